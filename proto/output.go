@@ -1,0 +1,61 @@
+package proto
+
+// Output collects what a Router wants done. It owns a copy of every byte that it refers to,
+// good until Reset, and it stops allocating once it has grown to the host's largest batch.
+type Output struct {
+	Frames  []Frame  // to transmit
+	Packets []Packet // to deliver on this node
+	Drops   []Drop
+
+	bytes []byte
+}
+
+// A Frame is bytes for the link, without the link's own header.
+type Frame struct {
+	To    ID // a neighbour, or Broadcast
+	Class Class
+	Watch bool // the router wants a Report
+	Bytes []byte
+
+	// Data is set when the frame carries an application's packet. All else is control traffic.
+	Data    bool
+	Mode    Mode   // of a Data frame
+	Payload []byte // of a Data frame, so that a simulator can follow the packet
+}
+
+// A Drop is a frame or a packet that went no further.
+type Drop struct {
+	Reason  Reason
+	Payload []byte // the application's, if one was lost
+}
+
+// Transmit adds a frame for the link.
+func (o *Output) Transmit(f Frame) {
+	f.Bytes, f.Payload = o.keep(f.Bytes), o.keep(f.Payload)
+	o.Frames = append(o.Frames, f)
+}
+
+// Deliver adds a packet for an application.
+func (o *Output) Deliver(p Packet) {
+	p.Payload = o.keep(p.Payload)
+	o.Packets = append(o.Packets, p)
+}
+
+// Drop records a loss. The payload is nil unless an application's packet was lost.
+func (o *Output) Drop(why Reason, payload []byte) {
+	o.Drops = append(o.Drops, Drop{why, o.keep(payload)})
+}
+
+// Reset empties o for use again.
+func (o *Output) Reset() {
+	o.Frames, o.Packets, o.Drops, o.bytes = o.Frames[:0], o.Packets[:0], o.Drops[:0], o.bytes[:0]
+}
+
+func (o *Output) keep(b []byte) []byte {
+	if len(b) == 0 {
+		return nil
+	}
+	start := len(o.bytes)
+	o.bytes = append(o.bytes, b...)
+	return o.bytes[start:len(o.bytes):len(o.bytes)]
+}

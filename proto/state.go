@@ -1,0 +1,48 @@
+package proto
+
+import (
+	"math"
+	"time"
+
+	"github.com/kimononet/kimono/proto/geo"
+)
+
+// State is what a router believes at one instant.
+type State struct {
+	Fix       geo.Fix // the node's own, predicted to now; zero with FixNone
+	FixState  FixState
+	FixAge    time.Duration // since the last Move, if there was one
+	Range     float64       // the range in use, in metres
+	Beacon    time.Duration // the interval in use
+	Held      int           // packets that wait for a look-up or a path
+	Neighbors []Neighbor    // in order of ID
+}
+
+// FixState says how far a node's own position can be trusted.
+type FixState string
+
+// The states of a fix.
+const (
+	FixNone      FixState = "none"      // the node has never had one
+	FixFresh     FixState = "fresh"     // no older than FixLifetime
+	FixStale     FixState = "stale"     // predicted from the last one
+	FixEstimated FixState = "estimated" // guessed from the neighbours that it hears
+)
+
+// A Neighbor is a node that the router knows of, in range or not.
+type Neighbor struct {
+	ID      ID
+	Heard   bool          // the latest news came from the node itself, not in another's report
+	InRange bool          // the router would send to it now
+	Age     time.Duration // of the latest news
+
+	// The rest needs a position on both sides.
+	Located   bool
+	Fix       geo.Fix       // predicted to now
+	Distance  float64       // metres
+	Bearing   float64       // from this node, in radians clockwise from north
+	Remaining time.Duration // until it is predicted to leave range; may be Forever
+}
+
+// Forever is the Remaining time of a link that is not predicted to break.
+const Forever time.Duration = math.MaxInt64
