@@ -1,0 +1,35 @@
+package scenario
+
+import "math/rand/v2"
+
+// A Stream is one use of chance. Each has numbers of its own, so a change to one part of a scenario,
+// or of a protocol, leaves the others as they were.
+type Stream uint64
+
+// The streams. Their values decide every flight, so a new one goes last.
+const (
+	Movement Stream = iota
+	Starts
+	Sources
+	Deaths
+	Fixes
+	GPSErrors
+	Outages
+	Clocks
+	Channel
+	Routers
+)
+
+// Rand starts a stream afresh. Where each node has its own, index is the node's; otherwise it is zero.
+func (f *Flight) Rand(stream Stream, index int) *rand.Rand {
+	seed := Mix(f.Seed)
+	return rand.New(rand.NewPCG(seed, Mix(seed^(uint64(stream)<<32|uint64(index)))))
+}
+
+// Mix scatters neighbouring numbers over all 64 bits. It is the finalizer of SplitMix64.
+func Mix(x uint64) uint64 {
+	x += 0x9e3779b97f4a7c15
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}

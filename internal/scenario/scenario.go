@@ -1,0 +1,101 @@
+// Package scenario describes an experiment, and turns it and a seed into a Flight: every movement,
+// packet and fault, decided before any router runs. The simulator and the lab fly the same Flight.
+package scenario
+
+import (
+	"time"
+
+	"github.com/kimononet/kimono/internal/mobility"
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/geo"
+)
+
+// A Scenario is an experiment without its seed and its protocol.
+type Scenario struct {
+	Name   string
+	Nodes  int
+	Origin geo.Position // of the map's zero corner
+
+	Mobility mobility.Model
+	Tracks   []mobility.Track // from a file; if there are any, they stand in for Mobility
+
+	Radio   Radio
+	Router  Router
+	Traffic Traffic
+	Faults  Faults
+}
+
+// A Radio is what carries frames between the nodes.
+type Radio struct {
+	Channel     string  // disc, fading or dcf
+	Range       float64 // metres; on fading, where half of all frames arrive
+	Loss        float64 // the chance that a receiver misses a frame that the channel brought it
+	LinkReports bool    // the card says whether a unicast frame was acknowledged
+	Retries     int     // how often the card repeats an unacknowledged unicast frame
+	BitRate     float64 // megabits a second
+	Exponent    float64 // of path loss, on fading
+	Shadowing   float64 // its standard deviation in decibels, on fading
+}
+
+// Router holds the settings that every node is given.
+type Router struct {
+	Range   float64       // what the nodes are told of the range; zero for the truth
+	Beacon  time.Duration // zero for the protocol's default
+	Hold    time.Duration
+	Without []string
+}
+
+// Traffic is what the applications send: from random sources to the sink, which is node 0,
+// or else in flows.
+type Traffic struct {
+	Warmup     time.Duration // before the first packet
+	Packets    int           // in all, or in each flow
+	Rate       float64       // packets a second, in all or in each flow
+	Size       int           // bytes of payload
+	Class      proto.Class
+	Flows      int // between random pairs of nodes
+	MobileSink bool
+	SinkPlace  bool // senders are told where a destination is, if it never moves
+}
+
+// Faults are what goes wrong with the nodes.
+type Faults struct {
+	Hostility    float64       // at each packet, each other node's chance of being destroyed
+	GPSError     float64       // metres: the root mean square of the horizontal error
+	NoFix        float64       // the share of nodes that never have a fix
+	Outage       float64       // the share of the time that each other node has none
+	OutageLength time.Duration // the mean
+	ClockOffset  time.Duration // each wall clock is wrong by up to this, either way
+	ClockSteps   bool          // and is set right at some moment of the flight
+}
+
+// Paper is the KimonoNet paper's headline scenario, and the default of every setting.
+func Paper() Scenario {
+	return Scenario{
+		Name:     "paper",
+		Nodes:    27,
+		Origin:   geo.Position{Lat: 47.3977, Lon: 8.5456, Alt: 500, HasAlt: true},
+		Mobility: mobility.Model{Kind: mobility.RandomWaypoint, Area: geo.Vector{X: 450, Y: 450}, Speed: 15},
+		Radio:    Radio{Channel: "disc", Range: 150, LinkReports: true, Retries: 6, BitRate: 6, Exponent: 2.7, Shadowing: 4},
+		Router:   Router{Beacon: 10 * time.Second, Hold: proto.DefaultHold},
+		Traffic:  Traffic{Warmup: 5 * time.Second, Packets: 100, Rate: 2, Size: 64, Class: proto.Regular, SinkPlace: true},
+		Faults:   Faults{OutageLength: 10 * time.Second},
+	}
+}
+
+// NodeRange is the range that the nodes are told, in metres.
+func (s *Scenario) NodeRange() float64 {
+	if s.Router.Range > 0 {
+		return s.Router.Range
+	}
+	return s.Radio.Range
+}
+
+// settling is how long a packet that leaves its last hold gets to arrive.
+const settling = 2 * time.Second
+
+// Duration is how long a flight lasts: until its last packet has had the hold time to arrive.
+func (s *Scenario) Duration() time.Duration {
+	t := s.Traffic
+	return t.Warmup + time.Duration(float64(t.Packets)/t.Rate*1e9) + s.Router.Hold + settling
+}
