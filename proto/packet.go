@@ -58,6 +58,7 @@ const (
 	Greedy    Mode = 1
 	Perimeter Mode = 2
 	Flood     Mode = 3
+	Trail     Mode = 4 // along a path that a search found
 )
 
 func (m Mode) String() string {
@@ -68,6 +69,8 @@ func (m Mode) String() string {
 		return "perimeter"
 	case Flood:
 		return "flood"
+	case Trail:
+		return "trail"
 	}
 	return "none"
 }

@@ -50,6 +50,7 @@ type Router interface {
 type Config struct {
 	ID        ID
 	Addresses []netip.Addr   // the node's IP addresses, besides ID.Addr; at most MaxAddresses
+	Subnets   []netip.Prefix // the subnets of Addresses: what is in them is a node, not a host behind a gateway
 	Gateway   []netip.Prefix // subnets that the mesh may reach through this node; at most MaxAddresses
 	Range     float64        // the radio's, in metres
 	Beacon    time.Duration  // the interval; by default the time taken to travel Range, clamped

@@ -22,7 +22,11 @@ const (
 )
 
 // AppendHop adds h to a trace, unless that would pass MaxPayload.
+// A node that tries a second next hop replaces its entry.
 func AppendHop(trace []byte, h Hop) []byte {
+	if last := len(trace) - hopSize; last >= 0 && IDFromMAC([6]byte(trace[last:])) == h.ID {
+		trace = trace[:last]
+	}
 	if len(trace)+hopSize > MaxPayload {
 		return trace
 	}

@@ -77,8 +77,7 @@ func (p Position) Check() error {
 func (f Fix) Valid() bool {
 	return within(f.Lat, -90, 90) && within(f.Lon, -180, 180) && within(f.Alt, minAlt, maxAlt) &&
 		within(f.Speed, 0, maxSpeed) && within(f.Climb, -maxSpeed, maxSpeed) &&
-		within(f.Bearing, -7, 7) && // a turn either way, and float32's rounding of it
-		within(f.Accuracy, 0, math.MaxFloat32)
+		within(f.Bearing, -math.MaxFloat32, math.MaxFloat32) && within(f.Accuracy, 0, math.MaxFloat32)
 }
 
 func within(v, lo, hi float64) bool { return v >= lo && v <= hi }

@@ -1,0 +1,67 @@
+package wire
+
+import "github.com/kimononet/kimono/proto"
+
+const (
+	ackTo         = commonSize
+	ackCount      = ackTo + idSize
+	ackHeaderSize = ackCount + 4
+	tokenSize     = 4
+)
+
+// MaxTokens is how many frames one Ack can acknowledge.
+const MaxTokens = 255
+
+// Ack is a frame of type 2: a neighbour's word that data frames have arrived.
+type Ack struct {
+	Source Node
+	To     proto.ID
+	Tokens []Token // in order of arrival
+}
+
+// A Token names one data frame on one hop. It is made of the frame's two CRCs, so it costs no
+// field, and a restart of either end leaves no counter to agree on.
+type Token uint32
+
+// TokenOf returns the token of a data frame that has a trailer, and that Parse accepts.
+func TokenOf(frame []byte) Token {
+	at := dataHeaderSize + int(be.Uint16(frame[hdrDataLen:]))
+	if proto.Mode(frame[hdrFwdMode]) == proto.Perimeter {
+		at += extendedSize
+	}
+	end := at + int(frame[at+1])*wordSize
+	return Token(be.Uint32(frame[hdrHdrChk:]) ^ be.Uint32(frame[end-crcSize:]))
+}
+
+// Parse fills a from frame, and reuses the storage of a.Tokens. On an error a is unspecified.
+func (a *Ack) Parse(frame []byte) error {
+	if err := expect(frame, TypeAck, ackHeaderSize+crcSize); err != nil {
+		return err
+	}
+	count := int(frame[ackCount])
+	end := ackHeaderSize + count*tokenSize + crcSize
+	switch {
+	case end > len(frame):
+		return proto.Short
+	case !intact(frame[:end]):
+		return proto.BadCRC
+	}
+	a.To, a.Tokens = readID(frame[ackTo:]), a.Tokens[:0]
+	if !a.To.IsNode() {
+		return proto.BadField
+	}
+	for i := range count {
+		a.Tokens = append(a.Tokens, Token(be.Uint32(frame[ackHeaderSize+i*tokenSize:])))
+	}
+	return a.Source.parse(frame[4:])
+}
+
+// Append writes a after b. It is the caller who keeps to MaxTokens.
+func (a *Ack) Append(b []byte) []byte {
+	start := len(b)
+	b = append(appendID(appendCommon(b, TypeAck, &a.Source), a.To), byte(len(a.Tokens)), 0, 0, 0)
+	for _, t := range a.Tokens {
+		b = be.AppendUint32(b, uint32(t))
+	}
+	return appendChecksum(b, start)
+}

@@ -1,0 +1,211 @@
+package wire
+
+import (
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/geo"
+)
+
+// The offsets and sizes of §4.2.
+const (
+	hdrDstID    = commonSize
+	hdrDstLoc   = hdrDstID + idSize
+	hdrFwdDstID = hdrDstLoc + locationSize
+	hdrFwdMode  = hdrFwdDstID + idSize
+	hdrDataLen  = hdrFwdMode + 1
+	hdrQoS      = hdrDataLen + 2
+	hdrHdrChk   = hdrQoS + 1
+
+	dataHeaderSize = hdrHdrChk + crcSize
+	extendedSize   = 4 * locationSize
+	maxDataLen     = 1284
+)
+
+// The data trailer.
+const (
+	dataFieldsSize = 10
+	hopLimitBits   = 12
+
+	optionWaited, waitedSize = 1, 2
+	optionCourse, courseSize = 2, 8
+)
+
+// InitialHopLimit is the hop limit with which every packet leaves its source. It is high because
+// a tour of a large mesh's edge is long; routers catch a packet that circles much sooner.
+const InitialHopLimit = 1000
+
+// Flags are the marks that relays put on a data frame. They pass on those that they do not know.
+type Flags uint8
+
+// The flags.
+const (
+	AckWanted Flags = 1 << iota // the previous hop waits for an Ack
+	OnTrail                     // it follows a path that a search found, whatever the geometry says
+	Stranded                    // it has been stuck once, so another tour would be wasted
+	Misaimed                    // a relay found the destination far from where the source thought
+)
+
+// Data is a frame of type 0.
+type Data struct {
+	Source      Node
+	Destination proto.ID // or Broadcast, for a flood
+	Target      Location // where the destination is thought to be; the centre and radius of a flood
+	Forwarder   proto.ID // the next hop, or Broadcast for a flood
+	Mode        proto.Mode
+	Class       proto.Class
+	Tour        Tour // in perimeter mode
+	Payload     []byte
+
+	// The rest is in the trailer. Without one it is zero, but for a full HopLimit.
+	HasTrailer       bool
+	Flags            Flags
+	Service          proto.Service
+	HopLimit         int // the further hops allowed
+	Port, SourcePort uint16
+	Sequence         uint32        // the source counts its packets, from a random start
+	Waited           time.Duration // in all, since Source was true
+	Course           geo.Velocity  // the destination's; left out where it would not fit
+	Unknown          []byte        // the options of later releases, passed on where they fit
+}
+
+// A Tour is the extended header: the state of a packet's walk round a void.
+type Tour struct {
+	Entered     Location // where greedy forwarding failed
+	FaceEntered Location // where the line from there to the target enters the present face
+	FirstFrom   Location // the ends of the first edge taken on that face
+	FirstTo     Location
+}
+
+func (t *Tour) locations() [4]*Location {
+	return [...]*Location{&t.Entered, &t.FaceEntered, &t.FirstFrom, &t.FirstTo}
+}
+
+// Hops is how many links the frame had crossed when it arrived.
+func (d *Data) Hops() int { return max(InitialHopLimit-d.HopLimit, 1) }
+
+// Parse fills d from frame. On an error d is unspecified.
+func (d *Data) Parse(frame []byte) error {
+	if err := d.parseHeader(frame); err != nil {
+		return err
+	}
+	start, length := dataHeaderSize, int(be.Uint16(frame[hdrDataLen:]))
+	if d.Mode == proto.Perimeter {
+		start += extendedSize
+	}
+	switch {
+	case length > maxDataLen:
+		return proto.Oversized
+	case start+length > len(frame):
+		return proto.Short
+	}
+	d.Payload = frame[start : start+length : start+length]
+	if err := d.parseTrailer(frame, start+length); err != nil {
+		return err
+	}
+	if d.Mode == proto.Perimeter {
+		for i, l := range d.Tour.locations() {
+			if err := l.parse(frame[dataHeaderSize+i*locationSize:]); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (d *Data) parseHeader(frame []byte) error {
+	if err := expect(frame, TypeData, dataHeaderSize); err != nil {
+		return err
+	}
+	if !intact(frame[:dataHeaderSize]) {
+		return proto.BadCRC
+	}
+	*d = Data{
+		Destination: readID(frame[hdrDstID:]),
+		Forwarder:   readID(frame[hdrFwdDstID:]),
+		Mode:        proto.Mode(frame[hdrFwdMode]),
+		Class:       proto.Class(frame[hdrQoS]),
+		HopLimit:    InitialHopLimit,
+	}
+	switch {
+	case d.Destination == 0 || d.Forwarder == 0,
+		d.Forwarder == proto.Broadcast && d.Destination != proto.Broadcast,
+		d.Mode != proto.Greedy && d.Mode != proto.Perimeter,
+		d.Class != proto.Communication && d.Class != proto.Regular: // §2.7.6.1
+		return proto.BadField
+	}
+	if err := d.Source.parse(frame[4:]); err != nil {
+		return err
+	}
+	return d.Target.parse(frame[hdrDstLoc:])
+}
+
+func (d *Data) parseTrailer(frame []byte, at int) error {
+	t, err := parseTrailer(frame, dataHeaderSize, at, dataFieldsSize)
+	switch {
+	case err != nil:
+		return err
+	case !t.present && d.Destination == proto.Broadcast:
+		return proto.BadField // a flood without a sequence number would never end
+	case !t.present:
+		return nil
+	}
+	packed := be.Uint16(t.fields)
+	d.HasTrailer, d.Flags = true, Flags(t.flags)
+	d.Service, d.HopLimit = proto.Service(packed>>hopLimitBits), int(packed&(1<<hopLimitBits-1))
+	d.Port, d.SourcePort, d.Sequence = be.Uint16(t.fields[2:]), be.Uint16(t.fields[4:]), be.Uint32(t.fields[6:])
+	if v, ok := t.take(optionWaited, waitedSize); ok {
+		d.Waited = readTicks(v)
+	}
+	if v, ok := t.take(optionCourse, courseSize); ok {
+		d.Course = geo.Velocity{Speed: readFloat32(v), Bearing: readFloat32(v[4:])}
+		if !(geo.Fix{Velocity: d.Course}).Valid() {
+			return proto.BadPosition
+		}
+	}
+	if len(t.options) > 0 {
+		d.Unknown = t.options
+	}
+	return nil
+}
+
+// Append writes d after b. The frame is no longer than proto.MaxFrame if the payload is no longer
+// than Parse accepts.
+func (d *Data) Append(b []byte) []byte {
+	start := len(b)
+	b = appendCommon(b, TypeData, &d.Source)
+	b = d.Target.append(appendID(b, d.Destination))
+	b = append(appendID(b, d.Forwarder), byte(d.Mode))
+	b = append(be.AppendUint16(b, uint16(len(d.Payload))), byte(d.Class))
+	b = appendChecksum(b, start)
+	if d.Mode == proto.Perimeter {
+		for _, l := range d.Tour.locations() {
+			b = l.append(b)
+		}
+	}
+	b = append(b, d.Payload...)
+	if !d.HasTrailer {
+		return b
+	}
+	return d.appendTrailer(b, start)
+}
+
+func (d *Data) appendTrailer(b []byte, start int) []byte {
+	at := len(b)
+	room := min(start+proto.MaxFrame-at, maxTrailer)/wordSize*wordSize - crcSize
+	fits := func(size int) bool { return len(b)-at+size <= room }
+
+	b = append(b, trailerMark|byte(d.Flags)&flagBits, 0)
+	b = be.AppendUint16(b, uint16(d.Service)<<hopLimitBits|uint16(d.HopLimit))
+	b = be.AppendUint32(be.AppendUint16(be.AppendUint16(b, d.Port), d.SourcePort), d.Sequence)
+	if d.Waited > 0 {
+		b = appendTicks(append(b, optionWaited, waitedSize), d.Waited)
+	}
+	if d.Course.Speed > 0 && fits(optionHeader+courseSize) {
+		b = appendFloat32(appendFloat32(append(b, optionCourse, courseSize), d.Course.Speed), d.Course.Bearing)
+	}
+	if fits(len(d.Unknown)) {
+		b = append(b, d.Unknown...)
+	}
+	return closeTrailer(b, start+dataHeaderSize, at)
+}
