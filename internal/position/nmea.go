@@ -1,0 +1,120 @@
+package position
+
+import (
+	"net/netip"
+	"time"
+)
+
+const (
+	nmeaBaud = 9600
+
+	day = 24 * time.Hour
+)
+
+// An nmeaDecoder gathers the sentences of NMEA 0183 into fixes. Those that bear the same time of
+// day, an epoch, describe one fix.
+type nmeaDecoder struct {
+	scanner sentenceScanner
+
+	epoch report
+	kinds map[string]bool // the sentences that gave epoch its position
+	open  bool            // epoch has a position, and the receiver has not taken it back
+
+	clock    time.Duration // the last time of day, plus a day for each midnight passed
+	midnight time.Time     // the date at which clock was zero, if known
+
+	understood, repeated time.Time // when a sentence last came, and last gave an old fix again
+}
+
+func (d *nmeaDecoder) greet() []byte {
+	d.scanner = sentenceScanner{}
+	return nil
+}
+
+func (d *nmeaDecoder) trouble(now time.Time) string {
+	switch {
+	case recent(now, d.repeated):
+		return "the receiver repeats an old fix"
+	case recent(now, d.understood):
+		return "no fix"
+	}
+	return "data, but no NMEA; check the baud rate"
+}
+
+func (d *nmeaDecoder) decode(now time.Time, p []byte, _ netip.AddrPort) (reports []report, _ []byte) {
+	for _, b := range p {
+		if fields := d.scanner.scan(b); fields != nil {
+			d.understood = now
+			if d.take(now, parseSentence(fields)) {
+				reports = append(reports, d.epoch)
+			}
+		}
+	}
+	return reports, nil
+}
+
+// take reports whether s began a new epoch or added to the current one.
+func (d *nmeaDecoder) take(now time.Time, s sentence) bool {
+	switch {
+	case s.void:
+		d.open = false
+		return false
+	case s.timed:
+		d.setClock(&s)
+	}
+	sameTime := d.open && s.At == d.epoch.At
+	switch {
+	case !s.placed:
+		return d.open && (sameTime || !s.timed) && d.amend(s)
+	case !s.plausible():
+		d.open = false
+		return false
+	case sameTime && !d.kinds[s.kind]:
+		d.kinds[s.kind] = true
+		return d.amend(s)
+	case sameTime && s.timed && s.Lat == d.epoch.Lat && s.Lon == d.epoch.Lon:
+		d.repeated = now
+		return false
+	}
+	d.epoch, d.kinds, d.open = s.report, map[string]bool{s.kind: true}, true
+	return true
+}
+
+// setClock carries s's time of day across midnight, and dates it.
+func (d *nmeaDecoder) setClock(s *sentence) {
+	s.At += d.clock.Truncate(day)
+	if s.At < d.clock-day/2 {
+		s.At += day
+	} else if s.At > d.clock+day/2 && s.At >= day { // a straggler from before midnight
+		s.At -= day
+	}
+	d.clock = s.At
+	if !s.date.IsZero() {
+		d.midnight = s.date.Add(-s.At.Truncate(day))
+	}
+	if !d.midnight.IsZero() {
+		s.Time = d.midnight.Add(s.At)
+	}
+}
+
+// amend adds to the epoch what s alone knows, and reports whether there was any such thing.
+func (d *nmeaDecoder) amend(s sentence) bool {
+	e := d.epoch
+	if s.HasAlt && !e.HasAlt {
+		e.Alt, e.HasAlt = s.Alt, true
+	}
+	if s.HasSpeed && (!e.HasSpeed || s.placed) { // a VTG bears no time, and may be the next epoch's
+		e.Velocity, e.HasSpeed, e.HasCourse = s.Velocity, true, s.HasCourse
+	}
+	if s.Accuracy > 0 && e.Accuracy == 0 {
+		e.Accuracy = s.Accuracy
+	}
+	if !s.Time.IsZero() {
+		e.Time = s.Time
+	}
+	if e == d.epoch || !e.Valid() {
+		return false
+	}
+	d.epoch, d.epoch.amends = e, true
+	return true
+}

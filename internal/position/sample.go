@@ -1,0 +1,81 @@
+package position
+
+import (
+	"math"
+	"time"
+
+	"github.com/kimononet/kimono/proto/geo"
+)
+
+const (
+	degree = math.Pi / 180
+
+	// Two fixes that imply more than this, in metres a second, are a jump and give no velocity.
+	maxDerivedSpeed, maxDerivedClimb = 350, 100
+
+	// walkingPace, in metres a second, is the speed below which the step from one fix to the next
+	// is mostly noise. Receivers leave the course out there, and we do not make one up.
+	walkingPace = 1
+
+	// nullIsland is how near to 0,0, in degrees, a device's position is taken for its lack of one.
+	// An autopilot without an origin drifts about that point.
+	nullIsland = 0.01
+)
+
+// A Sample is one fix of a log.
+type Sample struct {
+	geo.Fix
+	HasSpeed, HasCourse bool
+
+	Time time.Time     // zero when the log does not say
+	At   time.Duration // since the log's first fix, and always later than the one before
+}
+
+// A report is a fix as a device or a file gives it. Its At is on the device's own clock.
+type report struct {
+	Sample
+	hasClimb bool
+	timed    bool // At is known
+	amends   bool // it tells more of the same instant as the report before
+}
+
+// plausible reports whether a device could mean r.
+func (r report) plausible() bool {
+	return r.Valid() && (math.Abs(r.Lat) > nullIsland || math.Abs(r.Lon) > nullIsland)
+}
+
+// derive gives s what it lacks of the velocity that leads from a to b.
+func (s *Sample) derive(v geo.Velocity) {
+	switch {
+	case !s.HasSpeed:
+		s.Speed, s.HasSpeed = v.Speed, true
+	case s.Speed < walkingPace:
+		return
+	}
+	if !s.HasCourse && v.Speed > 0 {
+		s.Bearing, s.HasCourse = v.Bearing, true
+	}
+}
+
+// velocity is what takes one from a to b in the time between them, if anything plausibly does.
+func velocity(a, b Sample) (v geo.Velocity, ok bool) {
+	seconds := (b.At - a.At).Seconds()
+	if seconds <= 0 {
+		return v, false
+	}
+	if v.Speed = a.Point().Distance(b.Point()) / seconds; v.Speed > 0 {
+		v.Bearing = geo.Bearing(a.Position, b.Position)
+	}
+	if climb := (b.Alt - a.Alt) / seconds; a.HasAlt && b.HasAlt && math.Abs(climb) <= maxDerivedClimb {
+		v.Climb = climb
+	}
+	return v, v.Speed <= maxDerivedSpeed
+}
+
+// predictable is s as a router may extrapolate it: a speed without a course would lead north.
+func (s Sample) predictable() geo.Fix {
+	if !s.HasCourse {
+		s.Speed = 0
+	}
+	return s.Fix
+}
