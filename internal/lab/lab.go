@@ -1,0 +1,179 @@
+// Package lab runs real daemons on one computer. Each node is a machine made of namespaces, with a
+// radio that reaches only the nodes in range, and a GPS receiver that follows the node's flight.
+package lab
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/kimononet/kimono/bpf"
+	"github.com/kimononet/kimono/internal/scenario"
+)
+
+// MaxNodes is the most that a lab has. They are numbered from 1.
+const MaxNodes = bpf.MaxRadios
+
+// Config describes a lab.
+type Config struct {
+	Name   string // tells it from the others on this computer
+	Flight *scenario.Flight
+
+	Range float64 // metres
+	Loss  float64 // the chance that a node within range misses a frame
+	Rate  uint64  // bits a second that each radio can send; zero for no limit
+
+	Kimono    string           // the path of the kimono program
+	Flags     []string         // for each node's "kimono up"
+	NodeFlags map[int][]string // and after them, for the node of that number
+	Daemon    string           // a shell command to run in place of "kimono up"; see expand
+
+	Pcap string    // a file for every frame on the air
+	Logs string    // a directory for the daemons' output, which otherwise goes with the lab
+	News io.Writer // is told when a daemon fails
+}
+
+// A Lab is a running lab. Its methods may be called from any goroutine.
+type Lab struct {
+	config  Config
+	dir     *directory
+	air     *air
+	capture *recorder
+	began   time.Time
+
+	ended   context.Context
+	end     context.CancelFunc
+	workers sync.WaitGroup
+	close   func() error // dismantle, once
+
+	mu      sync.Mutex // guards the rest, and all that changes in a node
+	nodes   []*node
+	started bool  // Start has returned
+	failure error // the first
+}
+
+// Start builds a lab, begins its flight, and returns when the daemons are running.
+func Start(ctx context.Context, c Config) (*Lab, error) {
+	if err := c.Check(); err != nil {
+		return nil, err
+	}
+	if os.Geteuid() != 0 {
+		return nil, errNotRoot
+	}
+	c.Flight = ownCopy(c.Flight)
+	l := &Lab{config: c}
+	l.close = sync.OnceValue(l.dismantle)
+	l.ended, l.end = context.WithCancel(context.Background())
+	err := l.build(ctx)
+	if err == nil {
+		l.began = time.Now()
+		l.workers.Go(l.fly)
+		err = l.awaitDaemons(ctx)
+	}
+	if err != nil {
+		l.Close()
+		return nil, err
+	}
+	l.workers.Go(l.serve)
+	return l, nil
+}
+
+var errNotRoot = errors.New("the lab needs root, for its namespaces and eBPF: run it with sudo")
+
+// Check reports a setting that no lab can have.
+func (c *Config) Check() error {
+	nodes := len(c.Flight.Nodes)
+	for number := range c.NodeFlags {
+		if err := checkNumber(number, nodes); err != nil {
+			return err
+		}
+	}
+	switch {
+	case nodes > MaxNodes:
+		return fmt.Errorf("%d nodes: a lab has at most %d; the simulator takes more", nodes, MaxNodes)
+	case !(c.Range > 0 && c.Range <= bpf.MaxAirRange):
+		return fmt.Errorf("a range of %v: must be above 0 and at most %.0f metres", c.Range, bpf.MaxAirRange)
+	case !(c.Loss >= 0 && c.Loss <= 1):
+		return fmt.Errorf("a loss of %v: must be from 0 to 1", c.Loss)
+	}
+	return cmp.Or(checkName(c.Name), checkPlaceholders(c.Daemon))
+}
+
+// ownCopy is a Flight whose tracks Move may replace.
+func ownCopy(f *scenario.Flight) *scenario.Flight {
+	own := *f
+	own.Nodes = slices.Clone(f.Nodes)
+	return &own
+}
+
+func (l *Lab) build(ctx context.Context) (err error) {
+	c := &l.config
+	if l.dir, err = claim(c.Name, c.Kimono); err != nil {
+		return err
+	}
+	if l.air, err = newAir(c); err != nil {
+		return err
+	}
+	if c.Pcap != "" {
+		if l.capture, err = record(l.air.hub, c.Pcap); err != nil {
+			return err
+		}
+	}
+	for i := range c.Flight.Nodes {
+		n := &node{number: i + 1, plan: &c.Flight.Nodes[i], state: Waiting}
+		l.nodes = append(l.nodes, n)
+		if err := cmp.Or(context.Cause(ctx), l.assemble(n)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Now is the time since the flight began.
+func (l *Lab) Now() time.Duration { return time.Since(l.began) }
+
+// Done is closed when the lab has been told to end, or has no daemon left that did not fail.
+func (l *Lab) Done() <-chan struct{} { return l.ended.Done() }
+
+// Err is the first failure of a daemon or of the lab itself, or nil.
+func (l *Lab) Err() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.failure
+}
+
+// Close stops the daemons, kills what else runs on the nodes, and removes the lab. It returns Err,
+// or else what went wrong on the way.
+func (l *Lab) Close() error { return l.close() }
+
+func (l *Lab) dismantle() error {
+	l.end()
+	if l.dir != nil {
+		l.dir.control.Close()
+	}
+	l.workers.Wait()
+	l.stopDaemons()
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, n := range l.nodes {
+		n.switchOff()
+	}
+	err := l.failure
+	if l.capture != nil {
+		err = cmp.Or(err, l.capture.close())
+	}
+	if l.air != nil {
+		l.air.close()
+	}
+	if l.dir != nil {
+		err = cmp.Or(err, l.dir.remove())
+	}
+	return err
+}

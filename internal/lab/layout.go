@@ -1,0 +1,110 @@
+package lab
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/kimononet/kimono/internal/mobility"
+	"github.com/kimononet/kimono/internal/scenario"
+	"github.com/kimononet/kimono/proto/geo"
+)
+
+// spacing is the distance between neighbours in a layout, as a share of the range. It leaves
+// diagonal neighbours out of range.
+const spacing = 0.8
+
+// A Layout is a ready-made way to place nodes.
+type Layout struct {
+	Name            string
+	Nodes, MinNodes int
+	places          func(nodes int) []geo.Vector // in units of the spacing; nil if the nodes fly
+}
+
+// The layouts. In those that stand still, the first node and the last are far apart.
+var (
+	Line     = Layout{"line", 5, 2, line}
+	Grid     = Layout{"grid", 9, 2, grid}
+	Void     = Layout{"void", 8, 8, void}
+	Waypoint = Layout{"waypoint", 27, 2, nil}
+)
+
+// FindLayout returns the layout of that name.
+func FindLayout(name string) (Layout, bool) {
+	for _, l := range []Layout{Line, Grid, Void, Waypoint} {
+		if l.Name == name {
+			return l, true
+		}
+	}
+	return Layout{}, false
+}
+
+// Scenario is the paper's, but with the daemon's own beacon interval, and no node pinned down.
+// Change what you like in it, and then call Arrange.
+func (l Layout) Scenario() scenario.Scenario {
+	s := scenario.Paper()
+	s.Name, s.Nodes, s.Router.Beacon, s.Traffic.MobileSink = l.Name, l.Nodes, 0, true
+	return s
+}
+
+// Arrange places the nodes of s, to suit their number and their range.
+func (l Layout) Arrange(s *scenario.Scenario) error {
+	if s.Nodes < l.MinNodes {
+		return fmt.Errorf("%d nodes: the layout %s needs at least %d", s.Nodes, l.Name, l.MinNodes)
+	}
+	if l.places != nil {
+		s.Tracks = nil
+		for _, at := range l.places(s.Nodes) {
+			s.Tracks = append(s.Tracks, mobility.Still(at.Scale(spacing*s.Radio.Range)))
+		}
+	}
+	return nil
+}
+
+func line(nodes int) []geo.Vector { return rows(nodes, nodes) }
+
+func grid(nodes int) []geo.Vector { return rows(nodes, int(math.Ceil(math.Sqrt(float64(nodes))))) }
+
+func rows(nodes, width int) (places []geo.Vector) {
+	for i := range nodes {
+		places = append(places, geo.Vector{X: float64(i % width), Y: float64(i / width)})
+	}
+	return places
+}
+
+// void is a chain that arches over a gap. From node 2, every neighbour is farther from the last node.
+//
+//	  4 5 6
+//	  3   7
+//	1 2   8
+func void(nodes int) []geo.Vector {
+	height := (nodes - 4) / 2
+	width := nodes - 2 - 2*height
+	places := []geo.Vector{{}}
+	walk := func(steps int, step geo.Vector) {
+		for range steps {
+			places = append(places, places[len(places)-1].Add(step))
+		}
+	}
+	walk(1, geo.Vector{X: 1})
+	walk(height, geo.Vector{Y: 1})
+	walk(width, geo.Vector{X: 1})
+	walk(height, geo.Vector{Y: -1})
+	return places
+}
+
+// Endless is the flight of s with its random tracks drawn on for a day, or as far as two million
+// waypoints reach. It is for a lab that runs until it is ended.
+func Endless(s *scenario.Scenario, seed uint64) *scenario.Flight {
+	f := s.Flight(seed)
+	until := 24 * time.Hour
+	for until > f.Duration && s.Mobility.Waypoints(until)*float64(s.Nodes) > 2e6 {
+		until /= 2
+	}
+	for i := range f.Nodes {
+		if n := &f.Nodes[i]; len(s.Tracks) == 0 && !n.Track.IsStill() {
+			n.Track = s.Mobility.Track(f.Rand(scenario.Movement, i), max(until, f.Duration))
+		}
+	}
+	return f
+}
