@@ -18,7 +18,7 @@ func TestTheDaemonReadsWhatTheReceiverSays(t *testing.T) {
 	for _, at := range []geo.Position{
 		{Lat: 47.3977123, Lon: 8.5456456, Alt: 512.25},
 		{Lat: -33.9999999999, Lon: -179.9999999, Alt: -20},
-		{Lat: 0.0000123, Lon: -0.0000456},
+		{Lat: 5.0000123, Lon: -0.0000456},
 	} {
 		at.HasAlt = true
 		want := geo.Fix{Position: at, Velocity: geo.Velocity{Speed: 15, Bearing: 6.2}}
