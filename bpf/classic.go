@@ -30,7 +30,7 @@ func classicFilter(self uint64, offset uint32) []unix.SockFilter {
 		packetType = 1<<32 - 0x1000 + 4 // SKF_AD_OFF + SKF_AD_PKTTYPE
 
 		// Jumps name these instructions, or none for the next one.
-		isFlood, pass, drop = 16, 20, 21
+		isFlood, pass, drop = 17, 21, 22
 	)
 	program := []unix.SockFilter{
 		{Code: length},
@@ -41,6 +41,7 @@ func classicFilter(self uint64, offset uint32) []unix.SockFilter {
 		{Code: equals, K: version, Jf: drop},
 		{Code: load32, K: packetType},
 		{Code: equals, K: unix.PACKET_OTHERHOST, Jt: drop},
+		{Code: equals, K: unix.PACKET_LOOPBACK, Jt: drop},
 		{Code: load8, K: offset + 3},
 		{Code: equals, K: typeData, Jf: pass},
 		{Code: length},

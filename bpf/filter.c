@@ -12,9 +12,10 @@
 #define FORWARDER_AT 76
 #define FLOOD 0xFFFFFFFFFFFF0000ULL
 #define PACKET_OTHERHOST 3
+#define PACKET_LOOPBACK 5
 
 // The order is that of Drops in filter.go.
-enum cause { SHORT, BAD_MAGIC, BAD_VERSION, NOT_FOR_US, CAUSES };
+enum cause { LOOPED, SHORT, BAD_MAGIC, BAD_VERSION, NOT_FOR_US, CAUSES };
 
 // Set before loading: this node's ID as the header has it, and the bytes that precede a frame.
 volatile const __u64 self;
@@ -44,6 +45,8 @@ int filter(struct __sk_buff *skb)
 	} head;
 	__be64 forwarder;
 
+	if (skb->pkt_type == PACKET_LOOPBACK)
+		return drop(LOOPED);
 	if (skb->len < offset + MIN_FRAME || bpf_skb_load_bytes(skb, offset, &head, sizeof head))
 		return drop(SHORT);
 	if (head.magic != bpf_htons(MAGIC))

@@ -23,7 +23,11 @@ type Filter struct {
 }
 
 // Drops counts the frames that a Filter has dropped.
-type Drops struct{ Short, BadMagic, BadVersion, NotForUs uint64 }
+type Drops struct {
+	Looped uint64 // the host's own UDP broadcasts, which the kernel hands back to it
+
+	Short, BadMagic, BadVersion, NotForUs uint64
+}
 
 // NewFilter makes the filter of the node with that MAC address, for a socket whose filter sees
 // offset bytes before the frame: none on a packet socket, and the header on a UDP socket.
@@ -69,7 +73,7 @@ func (f *Filter) Drops() (d Drops) {
 	if f.Fallback != nil {
 		return d
 	}
-	for cause, count := range []*uint64{&d.Short, &d.BadMagic, &d.BadVersion, &d.NotForUs} {
+	for cause, count := range []*uint64{&d.Looped, &d.Short, &d.BadMagic, &d.BadVersion, &d.NotForUs} {
 		_ = f.objects.Drops.Lookup(uint32(cause), count) // an array has every key
 	}
 	return d

@@ -1,0 +1,274 @@
+// Package l2 is the engine. It runs one router over a link, with the priority queues, and connects
+// it to an IP device and to applications.
+package l2
+
+import (
+	"context"
+	crand "crypto/rand"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/kimononet/kimono/l2/link"
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/geo"
+	"github.com/kimononet/kimono/proto/reliable"
+)
+
+// maxTickDelay is how long the router's timers may wait while the link has frames to read.
+// Those frames may be the acknowledgements that the timers are waiting for.
+const maxTickDelay = 20 * time.Millisecond
+
+// Config is what an Engine is made of.
+type Config struct {
+	ID     proto.ID
+	Router proto.Router
+
+	// Device carries the node's IP packets, one in each read or write. It may be nil.
+	Device Device
+
+	// Broadcasts are the broadcast addresses of Device's subnets.
+	Broadcasts []netip.Addr
+}
+
+// A Device is a TUN device, or whatever acts like one. Its descriptor must not block.
+type Device interface{ Fd() int }
+
+// An Engine is one node. Run is the only goroutine that touches the router, the link and the
+// queues. The other methods hand their work to it, and may be called from anywhere.
+type Engine struct {
+	config Config
+	start  time.Time
+	now    proto.Time
+
+	link       link.Link // nil while there is none
+	queues     [classes]queue
+	busy       bool       // the link will say when it has room
+	retryAt    proto.Time // when to try a congested link again
+	out, spare *proto.Output
+	packet     [proto.MaxPayload + 1]byte // from the device; the last byte shows one that is too large
+
+	listeners map[uint16]*Listener
+	waiters   []*waiter
+	echoPort  uint16
+	reliable  *reliable.Endpoint
+	transfers reliable.Output
+
+	counters Counters
+	drops    map[proto.Reason]uint64
+
+	calls   chan func()
+	stopped chan struct{}
+	bell    struct {
+		sync.Mutex
+		fd int // an eventfd that announces calls; -1 once closed
+	}
+}
+
+// New makes an Engine with no link. The caller must Run it.
+func New(c Config) (*Engine, error) {
+	e := &Engine{
+		config: c, start: time.Now(), out: new(proto.Output), spare: new(proto.Output),
+		listeners: map[uint16]*Listener{}, drops: map[proto.Reason]uint64{},
+		calls: make(chan func(), link.Batch), stopped: make(chan struct{}),
+	}
+	for i := range e.queues {
+		e.queues[i] = newQueue(queueLimits[i])
+	}
+	var seed [32]byte
+	crand.Read(seed[:]) //nolint:errcheck // it never fails
+	random := rand.New(rand.NewChaCha8(seed))
+	e.echoPort = uint16(random.Uint32())
+	e.reliable = reliable.New(random, func(port uint16) bool { return e.listeners[port] != nil })
+
+	var err error
+	if e.bell.fd, err = unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC); err != nil {
+		return nil, fmt.Errorf("making an eventfd: %w", err)
+	}
+	return e, nil
+}
+
+// The descriptors that Run polls.
+const (
+	pollLink = iota
+	pollDevice
+	pollBell
+)
+
+// Run carries traffic until ctx ends or the device fails. It closes the link when it returns.
+func (e *Engine) Run(ctx context.Context) error {
+	defer e.stop()
+	defer context.AfterFunc(ctx, e.ring)()
+
+	fds := []unix.PollFd{pollLink: {}, pollDevice: {Fd: -1, Events: unix.POLLIN}, pollBell: {Fd: int32(e.bell.fd), Events: unix.POLLIN}}
+	if e.config.Device != nil {
+		fds[pollDevice].Fd = int32(e.config.Device.Fd())
+	}
+	for {
+		if err := e.sleep(fds); err != nil {
+			return err
+		}
+		backlog := false
+		if fds[pollLink].Revents&unix.POLLOUT != 0 {
+			e.busy = false
+		}
+		if fds[pollLink].Revents&^unix.POLLOUT != 0 {
+			backlog = e.link.Read((*receiver)(e))
+		}
+		if fds[pollDevice].Revents != 0 {
+			if err := e.readDevice(); err != nil {
+				return err
+			}
+		}
+		if fds[pollBell].Revents != 0 {
+			if e.answerBell(); ctx.Err() != nil {
+				return nil //nolint:nilerr // that is the way to stop it
+			}
+		}
+		e.tick(backlog)
+		e.flush()
+		e.dispatch()
+	}
+}
+
+// sleep waits for a descriptor or the earliest deadline, and then reads the clock.
+func (e *Engine) sleep(fds []unix.PollFd) error {
+	fds[pollLink] = unix.PollFd{Fd: -1}
+	deadline := min(e.config.Router.Deadline(), e.reliable.Deadline())
+	if e.link != nil {
+		fds[pollLink] = unix.PollFd{Fd: int32(e.link.Fd()), Events: unix.POLLIN}
+	}
+	if e.busy {
+		fds[pollLink].Events |= unix.POLLOUT
+	} else if e.firstQueue() != nil {
+		deadline = min(deadline, e.retryAt)
+	}
+	e.readClock()
+	timeout := unix.NsecToTimespec(int64(min(max(deadline, e.now).Sub(e.now), time.Hour)))
+	if _, err := unix.Ppoll(fds, &timeout, nil); err != nil && !errors.Is(err, unix.EINTR) {
+		return fmt.Errorf("waiting for frames: %w", err)
+	}
+	e.readClock()
+	return nil
+}
+
+func (e *Engine) readClock() { e.now = proto.Time(time.Since(e.start)) }
+
+func (e *Engine) tick(backlog bool) {
+	due := e.now
+	if backlog {
+		due = due.Add(-maxTickDelay)
+	}
+	if e.config.Router.Deadline() <= due {
+		e.config.Router.Tick(e.now, e.out)
+	}
+	if e.reliable.Deadline() <= due {
+		e.reliable.Tick(e.now, &e.transfers)
+	}
+	e.dispatch()
+}
+
+// A receiver is the Engine as its link sees it.
+type receiver Engine
+
+func (r *receiver) Receive(from proto.ID, frame []byte) {
+	e := (*Engine)(r)
+	e.counters.FramesReceived++
+	e.counters.BytesReceived += uint64(len(frame))
+	e.config.Router.Receive(e.now, from, frame, e.out)
+	e.dispatch()
+}
+
+func (r *receiver) Report(to proto.ID, frame []byte, outcome proto.Outcome) {
+	r.config.Router.Report(r.now, to, frame, outcome, r.out)
+	(*Engine)(r).dispatch()
+}
+
+// dispatch acts on all that the router and the reliable endpoint have asked for. Acting may call
+// them again, so they write to one Output while it reads the other.
+func (e *Engine) dispatch() {
+	for e.dispatchReliable(); len(e.out.Frames)+len(e.out.Packets)+len(e.out.Drops) > 0; e.dispatchReliable() {
+		out := e.out
+		e.out, e.spare = e.spare, out
+		for i := range out.Frames {
+			e.enqueue(&out.Frames[i])
+		}
+		for i := range out.Packets {
+			e.deliver(&out.Packets[i])
+		}
+		for _, d := range out.Drops {
+			e.drop(d.Reason, d.Payload)
+		}
+		out.Reset()
+	}
+}
+
+func (e *Engine) stop() {
+	e.config.Router.Stop(e.now, e.out)
+	e.dispatch()
+	e.setLink(nil)
+	close(e.stopped)
+
+	e.bell.Lock()
+	defer e.bell.Unlock()
+	unix.Close(e.bell.fd)
+	e.bell.fd = -1
+}
+
+// SetLink closes the engine's link, and gives it l, which may be nil.
+func (e *Engine) SetLink(l link.Link) {
+	if e.call(func() { e.setLink(l) }) != nil && l != nil {
+		l.Close()
+	}
+}
+
+// Move tells the router where the node is now.
+func (e *Engine) Move(fix geo.Fix) {
+	e.post(func() { e.config.Router.Move(e.now, fix, time.Now(), e.out) })
+}
+
+// post has f run on the engine's goroutine, unless the engine stops first.
+func (e *Engine) post(f func()) {
+	select {
+	case e.calls <- f:
+		e.ring()
+	case <-e.stopped:
+	}
+}
+
+// call is post that waits. It returns proto.Stopped if f will never run.
+func (e *Engine) call(f func()) error {
+	done := make(chan struct{})
+	e.post(func() { f(); close(done) })
+	select {
+	case <-done:
+	case <-e.stopped:
+		select {
+		case <-done:
+		default:
+			return proto.Stopped
+		}
+	}
+	return nil
+}
+
+func (e *Engine) ring() {
+	e.bell.Lock()
+	defer e.bell.Unlock()
+	_, _ = unix.Write(e.bell.fd, []byte{0: 1, 7: 0}) // fails only if it is closed, or rung already
+}
+
+// answerBell runs the calls that are waiting now. Any that come later ring again.
+func (e *Engine) answerBell() {
+	var rings [8]byte
+	_, _ = unix.Read(e.bell.fd, rings[:]) // poll has said that it is readable
+	for range len(e.calls) {
+		(<-e.calls)()
+		e.dispatch()
+	}
+}

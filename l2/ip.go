@@ -1,0 +1,95 @@
+package l2
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/kimononet/kimono/proto"
+)
+
+const (
+	// deviceBatch is the most packets read from the device in one turn. It is below the link's
+	// batch, so that a busy sender still keeps up with the answers.
+	deviceBatch = 32
+
+	ipv4Header, ipv6Header = 20, 40
+
+	// minUrgentDSCP is CS4. From there up are real-time video, signalling, voice and network control.
+	minUrgentDSCP = 32
+)
+
+func (e *Engine) readDevice() error {
+	for range deviceBatch {
+		n, err := unix.Read(e.config.Device.Fd(), e.packet[:])
+		switch {
+		case err == nil:
+			e.sendIP(e.packet[:n])
+		case errors.Is(err, unix.EAGAIN), errors.Is(err, unix.EINTR):
+			return nil
+		default:
+			return fmt.Errorf("the TUN device was removed, or has failed: %w", err)
+		}
+	}
+	return nil
+}
+
+func (e *Engine) sendIP(packet []byte) {
+	to, dscp, ok := parseIP(packet)
+	switch {
+	case !ok:
+		e.drops[badIP]++
+		return
+	case to.IsMulticast() && isChatter(packet):
+		e.counters.PacketsIgnored++
+		return
+	}
+	p := proto.Packet{To: proto.AddressOf(to), Class: proto.Regular, Service: proto.IP, Payload: packet}
+	if dscp >= minUrgentDSCP {
+		p.Class = proto.Communication
+	}
+	if to.IsMulticast() || to == netip.AddrFrom4([4]byte{255, 255, 255, 255}) || slices.Contains(e.config.Broadcasts, to) {
+		p.To = proto.Address{ID: proto.Broadcast}
+	}
+	e.send(p)
+	e.dispatch()
+}
+
+func (e *Engine) deliverIP(packet []byte) {
+	if _, _, ok := parseIP(packet); !ok {
+		e.drops[badIP]++
+	} else if e.config.Device == nil {
+		e.drops[noDevice]++
+	} else if _, err := unix.Write(e.config.Device.Fd(), packet); err != nil {
+		e.drops[noDevice]++
+	} else {
+		e.counters.PacketsDelivered++
+	}
+}
+
+func parseIP(packet []byte) (to netip.Addr, dscp byte, ok bool) {
+	switch {
+	case len(packet) >= ipv4Header && packet[0]>>4 == 4:
+		return netip.AddrFrom4([4]byte(packet[16:])), packet[1] >> 2, true
+	case len(packet) >= ipv6Header && packet[0]>>4 == 6:
+		return netip.AddrFrom16([16]byte(packet[24:])), packet[0]&0x0f<<2 | packet[1]>>6, true
+	}
+	return to, 0, false
+}
+
+// isChatter reports whether an IP packet is the kernel's talk to the routers and switches of a LAN:
+// IGMP, MLD or neighbour discovery. The mesh has no use for those.
+func isChatter(packet []byte) bool {
+	if packet[0]>>4 == 4 {
+		return packet[9] == unix.IPPROTO_IGMP
+	}
+	next, rest := packet[6], packet[ipv6Header:]
+	if next == unix.IPPROTO_HOPOPTS && len(rest) >= 2 {
+		next, rest = rest[0], rest[min(8+8*int(rest[1]), len(rest)):]
+	}
+	const mldQuery, redirect, mld2Report = 130, 137, 143 // ICMPv6 types
+	return next == unix.IPPROTO_ICMPV6 && len(rest) > 0 && (rest[0] >= mldQuery && rest[0] <= redirect || rest[0] == mld2Report)
+}

@@ -1,0 +1,179 @@
+package link
+
+import (
+	"errors"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/kimononet/kimono/bpf"
+	"github.com/kimononet/kimono/proto"
+)
+
+const (
+	// receiveBuffer holds about 1,800 full frames. The kernel doubles both buffer sizes.
+	receiveBuffer = 2 << 20
+
+	// The send buffer bounds our frames in the kernel's queue, where priorities no longer count and
+	// the router's timers already run. It goes from two full frames to about sixty, as needed to
+	// keep the wait for half of it to drain between the two times.
+	minSendBuffer, maxSendBuffer = 2304, 64 << 10
+	quickDrain, slowDrain        = time.Millisecond, 4 * time.Millisecond
+)
+
+// A socket is what the Ethernet and UDP links share: a descriptor that Go's poller does not know,
+// batched calls on it, the filter, and back-pressure.
+type socket struct {
+	fd      int
+	filter  *bpf.Filter
+	in, out [Batch]message
+	buffers [Batch][proto.MaxFrame + suffixSize]byte
+	vectors struct {
+		in  [Batch]unix.Iovec
+		out [Batch][2]unix.Iovec // a frame, and the UDP link's suffix
+	}
+
+	class      proto.Class // that the socket's priority is set for
+	sendBuffer int
+	busySince  time.Time // zero unless the last write gave ErrBusy
+	oversized  uint64
+}
+
+// A message is the kernel's struct mmsghdr.
+type message struct {
+	unix.Msghdr
+	length uint32
+}
+
+// open takes over fd, and closes it on failure. The filter sees offset bytes before each frame.
+func (s *socket) open(fd int, self proto.ID, offset uint32) error {
+	s.fd, s.filter = fd, bpf.NewFilter(self.MAC(), offset)
+	for i := range Batch {
+		s.vectors.in[i] = vector(s.buffers[i][:])
+		s.in[i].Iov, s.out[i].Iov = &s.vectors.in[i], &s.vectors.out[i][0]
+		s.in[i].SetIovlen(1)
+		s.out[i].SetIovlen(2)
+	}
+	s.setSendBuffer(minSendBuffer)
+	if s.option(unix.SO_RCVBUFFORCE, receiveBuffer) != nil {
+		_ = s.option(unix.SO_RCVBUF, receiveBuffer) // without CAP_NET_ADMIN, net.core.rmem_max caps it
+	}
+	if err := s.filter.Attach(fd); err != nil {
+		return errors.Join(err, s.Close())
+	}
+	return nil
+}
+
+func vector(b []byte) unix.Iovec {
+	v := unix.Iovec{Base: unsafe.SliceData(b)}
+	v.SetLen(len(b))
+	return v
+}
+
+func (s *socket) option(name, value int) error {
+	return unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, name, value)
+}
+
+func (s *socket) Fd() int      { return s.fd }
+func (s *socket) Acks() bool   { return false }
+func (s *socket) Close() error { return errors.Join(unix.Close(s.fd), s.filter.Close()) }
+
+func (s *socket) transfer(call uintptr, messages []message, flags uintptr) (int, unix.Errno) {
+	n, _, errno := unix.Syscall6(call, uintptr(s.fd), uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)),
+		flags|unix.MSG_DONTWAIT, 0, 0)
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), 0
+}
+
+// receive fills s.in, and returns how far. The kernel says ENETDOWN once, and that is no frame.
+func (s *socket) receive() int {
+	n, errno := s.transfer(unix.SYS_RECVMMSG, s.in[:], 0)
+	if errno != 0 { // perhaps the wake-up was for the error queue, which keeps poll awake until it is read
+		s.transfer(unix.SYS_RECVMMSG, s.in[:], unix.MSG_ERRQUEUE)
+	}
+	return n
+}
+
+// received is the bytes of s.in[i], unless they were cut short.
+func (s *socket) received(i int) ([]byte, bool) {
+	if s.in[i].Flags&unix.MSG_TRUNC != 0 {
+		s.oversized++
+		return nil, false
+	}
+	return s.buffers[i][:s.in[i].length], true
+}
+
+// send is Link.Write, once the caller has addressed s.out.
+func (s *socket) send(frames []proto.Frame) (int, error) {
+	for i := range frames {
+		s.vectors.out[i][0] = vector(frames[i].Bytes)
+	}
+	s.prioritize(frames[0].Class)
+	n, errno := s.transfer(unix.SYS_SENDMMSG, s.out[:len(frames)], 0)
+	switch errno {
+	case 0:
+		s.adapt()
+		return n, nil
+	case unix.EAGAIN, unix.EINTR:
+		if s.busySince.IsZero() {
+			s.busySince = time.Now()
+		}
+		return 0, ErrBusy
+	case unix.ENOBUFS:
+		// A full queue holds frames of ours. If it holds none, waiting will not help this one.
+		if queued, _ := unix.IoctlGetInt(s.fd, unix.SIOCOUTQ); queued > 0 {
+			return 0, ErrCongested
+		}
+	case unix.EMSGSIZE:
+		return 0, TooLarge
+	case unix.ENETDOWN, unix.ENETUNREACH, unix.ENXIO, unix.ENODEV:
+		return 0, Down
+	}
+	return 0, Refused
+}
+
+// adapt sizes the send buffer by how long the link has just been busy.
+func (s *socket) adapt() {
+	if s.busySince.IsZero() {
+		return
+	}
+	switch waited := time.Since(s.busySince); {
+	case waited < quickDrain && s.sendBuffer < maxSendBuffer:
+		s.setSendBuffer(s.sendBuffer + minSendBuffer)
+	case waited > slowDrain && s.sendBuffer > minSendBuffer:
+		s.setSendBuffer(max(s.sendBuffer/2, minSendBuffer))
+	}
+	s.busySince = time.Time{}
+}
+
+func (s *socket) setSendBuffer(size int) {
+	s.sendBuffer = size
+	_ = s.option(unix.SO_SNDBUF, size) // the kernel clamps, and does not refuse
+}
+
+// prioritize marks what follows as voice, video or best effort. Linux's 802.11 stack reads a
+// priority of 256 + n as user priority n, and pfifo_fast reads the low four bits.
+func (s *socket) prioritize(class proto.Class) {
+	if class == s.class {
+		return
+	}
+	s.class = class
+	priority := [...]int{proto.Control: 6, proto.Communication: 5, proto.Regular: 0}[class]
+	if s.option(unix.SO_PRIORITY, 256+priority) != nil {
+		_ = s.option(unix.SO_PRIORITY, priority) // any process may ask for 0 to 6
+	}
+}
+
+func (s *socket) stats(d bpf.Drops, overflow uint64) Stats {
+	stats := Stats{Filter: "ebpf", Fallback: s.filter.Fallback, Drops: map[proto.Reason]uint64{
+		proto.Short: d.Short, proto.BadMagic: d.BadMagic, proto.BadVersion: d.BadVersion, proto.NotForUs: d.NotForUs,
+		proto.Oversized: s.oversized, Overflow: overflow,
+	}}
+	if stats.Fallback != nil {
+		stats.Filter = "classic"
+	}
+	return stats
+}

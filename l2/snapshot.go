@@ -1,0 +1,57 @@
+package l2
+
+import (
+	"maps"
+
+	"github.com/kimononet/kimono/l2/link"
+	"github.com/kimononet/kimono/proto"
+)
+
+// Why the engine drops a frame or a packet, besides the reasons of proto and link.
+const (
+	queueTimeout proto.Reason = "queue_timeout"
+	noListener   proto.Reason = "no_listener"
+	slowListener proto.Reason = "slow_listener"
+	badService   proto.Reason = "bad_service"
+	badIP        proto.Reason = "bad_ip"
+	noDevice     proto.Reason = "tun_down"
+)
+
+// Counters count since the engine started. Bytes are those of frames, without the link's own header.
+type Counters struct {
+	FramesReceived    uint64 `json:"frames_received"`
+	BytesReceived     uint64 `json:"bytes_received"`
+	DataFramesSent    uint64 `json:"data_frames_sent"`
+	ControlFramesSent uint64 `json:"control_frames_sent"`
+	BytesSent         uint64 `json:"bytes_sent"`
+	PacketsSent       uint64 `json:"packets_sent"`      // from this node, to the router
+	PacketsDelivered  uint64 `json:"packets_delivered"` // to the device, a listener or the echo service
+	PacketsIgnored    uint64 `json:"packets_ignored"`   // the kernel's IGMP, MLD and neighbour discovery
+}
+
+// A Snapshot is the engine at one instant.
+type Snapshot struct {
+	Router   proto.State
+	Link     link.Stats // zero while there is no link
+	Counters Counters
+	Queued   [classes]int            // frames, from control to regular
+	Drops    map[proto.Reason]uint64 // the link's too; only those that have happened
+}
+
+// Snapshot fails only when the engine has stopped.
+func (e *Engine) Snapshot() (s Snapshot, err error) {
+	err = e.call(func() {
+		s = Snapshot{Router: e.config.Router.State(e.now), Counters: e.counters, Drops: maps.Clone(e.drops)}
+		if e.link != nil {
+			s.Link = e.link.Stats()
+		}
+		for i := range e.queues {
+			s.Queued[i] = e.queues[i].count
+		}
+	})
+	for why, n := range s.Link.Drops {
+		s.Drops[why] += n
+	}
+	maps.DeleteFunc(s.Drops, func(_ proto.Reason, n uint64) bool { return n == 0 })
+	return s, err
+}
