@@ -1,5 +1,45 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"github.com/spf13/cobra"
 
-func trackCommand() *cobra.Command { return &cobra.Command{Use: "track"} }
+	"github.com/kimononet/kimono/internal/position"
+)
+
+func trackCommand() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "track FILE",
+		Short: "Print the fixes of an NMEA, tlog, GPX or CSV log",
+		Long: `Print a log's fixes as CSV, under the header time,lat,lon,alt,speed,course.
+
+Times are RFC 3339 in UTC. The units are degrees, metres above sea level, metres a
+second, and degrees from true north. A speed and course that the log lacks are
+derived from its positions, and what stays unknown is empty.
+
+The content tells the format. FILE may be - for standard input.`,
+		Example: "  kimono track flight.tlog > flight.csv",
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return usagef("track takes one FILE, and got %d", len(args))
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			path := args[0]
+			if path == "-" {
+				path = "/dev/stdin"
+			}
+			samples, err := position.ReadLog(path)
+			if err != nil {
+				return err
+			}
+			if asJSON {
+				return position.WriteJSON(cmd.OutOrStdout(), samples)
+			}
+			return position.WriteCSV(cmd.OutOrStdout(), samples)
+		},
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object a line, with null for what is unknown")
+	return cmd
+}

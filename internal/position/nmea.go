@@ -38,7 +38,7 @@ func (d *nmeaDecoder) trouble(now time.Time) string {
 	case recent(now, d.understood):
 		return "no fix"
 	}
-	return "data, but no NMEA; check the baud rate"
+	return ""
 }
 
 func (d *nmeaDecoder) decode(now time.Time, p []byte, _ netip.AddrPort) (reports []report, _ []byte) {

@@ -39,12 +39,19 @@ type report struct {
 	amends   bool // it tells more of the same instant as the report before
 }
 
+// stamp dates r, unless no clock could have meant t.
+func (r *report) stamp(t time.Time) {
+	if t.Year() >= 1970 && t.Year() < 2200 {
+		r.Time, r.At, r.timed = t.UTC(), time.Duration(t.UnixNano()), true
+	}
+}
+
 // plausible reports whether a device could mean r.
 func (r report) plausible() bool {
 	return r.Valid() && (math.Abs(r.Lat) > nullIsland || math.Abs(r.Lon) > nullIsland)
 }
 
-// derive gives s what it lacks of the velocity that leads from a to b.
+// derive gives s what it lacks of the speed and course of v, which was worked out from positions.
 func (s *Sample) derive(v geo.Velocity) {
 	switch {
 	case !s.HasSpeed:

@@ -2,6 +2,7 @@
 package position
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,7 +31,8 @@ type Source interface {
 	String() string
 }
 
-// Parse returns the source that spec names, in one of the Forms. It opens no device or socket.
+// Parse returns the source that spec names, in one of the Forms. It opens no device or socket,
+// but it does read a log that is to be replayed.
 func Parse(spec string) (Source, error) {
 	source, err := parse(strings.TrimSpace(spec))
 	if err != nil {
@@ -50,6 +52,13 @@ func parse(spec string) (Source, error) {
 	case kind == "nmea":
 		from, err := parseEndpoint(rest, nmeaBaud, "udp")
 		return newStream(spec, from, new(nmeaDecoder)), err
+	case kind == "gpsd":
+		from, err := parseAddress("tcp", cmp.Or(rest, gpsdAddress))
+		return newStream(spec, from, new(gpsdDecoder)), err
+	case kind == "mavlink":
+		return parseMAVLink(spec, rest)
+	case kind == "replay":
+		return newReplay(spec, rest)
 	}
 	return nil, errors.New("must be " + Forms)
 }

@@ -38,7 +38,7 @@ type decoder interface {
 	// complete, and what to answer.
 	decode(now time.Time, p []byte, from netip.AddrPort) (reports []report, answer []byte)
 
-	// trouble says why the bytes of late gave no fix.
+	// trouble says why there is no fix, or nothing if the peer has not been understood of late.
 	trouble(now time.Time) string
 }
 
@@ -105,16 +105,26 @@ func (s *stream) follow(ctx context.Context, move func(geo.Fix)) error {
 			s.set(now, "")
 		case now.Sub(opened) < time.Second:
 			// Too early to judge.
-		case recent(now, heard):
-			s.set(now, s.decoder.trouble(now))
 		default:
-			s.set(now, "no data from "+s.from.address)
+			s.set(now, s.trouble(now, heard))
 		}
 		if ok {
 			move(fix)
 		}
 		say(port, answer)
 	}
+}
+
+func (s *stream) trouble(now, heard time.Time) string {
+	switch words := s.decoder.trouble(now); {
+	case words != "":
+		return words
+	case !recent(now, heard):
+		return "no data from " + s.from.address
+	case s.from.network == "":
+		return "unreadable data; check the protocol and the baud rate"
+	}
+	return "unreadable data; check the protocol and the port"
 }
 
 var errDisconnected = errors.New("disconnected")

@@ -188,7 +188,7 @@ func TestConditionTellsNoiseFromNoFixFromSilence(t *testing.T) {
 	defer conn.Close()
 	send := func(p []byte) func() { return func() { _, _ = conn.Write(p) } }
 
-	source.says("check the baud rate", send([]byte("\xfe\x80$GP\xf8")))
+	source.says("unreadable data", send([]byte("\xfe\x80$GP\xf8")))
 	source.says("no fix", send(nmea("GPRMC,120000,V,0000.0,N,00000.0,E,,,010624,,,N")))
 	if fixes, _ := source.seen(); len(fixes) > 0 {
 		t.Errorf("got %v from a receiver without a fix", fixes)

@@ -19,77 +19,92 @@ const (
 
 // A tracker turns a device's reports into fixes that a router can act on. A receiver spreads one
 // fix over several sentences, and waiting for the last would make it old. So the first goes out
-// at once, filled in from the fix before, and the others amend it.
+// at once, filled in from earlier fixes, and the others amend it.
 type tracker struct {
-	guard jumpGuard
+	started time.Time // the zero of the clock that we lend to reports without one
 
-	last    report    // as the device gave it
-	before  report    // the instant before last's, if that was recent
+	last    report
 	arrived time.Time // when last's instant was first reported
-	refused bool      // last's instant is a jump
+	refused bool      // the newest instant is a jump, and so are its amendments
 
-	anchor  Sample // where the current baseline began
-	derived geo.Velocity
-	moving  bool // derived is known
+	// The place and the height come in different sentences, and are followed apart.
+	place, height jumpGuard
+	travel, climb pace
+
+	moving   Sample // the last with a speed from the device
+	measured time.Time
 }
 
 // latest takes reports that arrived together, and returns the newest fix among them, as of now.
 func (t *tracker) latest(now time.Time, reports []report) (fix geo.Fix, ok bool) {
-	for _, r := range reports {
-		if t.take(now, r) {
-			fix, ok = t.complete().After(now.Sub(t.arrived)), true
-		}
+	if t.started.IsZero() {
+		t.started = now
 	}
-	return fix, ok
+	for _, r := range reports {
+		ok = t.take(now, r) || ok
+	}
+	if !ok {
+		return fix, false
+	}
+	return t.complete(now).After(now.Sub(t.arrived)), true
 }
 
 func (t *tracker) take(now time.Time, r report) bool {
 	if !r.timed {
-		r.At = time.Duration(now.UnixNano())
+		r.At = now.Sub(t.started)
 	}
-	if r.amends {
-		if t.refused || !recent(now, t.arrived) {
-			return false
+	if !r.amends {
+		if t.refused = !t.place.admits(now, geo.Position{Lat: r.Lat, Lon: r.Lon}); !t.refused {
+			t.last, t.arrived = report{}, now
+			t.travel.add(r.Sample)
 		}
-		r.At = t.last.At
-		t.last = r
-		return true
 	}
-	if t.refused = !t.guard.admits(now, r.Position); t.refused {
+	if t.refused || !recent(now, t.arrived) {
 		return false
 	}
-	if t.before = t.last; !recent(now, t.arrived) {
-		t.before, t.anchor, t.moving = report{}, r.Sample, false
+	if level := (geo.Position{Alt: r.Alt, HasAlt: true}); r.HasAlt && !t.last.HasAlt && t.height.admits(now, level) {
+		t.climb.add(Sample{Fix: geo.Fix{Position: level}, At: r.At})
 	}
-	t.last, t.arrived = r, now
+	if r.HasSpeed {
+		t.moving, t.measured = r.Sample, now
+	}
+	t.last = r
 	return true
 }
 
-// complete is the last report, with what it lacks taken from earlier ones.
-func (t *tracker) complete() geo.Fix {
-	r := t.last
-	if r.At == t.anchor.At {
-		t.anchor = r.Sample // its altitude may have come since
-	} else if span := r.At - t.anchor.At; span >= baseline || span < 0 {
-		if r.HasAlt || !t.before.HasAlt { // or else wait for the sentence with the altitude
-			t.derived, t.moving = velocity(t.anchor, r.Sample)
-			t.anchor = r.Sample
+// complete is the last report, with what it lacks taken from recent ones.
+func (t *tracker) complete(now time.Time) geo.Fix {
+	s := t.last.Sample
+	s.Alt, s.HasAlt = 0, false
+	if recent(now, t.height.trusted.when) {
+		s.Alt, s.HasAlt = t.height.trusted.Alt, true
+		if !t.last.hasClimb {
+			s.Climb = t.climb.Climb
 		}
 	}
-	if !r.HasAlt {
-		r.Alt, r.HasAlt = t.before.Alt, t.before.HasAlt
+	if recent(now, t.measured) {
+		s.Speed, s.Bearing, s.HasSpeed, s.HasCourse = t.moving.Speed, t.moving.Bearing, true, t.moving.HasCourse
 	}
-	if !r.HasSpeed {
-		r.Speed, r.HasSpeed = t.before.Speed, t.before.HasSpeed
-		r.Bearing, r.HasCourse = t.before.Bearing, t.before.HasCourse
+	s.derive(t.travel.Velocity)
+	return s.predictable()
+}
+
+// A pace is the velocity that recent fixes imply, or zero if they imply none.
+type pace struct {
+	geo.Velocity
+	anchor Sample // where the current baseline began
+}
+
+func (p *pace) add(s Sample) {
+	span := s.At - p.anchor.At
+	if span >= 0 && span < baseline && p.anchor != (Sample{}) {
+		return
 	}
-	if t.moving {
-		r.derive(t.derived)
-		if !r.hasClimb {
-			r.Climb = t.derived.Climb
-		}
+	p.Velocity = geo.Velocity{}
+	if v, ok := velocity(p.anchor, s); ok && span < patience {
+		p.Velocity = v
 	}
-	return r.predictable()
+	p.anchor = s
 }
 
 // A jumpGuard holds back a position far from the last, until those that follow bear it out.

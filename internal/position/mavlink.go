@@ -1,0 +1,196 @@
+package position
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/kimononet/kimono/proto/geo"
+)
+
+const (
+	mavlinkBaud = 57600
+
+	// We ask for positionRate a second, and ask again each askInterval that passes without one.
+	positionRate = 5
+	askInterval  = 1500 * time.Millisecond
+)
+
+// Values from MAVLink's common message set.
+const (
+	typeGCS               = 6   // MAV_TYPE_GCS
+	autopilotInvalid      = 8   // MAV_AUTOPILOT_INVALID: not a flight controller
+	stateActive           = 4   // MAV_STATE_ACTIVE
+	componentAutopilot    = 1   // MAV_COMP_ID_AUTOPILOT1
+	componentOurs         = 194 // MAV_COMP_ID_ONBOARD_COMPUTER4, which leaves the first to other software
+	streamPosition        = 6   // MAV_DATA_STREAM_POSITION
+	cmdSetMessageInterval = 511 // MAV_CMD_SET_MESSAGE_INTERVAL
+)
+
+// parseMAVLink reads an endpoint, with ",system=N" after it if the user names the vehicle.
+func parseMAVLink(spec, rest string) (Source, error) {
+	d := new(mavlinkDecoder)
+	rest, system, named := strings.Cut(rest, ",system=")
+	if named {
+		n, err := strconv.ParseUint(system, 10, 8)
+		if err != nil || n == 0 {
+			return nil, fmt.Errorf("system %q: must be from 1 to 255", system)
+		}
+		d.ours.system = byte(n)
+	}
+	from, err := parseEndpoint(rest, mavlinkBaud, "udp", "tcp")
+	return newStream(spec, from, d), err
+}
+
+// A vehicle is the autopilot that we follow. Its zero parts are not known yet.
+type vehicle struct {
+	system, component byte
+	v2                bool           // it speaks MAVLink 2
+	peer              netip.AddrPort // where its datagrams come from
+	heard             time.Time
+}
+
+// claims reports whether f is the vehicle's. The first autopilot heard becomes the vehicle, and no
+// other system takes its place: a stale position does less harm than another aircraft's.
+func (v *vehicle) claims(now time.Time, f frame, from netip.AddrPort) bool {
+	switch {
+	case v.system != 0 && f.system != v.system,
+		v.component != 0 && f.component != v.component,
+		v.component == 0 && !f.fromAutopilot(),
+		from != v.peer && recent(now, v.heard): // autopilots all leave the factory as system 1
+		return false
+	}
+	*v = vehicle{f.system, f.component, f.v2, from, now}
+	return true
+}
+
+func (f frame) fromAutopilot() bool {
+	if f.message == msgHeartbeat {
+		return f.payload[4] != typeGCS && f.payload[5] != autopilotInvalid
+	}
+	return f.message == msgGlobalPositionInt && f.component == componentAutopilot
+}
+
+// position reads a GLOBAL_POSITION_INT. The course comes from the velocity: the message's heading
+// is where the nose points, and a multicopter flies sideways as readily as ahead.
+func (f frame) position() report {
+	long := func(at int) float64 { return float64(int32(binary.LittleEndian.Uint32(f.payload[at:]))) }
+	short := func(at int) float64 { return float64(int16(binary.LittleEndian.Uint16(f.payload[at:]))) }
+	north, east, down := short(20)/100, short(22)/100, short(24)/100
+
+	r := report{hasClimb: true}
+	r.Position = geo.Position{Lat: long(4) / 1e7, Lon: long(8) / 1e7, Alt: long(12) / 1e3, HasAlt: true}
+	r.Velocity = geo.Velocity{
+		Speed:   math.Hypot(north, east),
+		Bearing: math.Mod(math.Atan2(east, north)+2*math.Pi, 2*math.Pi),
+		Climb:   -down,
+	}
+	r.HasSpeed, r.HasCourse = true, r.Speed > 0
+	return r
+}
+
+// A mavlinkDecoder follows one autopilot, and keeps its position stream going.
+type mavlinkDecoder struct {
+	pending  []byte // may hold the start of a frame
+	ours     vehicle
+	sequence byte
+
+	understood, positioned, asked time.Time // when any frame last came, our position came, and we asked for it
+}
+
+func (d *mavlinkDecoder) greet() []byte {
+	d.pending = nil
+	return nil
+}
+
+func (d *mavlinkDecoder) trouble(now time.Time) string {
+	switch {
+	case recent(now, d.positioned):
+		return "no fix"
+	case recent(now, d.ours.heard):
+		return "heartbeat, no position"
+	case recent(now, d.understood) && d.ours.system != 0:
+		return fmt.Sprintf("MAVLink, but not from system %d", d.ours.system)
+	case recent(now, d.understood):
+		return "MAVLink, but no autopilot"
+	}
+	return ""
+}
+
+func (d *mavlinkDecoder) decode(now time.Time, p []byte, from netip.AddrPort) (reports []report, answer []byte) {
+	rest := append(d.pending, p...) //nolint:gocritic // rest is a view, and pending keeps the array
+	for {
+		f, _, end, ok := nextFrame(rest)
+		if !ok {
+			break
+		}
+		rest, d.understood = rest[end:], now
+		if d.ours.claims(now, f, from) && f.message == msgGlobalPositionInt {
+			d.positioned = now
+			if r := f.position(); r.plausible() {
+				reports = append(reports, r)
+			}
+		}
+	}
+	d.pending = append(d.pending[:0], rest[max(0, len(rest)-maxFrame):]...)
+	return reports, d.ask(now, from)
+}
+
+// ask returns a request for positions, if one is due and would reach the vehicle.
+func (d *mavlinkDecoder) ask(now time.Time, to netip.AddrPort) (p []byte) {
+	onlyStrangers := d.ours.component == 0 && recent(now, d.understood)
+	if onlyStrangers || to != d.ours.peer || now.Sub(d.positioned) < askInterval || now.Sub(d.asked) < askInterval {
+		return nil
+	}
+	d.asked = now
+	if !recent(now, d.understood) {
+		// A port may stay mute until it hears a heartbeat. Ours is not a ground station's,
+		// which would keep the autopilot from noticing the loss of the real one.
+		p = d.append(p, msgHeartbeat, []byte{5: autopilotInvalid, 7: stateActive, 8: 3})
+	}
+
+	command := make([]byte, messages[msgCommandLong].size)
+	binary.LittleEndian.PutUint32(command[0:], math.Float32bits(msgGlobalPositionInt))
+	binary.LittleEndian.PutUint32(command[4:], math.Float32bits(1e6/positionRate)) // microseconds
+	binary.LittleEndian.PutUint16(command[28:], cmdSetMessageInterval)
+	command[30], command[31] = d.ours.system, d.ours.component
+	p = d.append(p, msgCommandLong, command)
+
+	// Older firmware knows only this way to ask.
+	return d.append(p, msgRequestDataStream, []byte{positionRate, 0, d.ours.system, d.ours.component, streamPosition, 1})
+}
+
+// append encodes a message from us, as a part of the vehicle, in the version that it speaks.
+func (d *mavlinkDecoder) append(p []byte, message uint32, payload []byte) []byte {
+	d.sequence++
+	return frame{d.ours.v2, d.sequence, max(d.ours.system, 1), componentOurs, message, payload}.appendTo(p)
+}
+
+// readTlog reads a ground station's log, in which each frame follows its time in microseconds.
+func readTlog(raw []byte) (reports []report) {
+	const stampSize = 8
+	var ours vehicle
+	for {
+		f, start, end, ok := nextFrame(raw)
+		if !ok || len(reports) > maxLogFixes {
+			return reports
+		}
+		if ours.claims(time.Time{}, f, netip.AddrPort{}) && f.message == msgGlobalPositionInt {
+			r := f.position()
+			if start >= stampSize {
+				r.stamp(time.UnixMicro(int64(binary.BigEndian.Uint64(raw[start-stampSize:]))))
+			}
+			if !r.timed { // a bare capture: the autopilot's milliseconds since it started
+				r.At, r.timed = time.Duration(binary.LittleEndian.Uint32(f.payload))*time.Millisecond, true
+			}
+			if r.plausible() {
+				reports = append(reports, r)
+			}
+		}
+		raw = raw[end:]
+	}
+}
