@@ -9,7 +9,7 @@ const Tolerance = 1e-6
 // Offset is the place a few metres east and north of p.
 func (p Point) Offset(east, north float64) Point { return p.add(frameOf(p).vector(east, north)) }
 
-// Toward is the place a fraction of the way from p to q, which must not be its antipode.
+// Toward is the place a fraction of the way from p to q.
 func (p Point) Toward(q Point, fraction float64) Point {
 	return p.add(q.sub(p).scale(fraction)).onSurface()
 }

@@ -25,7 +25,14 @@ func (p Point) sub(q Point) Point     { return Point{p.x - q.x, p.y - q.y, p.z -
 func (p Point) scale(k float64) Point { return Point{p.x * k, p.y * k, p.z * k} }
 func (p Point) dot(q Point) float64   { return p.x*q.x + p.y*q.y + p.z*q.z }
 func (p Point) length() float64       { return math.Sqrt(p.dot(p)) }
-func (p Point) onSurface() Point      { return p.scale(earthRadius / p.length()) }
+
+func (p Point) onSurface() Point {
+	length := p.length()
+	if length == 0 { // halfway between antipodes, where any place is as good as another
+		return Point{z: earthRadius}
+	}
+	return p.scale(earthRadius / length)
+}
 
 func (p Point) cross(q Point) Point {
 	return Point{p.y*q.z - p.z*q.y, p.z*q.x - p.x*q.z, p.x*q.y - p.y*q.x}

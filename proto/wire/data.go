@@ -35,6 +35,9 @@ const (
 // a tour of a large mesh's edge is long; routers catch a packet that circles much sooner.
 const InitialHopLimit = 1000
 
+// MaxService is the highest proto.Service that the trailer can hold.
+const MaxService = 1<<(16-hopLimitBits) - 1
+
 // Flags are the marks that relays put on a data frame. They pass on those that they do not know.
 type Flags uint8
 

@@ -88,9 +88,11 @@ func closeTrailer(b []byte, covered, at int) []byte {
 	return appendChecksum(b, covered)
 }
 
-// appendTicks rounds d up, so that a short time is not taken for none.
+// RoundWait is d as a trailer carries it: rounded up, so that a short time is not taken for none.
+func RoundWait(d time.Duration) time.Duration { return min(d+tick-1, 0xffff*tick).Truncate(tick) }
+
 func appendTicks(b []byte, d time.Duration) []byte {
-	return be.AppendUint16(b, uint16(min((d+tick-1)/tick, 0xffff)))
+	return be.AppendUint16(b, uint16(RoundWait(d)/tick))
 }
 
 func readTicks(b []byte) time.Duration { return time.Duration(be.Uint16(b)) * tick }

@@ -1,0 +1,45 @@
+// Package protocols maps the names that users type to routers, for the daemon and the simulator alike.
+package protocols
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/gpsr"
+)
+
+// Default is the protocol that runs when none is named.
+const Default = "kimono"
+
+var all = []struct {
+	name string
+	new  func(proto.Config) (proto.Router, error)
+}{
+	{Default, geographic(gpsr.Kimono)},
+	{"kimono-spec", geographic(gpsr.Spec)},
+	{"gpsr", geographic(gpsr.OneHop)},
+}
+
+func geographic(p gpsr.Protocol) func(proto.Config) (proto.Router, error) {
+	return func(cfg proto.Config) (proto.Router, error) { return gpsr.New(p, cfg) }
+}
+
+// Names lists the protocols.
+func Names() []string {
+	names := make([]string, len(all))
+	for i, p := range all {
+		names[i] = p.name
+	}
+	return names
+}
+
+// New returns a router for the protocol of that name.
+func New(name string, cfg proto.Config) (proto.Router, error) {
+	for _, p := range all {
+		if p.name == name {
+			return p.new(cfg)
+		}
+	}
+	return nil, fmt.Errorf("%q is not a protocol: choose from %s", name, strings.Join(Names(), ", "))
+}

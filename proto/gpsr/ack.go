@@ -1,0 +1,262 @@
+package gpsr
+
+import (
+	"slices"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/wire"
+)
+
+// Hop acknowledgements stand in for the card's where a link reports none.
+const (
+	// A lone frame is acknowledged at once. In a stream, one Ack serves all that came in ackGap.
+	ackGap = 2 * time.Millisecond
+
+	// The wait for an Ack follows the round trip, within these bounds.
+	minAckWait, maxAckWait = 30 * time.Millisecond, 500 * time.Millisecond
+
+	// A link has failed when it has been silent for this long, and through this many waits.
+	linkPatience = 150 * time.Millisecond
+	linkStrikes  = 3
+
+	// maxResends bounds the tries of one frame on a link that carries others well.
+	maxResends = 8
+
+	// maxUnacked frames are kept, 3 MB. Any more go out with no second chance.
+	maxUnacked = 2048
+)
+
+// acks is the acknowledgements that we owe, and those that we wait for.
+type acks struct {
+	owed   []debt
+	sentAt proto.Time
+
+	outboxes []*outbox
+	unacked  int
+	resends  memory[wire.Token, int]
+	spare    [][]byte
+}
+
+type debt struct {
+	to    proto.ID
+	token wire.Token
+}
+
+// An outbox is the frames that one neighbour has yet to acknowledge, in the order of sending.
+type outbox struct {
+	to          proto.ID
+	frames      []sentFrame
+	silentSince proto.Time
+	chaseAt     proto.Time
+	strikes     int
+}
+
+type sentFrame struct {
+	token wire.Token
+	at    proto.Time
+	bytes []byte
+}
+
+func newAcks() acks {
+	return acks{sentAt: never, resends: newMemory[wire.Token, int](maxUnacked, stepSpan)}
+}
+
+func (a *acks) deadline() proto.Time {
+	deadline := proto.Never
+	if len(a.owed) > 0 {
+		deadline = max(0, a.sentAt.Add(ackGap))
+	}
+	for _, o := range a.outboxes {
+		if len(o.frames) > 0 {
+			deadline = min(deadline, o.chaseAt)
+		}
+	}
+	return deadline
+}
+
+func (r *router) wantsAck(to proto.ID) bool {
+	e := r.table.byID[to]
+	return r.use.feedback && !r.cfg.LinkAcks && e != nil && !e.specOnly
+}
+
+// acknowledge notes a frame that its sender waits to hear of.
+func (r *router) acknowledge(from proto.ID, token wire.Token) {
+	if from == 0 {
+		return
+	}
+	if r.acks.owed = append(r.acks.owed, debt{from, token}); len(r.acks.owed) == wire.MaxTokens {
+		r.acks.sentAt = never
+		r.sendAcks()
+	}
+}
+
+func (r *router) sendAcks() {
+	a := &r.acks
+	if len(a.owed) == 0 || r.now.Sub(a.sentAt) < ackGap {
+		return
+	}
+	a.sentAt = r.now
+	for source := r.advertisement(); len(a.owed) > 0; {
+		ack := wire.Ack{Source: source, To: a.owed[0].to, Tokens: r.ack.Tokens[:0]}
+		a.owed = slices.DeleteFunc(a.owed, func(d debt) bool {
+			if d.to == ack.To {
+				ack.Tokens = append(ack.Tokens, d.token)
+			}
+			return d.to == ack.To
+		})
+		r.ack = ack
+		r.out.Transmit(proto.Frame{To: ack.To, Class: proto.Control, Bytes: ack.Append(r.frame[:0])})
+	}
+}
+
+// outbox returns the outbox for a neighbour, and takes over one that has long been idle if it has none.
+func (r *router) outbox(to proto.ID) *outbox {
+	var idle *outbox
+	for _, o := range r.acks.outboxes {
+		if o.to == to {
+			return o
+		}
+		if len(o.frames) == 0 && (o.strikes == 0 || r.now.Sub(o.silentSince) > stepSpan) {
+			idle = o
+		}
+	}
+	if idle == nil {
+		idle = new(outbox)
+		r.acks.outboxes = append(r.acks.outboxes, idle)
+	}
+	idle.to, idle.strikes = to, 0
+	return idle
+}
+
+// awaitAck keeps a frame that has just left, until the neighbour acknowledges it.
+func (r *router) awaitAck(to proto.ID, frame []byte) {
+	a := &r.acks
+	if r.cfg.LinkAcks || a.unacked == maxUnacked {
+		return
+	}
+	o := r.outbox(to)
+	if len(o.frames) == 0 {
+		if o.chaseAt = r.now.Add(r.ackWait(to)); o.strikes == 0 {
+			o.silentSince = r.now
+		}
+	}
+	var buffer []byte
+	if last := len(a.spare) - 1; last >= 0 {
+		buffer, a.spare = a.spare[last], a.spare[:last]
+	}
+	o.frames = append(o.frames, sentFrame{wire.TokenOf(frame), r.now, append(buffer, frame...)})
+	a.unacked++
+}
+
+func (a *acks) release(f sentFrame) {
+	a.spare = append(a.spare, f.bytes[:0])
+	a.unacked--
+}
+
+// receiveAck settles the frames that an Ack names. A link keeps order, so any sent before them were lost.
+func (r *router) receiveAck(frame []byte) error {
+	ack := &r.ack
+	if err := ack.Parse(frame); err != nil {
+		return err
+	}
+	from := ack.Source.ID
+	if ack.To != r.cfg.ID || from == r.cfg.ID {
+		return proto.NotForUs
+	}
+	r.overhear(from, &ack.Source, 0)
+	e := r.table.byID[from]
+	if e == nil {
+		return proto.TableFull
+	}
+	if e.link.failures > 0 && r.now.Sub(e.link.failedAt) < maxAckWait { // we gave up too soon
+		e.link.roundTrip.sample(r.now.Sub(e.link.failedAt) + linkPatience)
+	}
+	r.linkWorked(from)
+	r.wake(false)
+
+	o, settled := r.outbox(from), 0
+	for _, token := range ack.Tokens {
+		i := slices.IndexFunc(o.frames[settled:], func(f sentFrame) bool { return f.token == token })
+		if i < 0 {
+			continue
+		}
+		for _, lost := range o.frames[settled : settled+i] {
+			r.resend(lost)
+		}
+		f := o.frames[settled+i]
+		if settled == 0 && o.strikes == 0 {
+			e.link.roundTrip.sample(r.now.Sub(f.at))
+		}
+		r.acks.release(f)
+		settled += i + 1
+	}
+	o.frames = slices.Delete(o.frames, 0, settled)
+	o.strikes, o.silentSince, o.chaseAt = 0, r.now, r.now.Add(r.ackWait(from))
+	return nil
+}
+
+// resend sends f again over the same link. The host's report puts it back in the outbox.
+func (r *router) resend(f sentFrame) {
+	defer r.acks.release(f)
+	var d wire.Data
+	resends, _ := r.acks.resends.get(f.token)
+	if d.Parse(f.bytes) != nil || resends == maxResends {
+		r.linkFailed(d.Forwarder)
+		r.reroute(f.bytes)
+		return
+	}
+	r.acks.resends.put(r.now, f.token, resends+1)
+	r.emit(&d, f.bytes)
+}
+
+// chaseUnacked deals with links that have gone silent. It sends only the newest frame again,
+// since the answer to that one will tell the fate of all.
+func (r *router) chaseUnacked() {
+	for _, o := range r.acks.outboxes {
+		if len(o.frames) == 0 || r.now < o.chaseAt {
+			continue
+		}
+		o.strikes++
+		if r.canTry(o.to) && (o.strikes < linkStrikes || r.now.Sub(o.silentSince) < linkPatience) {
+			last := len(o.frames) - 1
+			r.resend(o.frames[last])
+			o.frames, o.chaseAt = o.frames[:last], r.now.Add(r.ackWait(o.to))
+			continue
+		}
+		r.linkFailed(o.to)
+		for _, f := range o.frames {
+			r.reroute(f.bytes)
+			r.acks.release(f)
+		}
+		o.frames, o.strikes = o.frames[:0], 0
+	}
+}
+
+func (r *router) abandonUnacked() {
+	for _, o := range r.acks.outboxes {
+		for _, f := range o.frames {
+			var d wire.Data
+			if d.Parse(f.bytes) == nil {
+				r.drop(&d, proto.Stopped)
+			}
+		}
+	}
+	r.acks = newAcks()
+}
+
+func (r *router) ackWait(to proto.ID) time.Duration {
+	var t roundTrip
+	if e := r.table.byID[to]; e != nil {
+		t = e.link.roundTrip
+	}
+	return min(max(t.mean+4*t.deviation, minAckWait), maxAckWait)
+}
+
+// A roundTrip is smoothed as TCP's is (RFC 6298).
+type roundTrip struct{ mean, deviation time.Duration }
+
+func (t *roundTrip) sample(d time.Duration) {
+	t.deviation += ((d - t.mean).Abs() - t.deviation) / 4
+	t.mean += (d - t.mean) / 8
+}

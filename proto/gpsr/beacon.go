@@ -1,0 +1,203 @@
+package gpsr
+
+import (
+	"slices"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/geo"
+	"github.com/kimononet/kimono/proto/wire"
+)
+
+const (
+	// The clamp on TMR-BEACON-VALUE (§5.4.1), which is infinite at rest.
+	shortestInterval, longestInterval = time.Second, 10 * time.Second
+
+	// blindInterval is the interval of a node whose links nobody can predict.
+	blindInterval = 2 * time.Second
+
+	// startJitter spreads the first beacons of nodes that power on together.
+	startJitter = 50 * time.Millisecond
+
+	// airShare is the time that each neighbour adds to the window for an answer, and to the least
+	// gap between unscheduled beacons. That caps a whole cell at some 50 of them a second.
+	airShare = 20 * time.Millisecond
+	minGap   = 100 * time.Millisecond
+
+	// maxDrift, as a share of the range, is how far a node strays from its last beacon's
+	// prediction before it sends another.
+	maxDrift = 0.1
+)
+
+// beacons is TMR-BEACON (§5.3.1), and the reasons to run ahead of it.
+type beacons struct {
+	running bool
+	started proto.Time
+	asking  bool // the next beacon asks everyone to answer
+
+	recurAt  proto.Time // when the recurring beacon is due
+	answerAt proto.Time // when an answer is due, or Never
+	asker    proto.ID   // whom that is for, or Broadcast for several
+	driftAt  proto.Time // when a correction is due, or Never
+
+	lastAt, lastFullAt proto.Time
+	said               geo.Track // the last beacon's fix
+	saidPrecise        bool
+	interval           time.Duration // the one that the last full beacon promised
+	crowd              int           // the neighbours at that time, and those heard since
+	turn               int           // where the next reports begin, when not all fit
+}
+
+func (b *beacons) deadline() proto.Time { return min(b.recurAt, b.answerAt, b.driftAt) }
+
+// intervalAt is the time in which a node at that speed crosses its range.
+func (r *router) intervalAt(speed float64) time.Duration {
+	if r.cfg.Beacon != 0 {
+		return r.cfg.Beacon
+	}
+	seconds := min(r.cfg.Range/speed, longestInterval.Seconds())
+	return max(time.Duration(seconds*float64(time.Second)), shortestInterval)
+}
+
+func (r *router) interval() time.Duration {
+	interval := r.intervalAt(r.self.fix.Speed)
+	if r.use.estimate && !(r.fixIsFresh() && r.self.precise()) {
+		return min(interval, blindInterval)
+	}
+	return interval
+}
+
+// soon is a random time at which an unscheduled beacon keeps to the cap.
+func (r *router) soon() proto.Time {
+	b := &r.beacons
+	window := airShare * time.Duration(b.crowd)
+	return max(r.now, b.lastAt.Add(max(minGap, window))).Add(jitter(r.cfg.Rand, startJitter+window/2))
+}
+
+// reconsiderBeacon brings the next beacon forward if the node has moved so that the last one misleads.
+func (r *router) reconsiderBeacon() {
+	b := &r.beacons
+	if !b.running || b.asking {
+		return
+	}
+	if interval := r.interval(); interval < b.interval*3/4 { // it has sped up
+		b.interval = interval
+		b.recurAt = min(b.recurAt, max(r.soon(), b.lastFullAt.Add(interval)))
+	}
+	strayed := r.use.drift && b.saidPrecise &&
+		b.said.After(r.now.Sub(b.lastAt)).Distance(r.self.track) > maxDrift*r.reach.metres
+	if (strayed || r.self.precise() && !b.saidPrecise) && b.driftAt == proto.Never {
+		b.driftAt = r.soon()
+	}
+}
+
+// sendBeacon sends whichever beacon is due (§5.1.2).
+func (r *router) sendBeacon() {
+	b := &r.beacons
+	if !b.running {
+		*b = beacons{running: true, started: r.now, asking: true, answerAt: proto.Never, driftAt: proto.Never, lastAt: never}
+		b.recurAt = r.now.Add(jitter(r.cfg.Rand, startJitter))
+	}
+	if r.now < b.deadline() {
+		return
+	}
+	r.table.sweep(r.now)
+	here := r.here()
+	r.beacon = wire.Beacon{
+		Source: r.advertisement(), Reports: r.beacon.Reports[:0],
+		HasTrailer: true, Asking: b.asking, Partial: true, Interval: r.interval(),
+	}
+	if r.now >= min(b.recurAt, b.answerAt) { // a correction is only the node's own news, and so is short
+		r.addReports(&here)
+		b.interval, b.lastFullAt, b.answerAt = r.beacon.Interval, r.now, proto.Never
+		b.recurAt = r.now.Add(b.interval*9/10 + jitter(r.cfg.Rand, b.interval/5))
+	}
+	b.asking, b.driftAt = false, proto.Never
+	b.lastAt, b.said, b.saidPrecise = r.now, here.Track, here.precise
+	r.out.Transmit(proto.Frame{To: proto.Broadcast, Class: proto.Control, Bytes: r.beacon.Append(r.frame[:0])})
+}
+
+// addReports reports the neighbours, taking turns if they do not all fit. One that we have just heard
+// is reported even if it seems out of range, or the two of us would answer each other for ever.
+func (r *router) addReports(here *standpoint) {
+	b, entries := &r.beacons, r.table.entries
+	b.crowd, r.beacon.Partial = 0, !r.use.reports
+	for i, first := 0, b.turn; i < len(entries); i++ {
+		e := entries[(first+i)%len(entries)]
+		_, inRange := r.neighbor(here, e)
+		if e.at == never || !inRange && e.heardAt < b.lastFullAt {
+			continue
+		}
+		b.crowd++
+		if !r.use.reports || len(r.beacon.Reports) == wire.MaxReports {
+			r.beacon.Partial = true
+			continue
+		}
+		age := wholeSeconds(r.now.Sub(e.at))
+		node := wire.Node{ID: e.id, Fix: e.predict(r.now.Add(-age)), Time: stampBefore(r.beacon.Source.Time, age)}
+		r.beacon.Reports = append(r.beacon.Reports, wire.Report{Node: node, Interval: e.interval, Beaconed: e.beaconed && e.firstHand})
+		b.turn = first + i + 1
+	}
+	if !r.beacon.Partial {
+		b.turn = 0
+	}
+}
+
+// receiveBeacon is FN-BEACON (§6.2.1).
+func (r *router) receiveBeacon(frame []byte) error {
+	b := &r.beacon
+	if err := b.Parse(frame); err != nil {
+		return err
+	}
+	if b.Source.ID == r.cfg.ID {
+		return proto.OwnFrame
+	}
+	here := r.here()
+	wasInRange := r.inRange(&here, b.Source.ID)
+	e := r.table.add(r.now, b.Source.ID, true)
+	if e == nil {
+		return proto.TableFull
+	}
+	r.learnBeacon(e, b)
+	met := !wasInRange && r.inRange(&here, e.id)
+	if met {
+		r.beacons.crowd = min(r.beacons.crowd+1, len(r.table.entries))
+	}
+	r.wake(met)
+
+	listsUs := slices.ContainsFunc(b.Reports, func(report wire.Report) bool { return report.ID == r.cfg.ID })
+	listsAll := !b.Partial && len(b.Reports) < wire.MaxReports
+	switch {
+	case listsUs:
+		r.excuseAnswer(e)
+	case b.Asking || listsAll && r.use.reports || met:
+		r.answer(e.id)
+	}
+	return nil
+}
+
+// answer schedules a beacon for a node that does not know of us (§2.7.2). One beacon serves all who ask.
+func (r *router) answer(asker proto.ID) {
+	switch b := &r.beacons; {
+	case !b.running:
+	case b.answerAt == proto.Never:
+		b.answerAt, b.asker = r.soon(), asker
+	case b.asker != asker:
+		b.asker = proto.Broadcast
+	}
+}
+
+// excuseAnswer cancels an answer when a neighbour of the asker has just reported us.
+func (r *router) excuseAnswer(reporter *entry) {
+	b := &r.beacons
+	asker := r.table.byID[b.asker]
+	if !r.use.quiet || b.answerAt == proto.Never || asker == nil || !b.saidPrecise || !asker.precise() || !reporter.precise() {
+		return
+	}
+	if b.crowd > wire.MaxReports/2 && reporter.track.Distance(asker.track) < safeShare*r.reach.metres {
+		b.answerAt = proto.Never
+	}
+}
+
+// safeShare of the range is a distance at which we trust two other nodes to hear each other.
+const safeShare = 0.8

@@ -1,0 +1,119 @@
+package gpsr
+
+import (
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/wire"
+)
+
+// receiveData takes a data frame from the link (§5.1.1). Unlike the specification it relays the
+// node's own packets, because a tour of the perimeter may pass through their source.
+func (r *router) receiveData(from proto.ID, frame []byte) error {
+	var d wire.Data
+	if err := d.Parse(frame); err != nil {
+		return err
+	}
+	if d.Forwarder != r.cfg.ID && d.Forwarder != proto.Broadcast {
+		return proto.NotForUs
+	}
+	if d.Service == proto.Routing {
+		if err := r.notice.Parse(d.Payload); err != nil {
+			return err
+		}
+	}
+	r.overhear(from, &d.Source, d.Waited)
+	if !d.HasTrailer { // from a node that knows only the specification
+		r.sequence++
+		d.HasTrailer, d.Sequence, d.HopLimit = true, r.sequence, wire.InitialHopLimit-1
+	}
+	if d.Destination == proto.Broadcast {
+		r.receiveFlood(from, &d)
+		return nil
+	}
+	if d.Flags&wire.AckWanted != 0 {
+		r.acknowledge(from, wire.TokenOf(frame))
+		if r.history.repeats(r.now, &d, arrival(&d), from) { // our acknowledgement was lost
+			return proto.Duplicate
+		}
+	}
+	if d.Service == proto.Routing {
+		r.learnFrom(from, &d)
+	}
+	if d.Destination == r.cfg.ID {
+		r.arrive(&d)
+	} else {
+		r.forward(&d, from)
+	}
+	return nil
+}
+
+// arrive ends the journey of a packet that is addressed to this node.
+func (r *router) arrive(d *wire.Data) {
+	if !r.history.isNew(r.now, d) {
+		r.out.Drop(proto.Duplicate, nil)
+		return
+	}
+	if d.Service == proto.Routing {
+		r.takeNotice(d)
+		return
+	}
+	r.deliver(d)
+	r.correctAim(d)
+}
+
+// deliver hands a packet to an application, and remembers where a reply should go.
+func (r *router) deliver(d *wire.Data) {
+	r.learnSender(d)
+	r.out.Deliver(proto.Packet{
+		Source:     d.Source.ID,
+		To:         proto.Address{ID: d.Destination},
+		Class:      d.Class,
+		Service:    d.Service,
+		Port:       d.Port,
+		SourcePort: d.SourcePort,
+		Hops:       d.Hops(),
+		Payload:    d.Payload,
+	})
+}
+
+// transmit sends d over one link.
+func (r *router) transmit(to proto.ID, d *wire.Data) {
+	if d.HopLimit == 0 {
+		r.drop(d, proto.HopLimit)
+		return
+	}
+	d.HopLimit--
+	d.Forwarder = to
+	d.Flags &^= wire.AckWanted
+	if r.wantsAck(to) {
+		d.Flags |= wire.AckWanted
+	}
+	if d.Service == proto.Trace && len(d.Payload) <= proto.MaxPayload {
+		at := sighting{fix: r.fix()}
+		hop := proto.Hop{ID: r.cfg.ID, Mode: modeOf(d), Located: at.located(), Position: at.fix.Position}
+		d.Payload = proto.AppendHop(append(r.payload[:0], d.Payload...), hop)
+	}
+	r.emit(d, d.Append(r.frame[:0]))
+}
+
+// emit hands d, encoded as frame, to the host.
+func (r *router) emit(d *wire.Data, frame []byte) {
+	r.out.Transmit(proto.Frame{
+		To:      d.Forwarder,
+		Class:   d.Class,
+		Watch:   d.Flags&wire.AckWanted != 0 || r.use.feedback && r.cfg.LinkAcks && d.Forwarder != proto.Broadcast,
+		Bytes:   frame,
+		Data:    d.Service != proto.Routing,
+		Mode:    modeOf(d),
+		Payload: userPayload(d),
+	})
+}
+
+func modeOf(d *wire.Data) proto.Mode {
+	switch {
+	case d.Destination == proto.Broadcast:
+		return proto.Flood
+	case d.Flags&wire.OnTrail != 0:
+		return proto.Trail
+	}
+	return d.Mode
+}

@@ -1,0 +1,154 @@
+package gpsr
+
+import (
+	"slices"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/wire"
+)
+
+const (
+	// floodJitter keeps the neighbours of one sender from relaying all at once.
+	floodJitter = 10 * time.Millisecond
+
+	// enoughCopies of a flood, heard from nodes that cover all our neighbours, excuse us from relaying it.
+	enoughCopies = 3
+
+	maxWaitingFloods = 256
+)
+
+// floods is the broadcasts that wait out their jitter, in order, and the limits on their rate.
+// Notices have their own limits, so that an application's broadcasts cannot starve a look-up.
+type floods struct {
+	waiting []waitingFlood
+
+	ownNotices, relayedNotices bucket
+	ownPackets, relayedPackets bucket
+}
+
+type waitingFlood struct {
+	wire.Data
+	at      proto.Time
+	senders []proto.ID // up to 2 × enoughCopies
+}
+
+func newFloods() floods {
+	return floods{
+		ownNotices:     bucket{perSecond: 20, burst: 40},
+		relayedNotices: bucket{perSecond: 100, burst: 200},
+		ownPackets:     bucket{perSecond: 100, burst: 200},
+		relayedPackets: bucket{perSecond: 400, burst: 800},
+	}
+}
+
+func (f *floods) deadline() proto.Time {
+	if len(f.waiting) == 0 {
+		return proto.Never
+	}
+	return f.waiting[0].at
+}
+
+func (f *floods) allow(now proto.Time, d *wire.Data, own bool) bool {
+	switch notice := d.Service == proto.Routing; {
+	case notice && own:
+		return f.ownNotices.take(now)
+	case notice:
+		return f.relayedNotices.take(now)
+	case own:
+		return f.ownPackets.take(now)
+	}
+	return f.relayedPackets.take(now)
+}
+
+// flood sends this node's packet to every node in a circle, and to their neighbours.
+func (r *router) flood(d *wire.Data, area wire.Location) {
+	if !r.floods.allow(r.now, d, true) {
+		r.drop(d, proto.RateLimit)
+		return
+	}
+	d.Destination, d.Target = proto.Broadcast, area
+	r.transmit(proto.Broadcast, d)
+}
+
+// receiveFlood takes the first copy of a flood, and passes it on. Further copies are its nature, not drops.
+func (r *router) receiveFlood(from proto.ID, d *wire.Data) {
+	f := &r.floods
+	if d.Source.ID == r.cfg.ID {
+		return
+	}
+	if !r.history.isNew(r.now, d) {
+		f.noteCopy(from, d)
+		return
+	}
+	if d.Service != proto.Routing {
+		r.deliver(d)
+	} else if r.learnFrom(from, d); r.takeNotice(d) {
+		return
+	}
+	if here := r.here(); here.precise && here.Point.Distance(d.Target.Position().Point()) > d.Target.Accuracy {
+		return
+	}
+	if len(f.waiting) == maxWaitingFloods || !f.allow(r.now, d, false) {
+		r.drop(d, proto.RateLimit)
+		return
+	}
+	f.waiting = append(f.waiting, waitingFlood{owned(d), r.now.Add(jitter(r.cfg.Rand, floodJitter)), []proto.ID{from}})
+}
+
+func (f *floods) noteCopy(from proto.ID, d *wire.Data) {
+	for i := range f.waiting {
+		if w := &f.waiting[i]; w.Source.ID == d.Source.ID && w.Sequence == d.Sequence && len(w.senders) < 2*enoughCopies {
+			w.senders = append(w.senders, from)
+		}
+	}
+}
+
+func (r *router) relayFloods() {
+	f, due := &r.floods, 0
+	for ; due < len(f.waiting) && f.waiting[due].at <= r.now; due++ {
+		if w := &f.waiting[due]; !r.covered(w.senders) {
+			r.transmit(proto.Broadcast, &w.Data)
+		}
+	}
+	f.waiting = slices.Delete(f.waiting, 0, due)
+}
+
+// covered reports whether every neighbour has had a flood from one of the senders.
+func (r *router) covered(senders []proto.ID) bool {
+	if !r.use.quiet || len(senders) < enoughCopies {
+		return false
+	}
+	here := r.here()
+	near := r.survey(&here)
+	hears := func(n neighbor) bool {
+		return slices.ContainsFunc(near, func(s neighbor) bool {
+			return slices.Contains(senders, s.id) &&
+				(s.id == n.id || s.precise() && n.precise() && s.place.Distance(n.place) < safeShare*r.reach.metres)
+		})
+	}
+	return here.precise && !slices.ContainsFunc(near, func(n neighbor) bool { return !hears(n) })
+}
+
+func (r *router) abandonFloods() {
+	for i := range r.floods.waiting {
+		r.drop(&r.floods.waiting[i].Data, proto.Stopped)
+	}
+	r.floods.waiting = nil
+}
+
+// A bucket limits a rate, and allows a burst.
+type bucket struct {
+	perSecond, burst float64
+	used             float64
+	at               proto.Time
+}
+
+func (b *bucket) take(now proto.Time) bool {
+	b.used, b.at = max(0, b.used-b.perSecond*now.Sub(b.at).Seconds()), now
+	if b.used+1 > b.burst {
+		return false
+	}
+	b.used++
+	return true
+}

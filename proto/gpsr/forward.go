@@ -1,0 +1,92 @@
+package gpsr
+
+import (
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/geo"
+	"github.com/kimononet/kimono/proto/wire"
+)
+
+// A choice is what one forwarding decision has before it.
+type choice struct {
+	packet *wire.Data
+	from   proto.ID // the previous hop, or zero
+	here   standpoint
+	near   []neighbor
+	target geo.Point
+	aimed  bool // the target is known
+}
+
+func (r *router) choose(d *wire.Data, from proto.ID) choice {
+	c := choice{packet: d, from: from, here: r.here(), aimed: d.Target.Accuracy < wire.Anywhere}
+	c.near = r.survey(&c.here)
+	c.target = site(d.Destination, d.Target.Position().Point())
+	return c
+}
+
+// forward moves d one hop toward its destination, or keeps it for later (§6.2.2).
+func (r *router) forward(d *wire.Data, from proto.ID) {
+	r.retarget(d)
+	if d.Flags&wire.OnTrail != 0 && r.followTrail(d) {
+		return
+	}
+	c := r.choose(d, from)
+	if d.Mode == proto.Perimeter && !r.pastVoid(&c) {
+		r.tour(&c)
+		return
+	}
+	d.Mode = proto.Greedy
+	if r.history.repeats(r.now, d, greedyStep, from) {
+		r.stuck(d, proto.Loop)
+		return
+	}
+	if hop, ok := r.greedy(&c, 0); ok {
+		r.transmit(hop, d)
+		return
+	}
+	switch {
+	case r.followTrail(d):
+	case !c.here.located:
+		r.stuck(d, proto.NoFix)
+	case !c.aimed || !c.here.precise || d.Flags&wire.Stranded != 0 || r.held.count[proto.Address{ID: d.Destination}] > 0:
+		r.stuck(d, proto.Unreachable) // a tour is impossible, or has just failed
+	default:
+		r.startTour(&c)
+	}
+}
+
+// greedy picks the neighbour that is expected to bring the packet nearest to its target (§6.3.1).
+// Any but the destination must gain more than minGain metres.
+func (r *router) greedy(c *choice, minGain float64) (hop proto.ID, ok bool) {
+	left := c.here.Point.Distance(c.target)
+	if !c.here.precise {
+		left += r.reach.metres // any neighbour that knows where it is will do better than we can
+	}
+	best := 0.0
+	for i := range c.near {
+		n := &c.near[i]
+		gain := left - n.place.Point.Distance(c.target)
+		switch {
+		case n.id == c.packet.Destination && (!r.use.margin || !c.aimed):
+			return n.id, true
+		case n.id == c.packet.Destination:
+			gain = left + r.reach.metres // it saves a hop
+		case !c.aimed || !c.here.located || !n.precise() || gain <= minGain:
+			continue
+		}
+		if worth := gain * r.confidence(&c.here, n); worth > best {
+			hop, best = n.id, worth
+		}
+	}
+	return hop, hop != 0
+}
+
+// stuck deals with a packet for which this node has no next hop.
+func (r *router) stuck(d *wire.Data, why proto.Reason) {
+	if !r.use.hold || d.Service == proto.Routing {
+		r.drop(d, why)
+		return
+	}
+	d.Mode = proto.Greedy
+	d.Flags |= wire.Stranded
+	r.hold(d, proto.Address{ID: d.Destination}, why)
+}

@@ -1,0 +1,88 @@
+package gpsr
+
+import (
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/wire"
+)
+
+const (
+	// A link that fails again and again, though its far end is heard, works one way.
+	// Each failure after the first doubles the time for which it is left alone.
+	firstBackOff = 100 * time.Millisecond
+	maxDoublings = 7
+
+	// retryCharge is the waiting time that a packet is charged for each failed hop, which bounds their number.
+	retryCharge = 10 * time.Millisecond
+)
+
+// A link is what has become of the frames that we sent to one node.
+type link struct {
+	failures  int // in a row
+	failedAt  proto.Time
+	newsAt    proto.Time // the latest sign that the node lives
+	sampledAt proto.Time
+	roundTrip roundTrip
+}
+
+// down reports whether the link has failed, and there is no reason yet to try it again.
+func (l *link) down(now proto.Time) bool {
+	if l.failures == 0 {
+		return false
+	}
+	backOff := firstBackOff<<min(l.failures-1, maxDoublings) - firstBackOff
+	return l.newsAt <= l.failedAt || now.Sub(l.failedAt) < backOff
+}
+
+func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto.Outcome, out *proto.Output) {
+	r.now, r.out = now, out
+	switch outcome {
+	case proto.Sent:
+		r.awaitAck(to, frame)
+	case proto.Acked:
+		r.linkWorked(to)
+	case proto.Failed:
+		r.linkFailed(to)
+		r.reroute(frame)
+	}
+}
+
+func (r *router) linkWorked(to proto.ID) {
+	if e := r.table.byID[to]; e != nil {
+		e.hear(r.now)
+		e.link.failures = 0
+		r.observeUse(e, true)
+	}
+}
+
+func (r *router) linkFailed(to proto.ID) {
+	e := r.table.byID[to]
+	if e == nil || e.link.down(r.now) { // frames that were queued behind the first add nothing
+		return
+	}
+	e.link.failures++
+	e.link.failedAt = r.now
+	r.observeUse(e, false)
+}
+
+// reroute finds another hop for a frame of ours that did not arrive.
+func (r *router) reroute(frame []byte) {
+	var d wire.Data
+	if d.Parse(frame) != nil {
+		r.out.Drop(proto.LinkFailed, nil)
+		return
+	}
+	var from proto.ID
+	if d.Mode == proto.Perimeter {
+		if from, _ = r.history.recall(&d, edgeStep(&d, d.Forwarder)); from == 0 {
+			d.Mode = proto.Greedy // the tour began here
+		}
+	}
+	d.HopLimit++
+	if d.Waited += retryCharge; d.Waited > max(r.patience(&d), lookUpHold)+time.Second {
+		r.drop(&d, proto.LinkFailed)
+		return
+	}
+	r.forward(&d, from)
+}

@@ -1,0 +1,78 @@
+package gpsr
+
+import (
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/geo"
+)
+
+const (
+	// edgeSlack, in metres, covers the nudge at both ends of a link. At the very edge of the range,
+	// a node that we have heard is in, and one that we have not is out.
+	edgeSlack = 4 * nudge
+
+	// justHeard is how long a frame from a node outweighs any prediction that it is out of range.
+	justHeard = 500 * time.Millisecond
+)
+
+// A neighbor is a row of ROUTING-TABLE-1 (§5.2.2): a node that we would send to now.
+type neighbor struct {
+	*entry
+	place    geo.Track // predicted to now
+	distance float64   // metres; meaningless unless both ends are precise
+}
+
+// survey predicts who is in range. The specification does so on a timer, and allows it for each
+// packet (§5.4.2). The result is good until the next call.
+func (r *router) survey(here *standpoint) []neighbor {
+	r.near = r.near[:0]
+	for _, e := range r.table.entries {
+		if n, ok := r.neighbor(here, e); ok {
+			r.near = append(r.near, n)
+		}
+	}
+	return r.near
+}
+
+// neighbor predicts one node, and reports whether it is in range.
+func (r *router) neighbor(here *standpoint, e *entry) (neighbor, bool) {
+	n := neighbor{entry: e}
+	if e.located() {
+		n.place = e.track.After(r.now.Sub(e.at))
+		n.distance = here.Distance(n.place)
+	}
+	switch {
+	case e.expired(r.now) || e.link.down(r.now):
+		return n, false
+	case !here.precise || !e.precise():
+		return n, e.heardLately(r.now)
+	case e.heardAt == never:
+		return n, n.distance <= r.reach.metres-edgeSlack
+	}
+	return n, n.distance <= r.reach.metres+edgeSlack || r.use.overhear && r.now.Sub(e.heardAt) <= justHeard
+}
+
+func (r *router) inRange(here *standpoint, id proto.ID) bool {
+	e := r.table.byID[id]
+	if e == nil {
+		return false
+	}
+	_, ok := r.neighbor(here, e)
+	return ok
+}
+
+// confidence is roughly the chance that a frame for n gets there.
+func (r *router) confidence(here *standpoint, n *neighbor) float64 {
+	if !r.use.margin {
+		return 1
+	}
+	if !here.precise || !n.precise() {
+		return 1 / (1 + r.now.Sub(n.heardAt).Seconds()/3)
+	}
+	doubt := 1 + n.fix.Accuracy + r.self.fix.Accuracy + r.reach.blur + wander*n.fix.Speed*r.now.Sub(n.at).Seconds()
+	return min(max(0.5+(r.reach.metres-n.distance)/(2*doubt), 0.2), 1)
+}
+
+// wander is the share of the distance flown since a sighting by which a prediction tends to be wrong.
+const wander = 0.3

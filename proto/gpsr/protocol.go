@@ -1,0 +1,94 @@
+package gpsr
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+)
+
+// A Protocol is one of the three that this package speaks. They share one wire format.
+type Protocol uint8
+
+// The protocols.
+const (
+	Kimono Protocol = iota // the specification and all our mechanisms
+	Spec                   // the specification alone, with its mistakes corrected
+	OneHop                 // Spec without neighbour reports: plain GPSR that predicts
+)
+
+// mechanisms is what sets the protocols apart.
+type mechanisms struct {
+	reports  bool // beacons report neighbours
+	drift    bool // beacon on straying from the last beacon's prediction
+	quiet    bool // hold back answers and flood copies that others make needless
+	overhear bool // every frame heard is news of its sender
+	feedback bool // a frame that did not arrive takes another hop
+	hold     bool // a stuck packet waits
+	trails   bool // a stuck packet starts a search, and follows the path that it finds
+	reach    bool // learn the radio's range
+	margin   bool // prefer a hop that will get there
+	updates  bool // keep aim on a moving destination
+	estimate bool // without a fix, take a position from the neighbours
+}
+
+// optional names the mechanisms that Config.Without can switch off.
+func (m *mechanisms) optional() map[string]*bool {
+	return map[string]*bool{
+		"reports": &m.reports, "drift": &m.drift, "quiet": &m.quiet, "overhear": &m.overhear,
+		"feedback": &m.feedback, "hold": &m.hold, "trails": &m.trails, "reach": &m.reach,
+		"margin": &m.margin, "updates": &m.updates, "estimate": &m.estimate,
+	}
+}
+
+func (p Protocol) mechanisms(without []string) (mechanisms, error) {
+	m := mechanisms{reports: p != OneHop}
+	switches := m.optional()
+	if p == Kimono {
+		for _, on := range switches {
+			*on = true
+		}
+	}
+	for _, name := range without {
+		on, ok := switches[name]
+		if !ok {
+			names := strings.Join(slices.Sorted(maps.Keys(switches)), ", ")
+			return m, fmt.Errorf("%q is not a mechanism: choose from %s", name, names)
+		}
+		*on = false
+	}
+	return m, nil
+}
+
+// The bounds of a Config. The trailer's fields set those on time.
+const (
+	minRange, maxRange   = 1, 100e3
+	minBeacon, maxBeacon = 10 * time.Millisecond, 4 * time.Minute
+	maxHold              = 10 * time.Minute
+)
+
+// checkConfig checks cfg, and fills in its defaults.
+func checkConfig(cfg *proto.Config) error {
+	switch {
+	case !cfg.ID.IsNode():
+		return fmt.Errorf("%v cannot be a node's ID: give the radio a MAC address of its own", cfg.ID)
+	case !(cfg.Range >= minRange && cfg.Range <= maxRange):
+		return fmt.Errorf("range = %v: must be from %v to %v metres", cfg.Range, minRange, maxRange)
+	case cfg.Beacon != 0 && (cfg.Beacon < minBeacon || cfg.Beacon > maxBeacon):
+		return fmt.Errorf("beacon = %v: must be from %v to %v", cfg.Beacon, minBeacon, maxBeacon)
+	case cfg.Hold < 0 || cfg.Hold > maxHold:
+		return fmt.Errorf("hold = %v: must be at most %v, and not negative", cfg.Hold, maxHold)
+	case len(cfg.Addresses) > proto.MaxAddresses || len(cfg.Gateway) > proto.MaxAddresses:
+		return fmt.Errorf("a node has at most %d addresses, and is a gateway to at most as many subnets", proto.MaxAddresses)
+	case cfg.Rand == nil:
+		return errors.New("a router needs a random source")
+	}
+	if cfg.Hold == 0 {
+		cfg.Hold = proto.DefaultHold
+	}
+	return nil
+}

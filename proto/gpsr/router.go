@@ -1,0 +1,196 @@
+// Package gpsr is KimonoNet's routing: greedy and perimeter forwarding over neighbours that are
+// predicted from two-hop news, a location service, and the mechanisms that recover a packet when
+// a prediction fails. It does no I/O. docs/routing.md explains each part.
+package gpsr
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/geo"
+	"github.com/kimononet/kimono/proto/wire"
+)
+
+// A router is one node. Each part of its state has a file of its own.
+type router struct {
+	cfg proto.Config
+	use mechanisms
+
+	// The call in progress.
+	now proto.Time
+	out *proto.Output
+
+	self      self
+	table     table
+	reach     reach
+	beacons   beacons
+	directory directory
+	gateways  gateways
+	floods    floods
+	held      held
+	acks      acks
+	history   history
+	trails    memory[proto.ID, trail]
+	sequence  uint32
+
+	// Storage that is used again by each call, so that none allocates.
+	near, planar []neighbor
+	beacon       wire.Beacon
+	ack          wire.Ack
+	notice       wire.Notice
+	frame        [proto.MaxFrame]byte
+	payload      [proto.MaxPayload]byte
+}
+
+// New returns a node that speaks the protocol p.
+func New(p Protocol, cfg proto.Config) (proto.Router, error) {
+	use, err := p.mechanisms(cfg.Without)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkConfig(&cfg); err != nil {
+		return nil, err
+	}
+	return &router{
+		cfg:       cfg,
+		use:       use,
+		table:     newTable(),
+		reach:     reach{metres: cfg.Range, configured: cfg.Range},
+		directory: newDirectory(),
+		floods:    newFloods(),
+		held:      newHeld(),
+		acks:      newAcks(),
+		history:   newHistory(cfg.Hold),
+		trails:    newMemory[proto.ID, trail](maxTrails, trailLifetime),
+		sequence:  cfg.Rand.Uint32(),
+	}, nil
+}
+
+func (r *router) Move(now proto.Time, fix geo.Fix, clock time.Time, out *proto.Output) {
+	r.now, r.out = now, out
+	if !fix.Valid() {
+		out.Drop(proto.BadPosition, nil)
+		return
+	}
+	r.self.move(r.cfg.ID, now, fix, clock)
+	r.reconsiderBeacon()
+}
+
+func (r *router) Send(now proto.Time, p proto.Packet, out *proto.Output) {
+	r.now, r.out = now, out
+	switch {
+	case len(p.Payload) > proto.MaxPayload:
+		out.Drop(proto.Oversized, p.Payload)
+	case p.Service == proto.Routing || p.Service > wire.MaxService || p.To.ID > proto.Broadcast || p.To == proto.Address{}:
+		out.Drop(proto.BadField, p.Payload)
+	case p.Placed && p.Place.Check() != nil:
+		out.Drop(proto.BadPosition, p.Payload)
+	case r.isMe(p.To):
+		p.Source, p.To, p.Hops = r.cfg.ID, proto.Address{ID: r.cfg.ID}, 0
+		out.Deliver(p)
+	default:
+		r.originate(p)
+	}
+}
+
+// originate starts an application's packet on its way (§6.1.1).
+func (r *router) originate(p proto.Packet) {
+	d := r.newData(p.Service, p.Payload)
+	d.Port, d.SourcePort = p.Port, p.SourcePort
+	if p.Class != proto.Communication {
+		d.Class = proto.Regular
+	}
+	if p.Placed {
+		d.Target = wire.Location{Lat: p.Place.Lat, Lon: p.Place.Lon, Time: d.Source.Time}
+	}
+	switch {
+	case p.To.ID == proto.Broadcast:
+		r.flood(&d, wire.Location{Accuracy: wire.Anywhere})
+	case r.aim(&d, p.To):
+		r.forward(&d, 0)
+	default:
+		r.hold(&d, p.To, proto.NotFound)
+	}
+}
+
+// newData returns a packet from this node, with no destination yet.
+func (r *router) newData(service proto.Service, payload []byte) wire.Data {
+	r.sequence++
+	source := r.advertisement()
+	return wire.Data{
+		Source:     source,
+		Target:     wire.Location{Accuracy: wire.Anywhere, Time: source.Time},
+		Mode:       proto.Greedy,
+		Class:      proto.Communication,
+		Payload:    payload,
+		HasTrailer: true,
+		Service:    service,
+		HopLimit:   wire.InitialHopLimit,
+		Sequence:   r.sequence,
+	}
+}
+
+func (r *router) Receive(now proto.Time, from proto.ID, frame []byte, out *proto.Output) {
+	r.now, r.out = now, out
+	if !from.IsNode() || from == r.cfg.ID {
+		from = 0
+	}
+	if err := r.receive(from, frame); err != nil {
+		reason, _ := err.(proto.Reason) //nolint:errorlint // never wrapped, and errors.As allocates
+		out.Drop(reason, nil)
+	}
+}
+
+// receive fails, having changed nothing, for a frame that is malformed or is not ours (§6.1.2).
+func (r *router) receive(from proto.ID, frame []byte) error {
+	t, err := wire.TypeOf(frame)
+	switch {
+	case err != nil:
+		return err
+	case t == wire.TypeData:
+		return r.receiveData(from, frame)
+	case t == wire.TypeBeacon:
+		return r.receiveBeacon(frame)
+	case t == wire.TypeAck:
+		return r.receiveAck(frame)
+	}
+	return proto.BadType
+}
+
+func (r *router) Tick(now proto.Time, out *proto.Output) {
+	r.now, r.out = now, out
+	r.sendAcks()
+	r.chaseUnacked()
+	r.sendBeacon()
+	r.announce()
+	r.relayFloods()
+	r.reviewHeld()
+}
+
+func (r *router) Deadline() proto.Time {
+	return min(r.acks.deadline(), r.beacons.deadline(), r.announceDeadline(), r.floods.deadline(), r.held.deadline())
+}
+
+func (r *router) Stop(now proto.Time, out *proto.Output) {
+	r.now, r.out = now, out
+	r.abandonHeld()
+	r.abandonUnacked()
+	r.abandonFloods()
+}
+
+// drop ends a packet's journey.
+func (r *router) drop(d *wire.Data, why proto.Reason) { r.out.Drop(why, userPayload(d)) }
+
+// userPayload is d's payload if an application sent it.
+func userPayload(d *wire.Data) []byte {
+	if d.Service == proto.Routing {
+		return nil
+	}
+	return d.Payload
+}
+
+// jitter is a random time from zero up to limit.
+func jitter(rng *rand.Rand, limit time.Duration) time.Duration {
+	return time.Duration(rng.Float64() * float64(limit))
+}

@@ -1,0 +1,49 @@
+package gpsr
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/geo"
+)
+
+func (r *router) State(now proto.Time) proto.State {
+	r.now = now
+	here, fix := r.here(), r.fix()
+	s := proto.State{FixState: proto.FixNone, Range: r.reach.metres, Beacon: r.interval(), Held: len(r.held.packets)}
+	if here.located {
+		s.Fix, s.FixState = fix, proto.FixEstimated
+	}
+	if r.self.fixed {
+		s.FixState, s.FixAge = proto.FixStale, now.Sub(r.self.at)
+	}
+	if r.fixIsFresh() {
+		s.FixState = proto.FixFresh
+	}
+	for _, e := range r.table.entries {
+		if !e.expired(now) {
+			s.Neighbors = append(s.Neighbors, r.describe(&here, fix.Position, e))
+		}
+	}
+	slices.SortFunc(s.Neighbors, func(a, b proto.Neighbor) int { return cmp.Compare(a.ID, b.ID) })
+	return s
+}
+
+func (r *router) describe(here *standpoint, at geo.Position, e *entry) proto.Neighbor {
+	n, inRange := r.neighbor(here, e)
+	d := proto.Neighbor{ID: e.id, Heard: e.heardAt >= e.at, InRange: inRange, Age: r.now.Sub(max(e.at, e.heardAt))}
+	if !here.located || !e.located() {
+		return d
+	}
+	d.Located, d.Fix = true, e.predict(r.now)
+	d.Distance, d.Bearing = geo.Distance(at, d.Fix.Position), geo.Bearing(at, d.Fix.Position)
+	if inRange {
+		d.Remaining = proto.Forever
+		if left := here.Within(n.place, r.reach.metres+edgeSlack); left < (24 * time.Hour).Seconds() {
+			d.Remaining = time.Duration(left * float64(time.Second))
+		}
+	}
+	return d
+}

@@ -1,0 +1,56 @@
+package gpsr
+
+import (
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/wire"
+)
+
+const (
+	maxTrails     = 1024
+	trailLifetime = 3 * time.Second // since it was laid or last followed
+)
+
+// A trail is the neighbour by which a notice from some node reached us. It is a way back that asks
+// nothing of geometry, so it serves where GPSR's assumptions fail: through a node without a fix,
+// over links that are not those of a disc, or to a destination that is not where it was thought to be.
+type trail struct {
+	via proto.ID
+	at  proto.Time
+}
+
+func (r *router) layTrail(to, via proto.ID) {
+	if r.use.trails && r.canTry(via) {
+		r.trails.put(r.now, to, trail{via, r.now})
+	}
+}
+
+// canTry reports whether nothing speaks against the link to id, wherever that node seems to be.
+func (r *router) canTry(id proto.ID) bool {
+	e := r.table.byID[id]
+	return e != nil && !e.link.down(r.now)
+}
+
+func (r *router) trailTo(id proto.ID) (proto.ID, bool) {
+	t, ok := r.trails.get(id)
+	return t.via, ok && r.now.Sub(t.at) <= trailLifetime && r.canTry(t.via)
+}
+
+// followTrail sends d along the trail to its destination, and reports whether there was one.
+func (r *router) followTrail(d *wire.Data) bool {
+	d.Flags &^= wire.OnTrail
+	via, ok := r.trailTo(d.Destination)
+	if !ok {
+		return false
+	}
+	if r.history.repeats(r.now, d, trailStep, 0) { // trails of different ages can close a ring
+		r.trails.forget(d.Destination)
+		return false
+	}
+	r.layTrail(d.Destination, via)
+	d.Mode = proto.Greedy
+	d.Flags |= wire.OnTrail
+	r.transmit(via, d)
+	return true
+}
