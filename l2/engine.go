@@ -28,6 +28,7 @@ const maxTickDelay = 20 * time.Millisecond
 type Config struct {
 	ID     proto.ID
 	Router proto.Router
+	Link   link.Link // the first; may be nil
 
 	// Device carries the node's IP packets, one in each read or write. It may be nil.
 	Device Device
@@ -70,13 +71,14 @@ type Engine struct {
 	}
 }
 
-// New makes an Engine with no link. The caller must Run it.
+// New makes an Engine, which the caller must Run.
 func New(c Config) (*Engine, error) {
 	e := &Engine{
-		config: c, start: time.Now(), out: new(proto.Output), spare: new(proto.Output),
+		config: c, link: c.Link, start: time.Now(), out: new(proto.Output), spare: new(proto.Output),
 		listeners: map[uint16]*Listener{}, drops: map[proto.Reason]uint64{},
 		calls: make(chan func(), link.Batch), stopped: make(chan struct{}),
 	}
+	e.config.Link = nil // e.link is the one that counts
 	for i := range e.queues {
 		e.queues[i] = newQueue(queueLimits[i])
 	}
@@ -220,7 +222,7 @@ func (e *Engine) stop() {
 	e.bell.fd = -1
 }
 
-// SetLink closes the engine's link, and gives it l, which may be nil.
+// SetLink closes the engine's link, and gives it l, which may be nil. It waits for Run.
 func (e *Engine) SetLink(l link.Link) {
 	if e.call(func() { e.setLink(l) }) != nil && l != nil {
 		l.Close()

@@ -19,14 +19,14 @@ const (
 
 // Counters count since the engine started. Bytes are those of frames, without the link's own header.
 type Counters struct {
-	FramesReceived    uint64 `json:"frames_received"`
-	BytesReceived     uint64 `json:"bytes_received"`
-	DataFramesSent    uint64 `json:"data_frames_sent"`
-	ControlFramesSent uint64 `json:"control_frames_sent"`
-	BytesSent         uint64 `json:"bytes_sent"`
-	PacketsSent       uint64 `json:"packets_sent"`      // from this node, to the router
-	PacketsDelivered  uint64 `json:"packets_delivered"` // to the device, a listener or the echo service
-	PacketsIgnored    uint64 `json:"packets_ignored"`   // the kernel's IGMP, MLD and neighbour discovery
+	FramesReceived    uint64
+	BytesReceived     uint64
+	DataFramesSent    uint64
+	ControlFramesSent uint64
+	BytesSent         uint64
+	PacketsSent       uint64 // from this node, to the router
+	PacketsDelivered  uint64 // to the device, a listener or the echo service
+	PacketsIgnored    uint64 // the kernel's IGMP, MLD and neighbour discovery
 }
 
 // A Snapshot is the engine at one instant.

@@ -1,0 +1,98 @@
+package control
+
+import (
+	"net/netip"
+
+	"github.com/kimononet/kimono/proto"
+)
+
+// Status is what "kimono status --json" prints. Like the other types here it is a released format,
+// which docs/commands.md describes. Lengths are metres, and angles degrees.
+type Status struct {
+	ID        proto.ID       `json:"id"`
+	Protocol  string         `json:"protocol"`
+	Uptime    float64        `json:"uptime_s"`
+	TUN       string         `json:"tun"`
+	Addresses []netip.Prefix `json:"addresses"`
+	Gateway   []netip.Prefix `json:"gateway"`
+	Link      Link           `json:"link"`
+	Fix       Fix            `json:"fix"`
+	Range     float64        `json:"range"`
+	Beacon    float64        `json:"beacon_s"`
+	Neighbors int            `json:"neighbors"` // those in range
+	Held      int            `json:"held"`
+
+	Queued   map[string]int          `json:"queued"`
+	Counters map[string]uint64       `json:"counters"`
+	Drops    map[proto.Reason]uint64 `json:"drops"`
+}
+
+// Link is the state of a node's interface.
+type Link struct {
+	Interface  string `json:"interface"`
+	Kind       string `json:"kind"`
+	State      string `json:"state"` // "up", "no carrier", "down" or "missing"
+	MTU        int    `json:"mtu"`
+	Filter     string `json:"filter,omitempty"`
+	FilterNote string `json:"filter_note,omitempty"` // why it is classic
+}
+
+// Fix is a node's own position, and how far to trust it.
+type Fix struct {
+	Source    string         `json:"source"`
+	State     proto.FixState `json:"state"`
+	Condition string         `json:"condition,omitempty"` // why no fixes come
+	Age       *float64       `json:"age_s,omitempty"`
+	*Motion
+}
+
+// A Position is a place in degrees, and metres above sea level.
+type Position struct {
+	Lat float64  `json:"lat"`
+	Lon float64  `json:"lon"`
+	Alt *float64 `json:"alt,omitempty"`
+}
+
+// A Motion is a position, a speed in metres a second, and a course clockwise from north.
+type Motion struct {
+	Position
+	Speed  float64 `json:"speed"`
+	Course float64 `json:"course"`
+}
+
+// A Neighbor is a node that this one knows of. It has no Relation unless both have a position.
+type Neighbor struct {
+	ID      proto.ID `json:"id"`
+	Heard   bool     `json:"heard"`
+	InRange bool     `json:"in_range"`
+	Age     float64  `json:"age_s"`
+	*Relation
+}
+
+// A Relation is where a neighbour is.
+type Relation struct {
+	Motion
+	Distance  float64  `json:"distance"`
+	Bearing   float64  `json:"bearing"`
+	Remaining *float64 `json:"remaining_s,omitempty"` // absent if the link is not predicted to break
+}
+
+// An Echo is the answer to one ping.
+type Echo struct {
+	From proto.ID `json:"from"`
+	RTT  float64  `json:"rtt_ms"`
+	Back int      `json:"hops_back"`
+}
+
+// A Trace is the path that one packet took, from its source to its destination.
+type Trace struct {
+	Echo
+	Hops []Hop `json:"hops"`
+}
+
+// A Hop is one node on a path.
+type Hop struct {
+	ID   proto.ID `json:"id"`
+	Mode string   `json:"mode"` // how it sent the packet on; "none" at the destination
+	*Position
+}
