@@ -18,16 +18,18 @@ const (
 	Clocks
 	Channel
 	Routers
+	Shadows
+	Powers
 )
 
 // Rand starts a stream afresh. Where each node has its own, index is the node's; otherwise it is zero.
 func (f *Flight) Rand(stream Stream, index int) *rand.Rand {
-	seed := Mix(f.Seed)
-	return rand.New(rand.NewPCG(seed, Mix(seed^(uint64(stream)<<32|uint64(index)))))
+	seed := mix(f.Seed)
+	return rand.New(rand.NewPCG(seed, mix(seed^(uint64(stream)<<32|uint64(index)))))
 }
 
-// Mix scatters neighbouring numbers over all 64 bits. It is the finalizer of SplitMix64.
-func Mix(x uint64) uint64 {
+// mix scatters neighbouring numbers over all 64 bits. It is the finalizer of Splitmix64.
+func mix(x uint64) uint64 {
 	x += 0x9e3779b97f4a7c15
 	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
 	x = (x ^ x>>27) * 0x94d049bb133111eb

@@ -3,6 +3,9 @@
 package scenario
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
 	"time"
 
 	"github.com/kimononet/kimono/internal/mobility"
@@ -18,6 +21,7 @@ type Scenario struct {
 
 	Mobility mobility.Model
 	Tracks   []mobility.Track // from a file; if there are any, they stand in for Mobility
+	Listed   []Node           // the first nodes, where the scenario sets them out; a nil Track is left to the rest
 
 	Radio   Radio
 	Router  Router
@@ -27,15 +31,23 @@ type Scenario struct {
 
 // A Radio is what carries frames between the nodes.
 type Radio struct {
-	Channel     string  // disc, fading or dcf
+	Channel     string  // Disc, Fading or DCF
 	Range       float64 // metres; on fading, where half of all frames arrive
 	Loss        float64 // the chance that a receiver misses a frame that the channel brought it
 	LinkReports bool    // the card says whether a unicast frame was acknowledged
 	Retries     int     // how often the card repeats an unacknowledged unicast frame
 	BitRate     float64 // megabits a second
+	Queue       int     // frames that may wait in each of a node's three queues
 	Exponent    float64 // of path loss, on fading
 	Shadowing   float64 // its standard deviation in decibels, on fading
 }
+
+// The channels.
+const (
+	Disc   = "disc"
+	Fading = "fading"
+	DCF    = "dcf"
+)
 
 // Router holds the settings that every node is given.
 type Router struct {
@@ -54,13 +66,28 @@ type Traffic struct {
 	Size       int           // bytes of payload
 	Class      proto.Class
 	Flows      int // between random pairs of nodes
+	Listed     []Flow
 	MobileSink bool
 	SinkPlace  bool // senders are told where a destination is, if it never moves
 }
 
+// A Flow is packets at a constant rate from one node to another.
+type Flow struct {
+	From, To int
+	Start    time.Duration
+	Packets  int
+	Rate     float64
+	Size     int
+	Class    proto.Class
+}
+
+// MinSize is the smallest payload. It holds a packet's number, so that the packet can be followed.
+const MinSize = 8
+
 // Faults are what goes wrong with the nodes.
 type Faults struct {
 	Hostility    float64       // at each packet, each other node's chance of being destroyed
+	GPSRate      float64       // fixes a second
 	GPSError     float64       // metres: the root mean square of the horizontal error
 	NoFix        float64       // the share of nodes that never have a fix
 	Outage       float64       // the share of the time that each other node has none
@@ -70,16 +97,17 @@ type Faults struct {
 }
 
 // Paper is the KimonoNet paper's headline scenario, and the default of every setting.
+// Its warm-up is the prototype's: one beacon interval and two seconds.
 func Paper() Scenario {
 	return Scenario{
 		Name:     "paper",
 		Nodes:    27,
 		Origin:   geo.Position{Lat: 47.3977, Lon: 8.5456, Alt: 500, HasAlt: true},
 		Mobility: mobility.Model{Kind: mobility.RandomWaypoint, Area: geo.Vector{X: 450, Y: 450}, Speed: 15},
-		Radio:    Radio{Channel: "disc", Range: 150, LinkReports: true, Retries: 6, BitRate: 6, Exponent: 2.7, Shadowing: 4},
+		Radio:    Radio{Channel: "disc", Range: 150, LinkReports: true, Retries: 6, BitRate: 6, Queue: 256, Exponent: 2.7, Shadowing: 4},
 		Router:   Router{Beacon: 10 * time.Second, Hold: proto.DefaultHold},
-		Traffic:  Traffic{Warmup: 5 * time.Second, Packets: 100, Rate: 2, Size: 64, Class: proto.Regular, SinkPlace: true},
-		Faults:   Faults{OutageLength: 10 * time.Second},
+		Traffic:  Traffic{Warmup: 12 * time.Second, Packets: 100, Rate: 2, Size: 64, Class: proto.Regular, SinkPlace: true},
+		Faults:   Faults{GPSRate: 5, OutageLength: 10 * time.Second},
 	}
 }
 
@@ -97,5 +125,34 @@ const settling = 2 * time.Second
 // Duration is how long a flight lasts: until its last packet has had the hold time to arrive.
 func (s *Scenario) Duration() time.Duration {
 	t := s.Traffic
-	return t.Warmup + time.Duration(float64(t.Packets)/t.Rate*1e9) + s.Router.Hold + settling
+	var end time.Duration
+	if t.Flows > 0 || len(t.Listed) == 0 {
+		end = t.flow().at(float64(t.Packets))
+	}
+	for _, f := range t.Listed {
+		end = max(end, f.at(float64(f.Packets)))
+	}
+	return end + s.Router.Hold + settling
 }
+
+// FixInterval is the time between two fixes.
+func (s *Scenario) FixInterval() time.Duration { return time.Duration(1e9 / s.Faults.GPSRate) }
+
+// Fingerprint is the same for two scenarios that differ in nothing but their names.
+func (s Scenario) Fingerprint() string {
+	s.Name = ""
+	hash := sha256.New()
+	fmt.Fprintf(hash, "%v", s)
+	return hex.EncodeToString(hash.Sum(nil)[:6])
+}
+
+// toSink reports whether the traffic is the paper's.
+func (t Traffic) toSink() bool { return t.Flows == 0 && len(t.Listed) == 0 }
+
+// flow has t's settings, and as yet no ends.
+func (t Traffic) flow() Flow {
+	return Flow{Start: t.Warmup, Packets: t.Packets, Rate: t.Rate, Size: t.Size, Class: t.Class}
+}
+
+// at is when a packet is sent, by its number.
+func (f Flow) at(packet float64) time.Duration { return f.Start + time.Duration(packet/f.Rate*1e9) }

@@ -1,0 +1,130 @@
+package mobility
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/kimononet/kimono/proto/geo"
+)
+
+// An order is one line of an ns-2 movement file: a setdest, or a coordinate to set.
+type order struct {
+	time  time.Duration // or initially
+	axis  string        // X_, Y_ or Z_; empty for a setdest
+	value float64       // the coordinate, or the speed
+	x, y  float64       // the destination
+}
+
+const initially = -1
+
+// parseNS2 reads the three lines that setdest, BonnMotion and SUMO write, in any order:
+//
+//	$node_(0) set X_ 150.0
+//	$ns_ at 2.5 "$node_(0) setdest 170.0 110.0 15.0"
+//	$ns_ at 9.0 "$node_(0) set X_ 20.0"
+//
+// The tracks are in the order of the nodes' numbers, which may have gaps.
+func parseNS2(text string) ([]Track, error) {
+	orders := map[int][]order{}
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		line, _, _ = strings.Cut(line, "#")
+		if strings.TrimSpace(line) == "" || strings.Contains(line, "god_") { // setdest's shortest paths
+			continue
+		}
+		node, o, err := parseOrder(strings.FieldsFunc(line, isSeparator))
+		if err != nil {
+			return nil, lineError(number, err)
+		}
+		if orders[node] = append(orders[node], o); len(orders) > maxNodes {
+			return nil, lineError(number, fmt.Errorf("the limit is %d nodes", maxNodes))
+		}
+	}
+	var tracks []Track
+	for _, node := range slices.Sorted(maps.Keys(orders)) {
+		tracks = append(tracks, follow(orders[node]))
+	}
+	return tracks, nil
+}
+
+func isSeparator(r rune) bool { return unicode.IsSpace(r) || r == '"' || r == ';' }
+
+var errNotNS2 = errors.New(`not a line of ns-2 movement, such as: $node_(0) set X_ 150, or: $ns_ at 2 "$node_(0) setdest 170 110 15"`)
+
+func parseOrder(words []string) (node int, o order, err error) {
+	o.time = initially
+	if len(words) > 3 && (words[0] == "$ns_" || words[0] == "$ns") && words[1] == "at" {
+		at, err := parseNumber("time", words[2], 0, maxSeconds)
+		if err != nil {
+			return 0, o, err
+		}
+		o.time, words = seconds(at), words[3:]
+	}
+	if len(words) < 4 {
+		return 0, o, errNotNS2
+	}
+	node, err = strconv.Atoi(strings.TrimSuffix(strings.TrimPrefix(words[0], "$node_("), ")"))
+	switch {
+	case err != nil:
+		err = errNotNS2
+	case len(words) == 4 && words[1] == "set" && slices.Contains([]string{"X_", "Y_", "Z_"}, words[2]):
+		o.axis = words[2]
+		o.value, err = parseNumber(o.axis, words[3], -maxMetres, maxMetres)
+	case len(words) == 5 && words[1] == "setdest":
+		var badX, badY, badSpeed error
+		o.x, badX = parseNumber("x", words[2], -maxMetres, maxMetres)
+		o.y, badY = parseNumber("y", words[3], -maxMetres, maxMetres)
+		o.value, badSpeed = parseNumber("speed", words[4], 0, maxMetres)
+		err = cmp.Or(badX, badY, badSpeed)
+	default:
+		err = errNotNS2
+	}
+	return node, o, err
+}
+
+// follow flies a node's orders. Each takes over from wherever the one before has got to.
+func follow(orders []order) Track {
+	slices.SortStableFunc(orders, func(a, b order) int { return cmp.Compare(a.time, b.time) })
+	t := Still(geo.Vector{})
+	for _, o := range orders {
+		now := max(o.time, 0)
+		at, _ := t.At(now)
+		if t.last().Time > now {
+			t = t[:len(t)-1]
+		}
+		if t.last().Time < now {
+			t = append(t, Waypoint{now, at})
+		}
+		switch to := o.target(at); {
+		case o.axis != "" && now == 0:
+			t = Still(to)
+		case o.axis != "":
+			t = append(t, Waypoint{now, to})
+		case o.value > 0:
+			t = append(t, Waypoint{now + seconds(to.Sub(at).Length()/o.value), to})
+		}
+	}
+	return t
+}
+
+func (o order) target(at geo.Vector) geo.Vector {
+	switch o.axis {
+	case "X_":
+		at.X = o.value
+	case "Y_":
+		at.Y = o.value
+	case "Z_":
+		at.Z = o.value
+	default:
+		at.X, at.Y = o.x, o.y
+	}
+	return at
+}

@@ -1,0 +1,141 @@
+package sim
+
+import (
+	"fmt"
+
+	"github.com/kimononet/kimono/internal/sim/radio"
+	"github.com/kimononet/kimono/proto"
+)
+
+// A link is a node's three queues, in strict priority, and the frame in its card.
+type link struct {
+	queues  [proto.Regular]queue // by class, from Control
+	sending *frame
+}
+
+// A frame is a proto.Frame that owns its bytes.
+type frame struct {
+	to     proto.ID
+	watch  bool
+	data   bool
+	mode   proto.Mode
+	packet int // or NoPacket
+	bytes  []byte
+	next   *frame // in its queue
+}
+
+type queue struct {
+	first, last *frame
+	length      int
+}
+
+func (q *queue) push(f *frame) {
+	if q.length++; q.length == 1 {
+		q.first = f
+	} else {
+		q.last.next = f
+	}
+	q.last = f
+}
+
+// pop takes the oldest frame of the most urgent class, or nil.
+func (l *link) pop() *frame {
+	for i := range l.queues {
+		if q := &l.queues[i]; q.length > 0 {
+			f := q.first
+			q.first, q.length = f.next, q.length-1
+			return f
+		}
+	}
+	return nil
+}
+
+func (n *node) enqueue(f proto.Frame) {
+	w := n.world
+	if f.Class < proto.Control || f.Class > proto.Regular || len(f.Bytes) > proto.MaxFrame {
+		w.fail(fmt.Errorf("the router of node %d made a frame that no link takes: class %d, %d bytes", n.index, f.Class, len(f.Bytes)))
+		return
+	}
+	packet, q := w.ledger.number(f.Payload), &n.queues[f.Class-proto.Control]
+	if q.length >= w.scenario.Radio.Queue {
+		n.lose(packet, proto.QueueFull)
+		return
+	}
+	kept := w.newFrame()
+	*kept = frame{to: f.To, watch: f.Watch, data: f.Data, mode: f.Mode, packet: packet, bytes: append(kept.bytes[:0], f.Bytes...)}
+	q.push(kept)
+}
+
+func (w *World) newFrame() *frame {
+	last := len(w.spare) - 1
+	if last < 0 {
+		return new(frame)
+	}
+	f := w.spare[last]
+	w.spare = w.spare[:last]
+	return f
+}
+
+// feedCard gives a free card the next frame, and reports whether it did. The router may then have more to say.
+func (n *node) feedCard() bool {
+	if n.sending != nil {
+		return false
+	}
+	f := n.pop()
+	if f == nil {
+		return false
+	}
+	w := n.world
+	n.sending = f
+	w.ledger.transmit(f)
+	w.emit(Event{Kind: Transmitted, Node: n.index, Peer: w.index(f.to), Packet: f.packet, Mode: f.mode, Frame: f.bytes})
+	w.air.Send(n.index, radio.Frame{To: w.index(f.to), Size: len(f.bytes)})
+	if !n.cardReports(f) {
+		n.report(f, proto.Sent)
+	}
+	return true
+}
+
+// cardReports is whether the card will say what became of f. No card can for a broadcast.
+func (n *node) cardReports(f *frame) bool {
+	return n.world.scenario.Radio.LinkReports && f.to != proto.Broadcast
+}
+
+func (n *node) report(f *frame, outcome proto.Outcome) {
+	if w := n.world; f.watch {
+		w.received = append(w.received[:0], f.bytes...)
+		n.router.Report(n.now(), f.to, w.received, outcome, &w.out)
+	}
+}
+
+func (n *node) abandonFrames(why proto.Reason) {
+	if n.sending != nil {
+		n.lose(n.sending.packet, why)
+	}
+	for f := n.pop(); f != nil; f = n.pop() {
+		n.lose(f.packet, why)
+	}
+}
+
+// cards is the World as the radio sees it.
+type cards struct{ *World }
+
+func (w cards) Arrived(from, to int) { w.nodes[to].receive(w.nodes[from], w.nodes[from].sending) }
+
+func (w cards) Done(node int, r radio.Result) {
+	n := w.nodes[node]
+	f := n.sending
+	w.ledger.counts.Retries += int64(r.Attempts - 1)
+	if r.Lost != "" {
+		n.lose(f.packet, r.Lost)
+	}
+	if n.cardReports(f) {
+		outcome := proto.Failed
+		if r.Acked {
+			outcome = proto.Acked
+		}
+		n.report(f, outcome)
+	}
+	n.sending, w.spare = nil, append(w.spare, f)
+	n.settle()
+}

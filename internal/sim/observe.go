@@ -1,0 +1,62 @@
+package sim
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/kimononet/kimono/internal/capture"
+	"github.com/kimononet/kimono/internal/scenario"
+	"github.com/kimononet/kimono/internal/sim/radio"
+	"github.com/kimononet/kimono/proto"
+)
+
+// An Event is something that happened on a node.
+type Event struct {
+	Kind   Kind
+	Time   time.Duration
+	Node   int
+	Peer   int          // an index, or radio.Everyone
+	Packet int          // counted from zero in the order of sending, or NoPacket
+	Mode   proto.Mode   // of a frame with a packet
+	Reason proto.Reason // of a drop
+	Frame  []byte       // good only during the call
+}
+
+// A Kind is a kind of Event.
+type Kind uint8
+
+// The kinds of Event.
+const (
+	Sent        Kind = iota // an application sent a packet to Peer
+	Transmitted             // the card took a frame for Peer
+	Received                // the router got a frame from Peer
+	Delivered               // an application got a packet
+	Dropped                 // one copy of a packet ended
+)
+
+func (w *World) emit(e Event) {
+	if w.Observe != nil {
+		e.Time = w.Now()
+		w.Observe(e)
+	}
+}
+
+const etherType = 0x88b5
+
+// Capture returns an observer that writes each frame as the sender's own interface would show it:
+// once, with an Ethernet header, and without the card's retries and acknowledgements.
+func Capture(file *capture.File) func(Event) {
+	var b []byte
+	return func(e Event) {
+		if e.Kind != Transmitted {
+			return
+		}
+		from, to := ID(e.Node).MAC(), proto.Broadcast.MAC()
+		if e.Peer != radio.Everyone {
+			to = ID(e.Peer).MAC()
+		}
+		b = append(append(b[:0], to[:]...), from[:]...)
+		b = append(binary.BigEndian.AppendUint16(b, etherType), e.Frame...)
+		file.Write(scenario.Epoch().Add(e.Time), b)
+	}
+}

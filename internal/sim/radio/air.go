@@ -1,0 +1,110 @@
+// Package radio carries frames between simulated 802.11 cards.
+//
+// On every channel a card sends one frame at a time, backs off, and repeats a unicast frame until
+// it is acknowledged. Only on dcf do cards share the medium, and so defer and collide.
+package radio
+
+import (
+	"math/rand/v2"
+
+	"github.com/kimononet/kimono/internal/scenario"
+	"github.com/kimononet/kimono/internal/sim/event"
+	"github.com/kimononet/kimono/proto"
+)
+
+// The ways in which the air loses a frame.
+const (
+	OutOfRange   proto.Reason = "out_of_range"
+	Faded        proto.Reason = "faded"
+	Collision    proto.Reason = "collision"
+	FrameLoss    proto.Reason = "frame_loss"    // the scenario's loss
+	ReceiverDown proto.Reason = "receiver_down" // the next hop is off, destroyed, or no node at all
+)
+
+// Everyone is the To of a broadcast Frame.
+const Everyone = -1
+
+// A Frame is what a card sends. The card does not look at the bytes, so its host keeps them.
+type Frame struct {
+	To   int // a node, or Everyone
+	Size int // bytes, without the link's header
+}
+
+// A Result is what became of a Frame.
+type Result struct {
+	Attempts int
+	Acked    bool
+	Lost     proto.Reason // why nobody got it; empty if somebody did, even without an acknowledgement
+}
+
+// A Host is the owner of the cards. It may call Send from either method.
+type Host interface {
+	// Arrived says that a node got the frame that another is sending. It comes once for each receiver.
+	Arrived(from, to int)
+
+	// Done says that a node's card has finished with its frame, and is free.
+	Done(node int, r Result)
+}
+
+// Air is the medium, and the cards on it.
+type Air struct {
+	clock    *event.Clock
+	links    *Propagation
+	host     Host
+	rng      *rand.Rand
+	settings scenario.Radio
+	phy      phy
+	shared   bool // cards sense each other, and collide
+	cards    []*card
+}
+
+// New returns a medium with no cards.
+func New(settings scenario.Radio, links *Propagation, clock *event.Clock, rng *rand.Rand, host Host) *Air {
+	return &Air{
+		clock: clock, links: links, host: host, rng: rng, settings: settings,
+		phy: newPHY(settings.BitRate), shared: settings.Channel == scenario.DCF,
+	}
+}
+
+// Add gives the next node a card, which is off.
+func (a *Air) Add() {
+	c := &card{air: a, node: len(a.cards)}
+	c.timer, c.ackTimer = a.clock.NewTimer(c.step), a.clock.NewTimer(c.acknowledge)
+	a.cards = append(a.cards, c)
+}
+
+// SwitchOn lets a node's card receive.
+func (a *Air) SwitchOn(node int) { a.cards[node].on = true }
+
+// SwitchOff silences a node's card for good. Its frame, if it has one, gets no Done.
+func (a *Air) SwitchOff(node int) {
+	c := a.cards[node]
+	c.on, c.state = false, idle
+	c.timer.Stop()
+	c.ackTimer.Stop()
+	if c.signal.live {
+		a.lower(c)
+	}
+}
+
+// Send hands a frame to a node's card, which must be on and free.
+func (a *Air) Send(node int, f Frame) { a.cards[node].take(f) }
+
+// fate is why a card misses the signal that another is just ending, or empty if it gets it.
+func (a *Air) fate(from *card, to int) proto.Reason {
+	now := a.clock.Now()
+	switch {
+	case to >= len(a.cards) || to == from.node || !a.cards[to].on:
+		return ReceiverDown
+	case a.shared:
+		return from.signal.fateAt(a.cards[to])
+	case !a.links.Reaches(from.node, to, now):
+		return OutOfRange
+	case a.links.fading != nil && a.links.margin(from.node, to, now)+flicker*a.rng.NormFloat64() < 0:
+		return Faded
+	}
+	return ""
+}
+
+// loses draws the scenario's loss.
+func (a *Air) loses() bool { return a.settings.Loss > 0 && a.rng.Float64() < a.settings.Loss }

@@ -1,0 +1,164 @@
+package radio
+
+import (
+	"time"
+
+	"github.com/kimononet/kimono/internal/scenario"
+	"github.com/kimononet/kimono/internal/sim/event"
+)
+
+// A card takes its frame through these states, and from waiting back to contending for a retry.
+type state uint8
+
+const (
+	idle state = iota
+	contending
+	sending
+	waiting // for the acknowledgement
+)
+
+type card struct {
+	air   *Air
+	node  int
+	on    bool
+	state state
+	timer *event.Timer // ends the state
+
+	frame     Frame
+	result    Result
+	arrived   bool  // so a retry is a duplicate, which the receiver acknowledges and discards
+	slots     int   // of back-off, still to count
+	receivers []int // of the attempt that has just ended
+
+	// The scenario's loss of the frame, and of its acknowledgement. A disc draws them once for all
+	// attempts, so that a lost frame is simply lost, as it is in the lab.
+	dataLost, ackLost bool
+
+	ackTo    *card
+	ackTimer *event.Timer
+
+	carrier
+}
+
+func (c *card) take(f Frame) {
+	c.frame, c.result, c.arrived = f, Result{}, false
+	c.contend()
+}
+
+func (c *card) contend() {
+	c.state, c.slots = contending, c.air.rng.IntN(c.air.phy.window(c.result.Attempts))
+	c.countDown()
+}
+
+// countDown runs the back-off, if the medium is free.
+func (c *card) countDown() {
+	if a := c.air; c.state == contending && c.signals == 0 {
+		c.timer.Set(max(a.clock.Now(), c.reserved) + a.phy.difs() + time.Duration(c.slots)*a.phy.slot)
+	}
+}
+
+func (c *card) step() {
+	switch c.state {
+	case contending:
+		c.transmit()
+	case sending:
+		c.endTransmission()
+	case waiting:
+		c.endWait()
+	}
+}
+
+func (c *card) transmit() {
+	a := c.air
+	if c.frame.To != Everyone && (c.result.Attempts == 0 || a.settings.Channel != scenario.Disc) {
+		c.dataLost, c.ackLost = a.loses(), a.loses()
+	}
+	c.state = sending
+	c.result.Attempts++
+	c.timer.Set(a.clock.Now() + a.phy.airtime(macOverhead+c.frame.Size))
+	if a.shared {
+		a.raise(c, c.frame.To != Everyone)
+	}
+}
+
+func (c *card) endTransmission() {
+	a := c.air
+	c.state, c.receivers = waiting, c.receivers[:0]
+	if c.frame.To == Everyone {
+		c.reachEveryone()
+		c.timer.Set(a.clock.Now())
+	} else {
+		c.reachOne()
+		c.timer.Set(a.clock.Now() + a.phy.ackTime() + 1) // just after the acknowledgement has ended
+	}
+	if a.shared {
+		a.lower(c)
+	}
+	for _, to := range c.receivers {
+		a.host.Arrived(c.node, to)
+	}
+}
+
+func (c *card) reachEveryone() {
+	a := c.air
+	if !a.shared {
+		c.signal.hearers = a.links.Near(c.signal.hearers[:0], c.node, a.clock.Now())
+	}
+	c.result.Lost = OutOfRange
+	for _, to := range c.signal.hearers {
+		c.reach(to, a.loses())
+	}
+}
+
+func (c *card) reachOne() {
+	a := c.air
+	if !c.reach(c.frame.To, c.dataLost) {
+		return
+	}
+	receiver := a.cards[c.frame.To]
+	if a.shared {
+		receiver.ackTo = c
+		receiver.ackTimer.Set(a.clock.Now() + a.phy.sifs)
+	} else {
+		c.hearAck(receiver)
+	}
+}
+
+// reach reports whether a node gets this attempt, and notes a first arrival or the cause of a loss.
+func (c *card) reach(to int, lost bool) bool {
+	why := c.air.fate(c, to)
+	if why == "" && lost {
+		why = FrameLoss
+	}
+	if why == "" && (!c.arrived || c.frame.To == Everyone) {
+		c.arrived, c.receivers = true, append(c.receivers, to)
+	}
+	c.result.Lost = why
+	return why == ""
+}
+
+// acknowledge starts an acknowledgement on a shared medium, without listening first, and later ends it.
+func (c *card) acknowledge() {
+	a := c.air
+	if !c.signal.live {
+		a.raise(c, false)
+		c.ackTimer.Set(a.clock.Now() + a.phy.airtime(ackSize))
+		return
+	}
+	c.ackTo.hearAck(c)
+	a.lower(c)
+}
+
+func (c *card) hearAck(from *card) { c.result.Acked = c.air.fate(from, c.node) == "" && !c.ackLost }
+
+func (c *card) endWait() {
+	if c.frame.To != Everyone && !c.result.Acked && c.result.Attempts <= c.air.settings.Retries {
+		c.contend()
+		return
+	}
+	if c.arrived {
+		c.result.Lost = ""
+	}
+	c.state = idle
+	c.air.host.Done(c.node, c.result)
+}
