@@ -1,5 +1,105 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"text/tabwriter"
+	"time"
 
-func nodeCommands() []*cobra.Command { return nil }
+	"github.com/spf13/cobra"
+
+	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/proto"
+)
+
+// answerTime is how long a node may take over a question that does not involve the mesh.
+const answerTime = 10 * time.Second
+
+func nodeCommands() []*cobra.Command {
+	return []*cobra.Command{
+		upCommand(), statusCommand(), neighborsCommand(), pingCommand(), traceCommand(),
+		sendCommand(), recvCommand(), versionCommand(),
+	}
+}
+
+func socketFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("socket", control.DefaultSocket, "the `PATH` of the node's control socket")
+}
+
+func qosFlag(cmd *cobra.Command) *qos {
+	q := qos(proto.Regular)
+	cmd.Flags().Var(&q, "qos", "the `CLASS`: communication, which goes first, or regular")
+	return &q
+}
+
+// A qos is a class that a user may ask for.
+type qos proto.Class
+
+func (q *qos) Type() string { return "" }
+
+func (q *qos) String() string {
+	if proto.Class(*q) == proto.Communication {
+		return "communication"
+	}
+	return "regular"
+}
+
+func (q *qos) Set(name string) error {
+	for _, *q = range []qos{qos(proto.Communication), qos(proto.Regular)} {
+		if q.String() == name {
+			return nil
+		}
+	}
+	return errors.New("must be communication or regular")
+}
+
+// nodeArgument takes a command line whose one argument names a node.
+func nodeArgument(_ *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return errors.New("name one node, by its ID or its mesh IP address")
+	}
+	_, err := proto.ParseAddress(args[0])
+	return err
+}
+
+// askNode puts a question to the node itself.
+func askNode(ctx context.Context, socket string, op control.Op) (control.Reply, error) {
+	ctx, cancel := context.WithTimeout(ctx, answerTime)
+	defer cancel()
+	reply, err := control.Call(ctx, socket, control.Request{Op: op})
+	if errors.Is(err, context.DeadlineExceeded) {
+		err = fmt.Errorf("the node at %s did not answer in %v: see whether its process is stopped", socket, answerTime)
+	}
+	return reply, err
+}
+
+// report prints v as one line of JSON, or else has table write it in tab-separated columns.
+func report(cmd *cobra.Command, asJSON bool, v any, table func(io.Writer)) error {
+	if asJSON {
+		return json.NewEncoder(cmd.OutOrStdout()).Encode(v)
+	}
+	w := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+	table(w)
+	return w.Flush()
+}
+
+func formatPlace(p *control.Position) string {
+	switch {
+	case p == nil:
+		return "-"
+	case p.Alt == nil:
+		return fmt.Sprintf("%.6f,%.6f", p.Lat, p.Lon)
+	}
+	return fmt.Sprintf("%.6f,%.6f,%.0f", p.Lat, p.Lon, *p.Alt)
+}
+
+// formatSeconds keeps tenths of a second only below a minute.
+func formatSeconds(s float64) string {
+	if s < 60 {
+		return fmt.Sprintf("%.1fs", s)
+	}
+	return (time.Duration(s) * time.Second).String()
+}

@@ -1,0 +1,48 @@
+package main
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kimononet/kimono/internal/control"
+)
+
+func neighborsCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "neighbors", Aliases: []string{"neighbours"}, Short: "List the nodes that the running node knows of", Args: cobra.NoArgs,
+	}
+	socket := socketFlag(cmd)
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		reply, err := askNode(cmd.Context(), *socket, control.OpNeighbors)
+		if err != nil {
+			return err
+		}
+		return report(cmd, *asJSON, append([]control.Neighbor{}, reply.Neighbors...), func(w io.Writer) {
+			fmt.Fprintln(w, "ID\tKNOWN\tDISTANCE\tBEARING\tSPEED\tAGE\tIN RANGE FOR")
+			for _, n := range reply.Neighbors {
+				writeNeighbor(w, n)
+			}
+		})
+	}
+	return cmd
+}
+
+func writeNeighbor(w io.Writer, n control.Neighbor) {
+	known, where, remaining := "predicted", "-\t-\t-", "no end in sight"
+	if n.Heard {
+		known = "heard"
+	}
+	if n.Relation != nil {
+		where = fmt.Sprintf("%.0f m\t%.0f°\t%.1f m/s", n.Distance, n.Bearing, n.Speed)
+	}
+	switch {
+	case !n.InRange:
+		remaining = "out of range"
+	case n.Relation != nil && n.Remaining != nil:
+		remaining = formatSeconds(*n.Remaining)
+	}
+	fmt.Fprintf(w, "%v\t%s\t%s\t%s\t%s\n", n.ID, known, where, formatSeconds(n.Age), remaining)
+}

@@ -1,0 +1,77 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kimononet/kimono/internal/control"
+)
+
+func statusCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "status", Short: "Show the running node's addresses, fix, counters and drops", Args: cobra.NoArgs}
+	socket := socketFlag(cmd)
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		reply, err := askNode(cmd.Context(), *socket, control.OpStatus)
+		if err != nil {
+			return err
+		}
+		return report(cmd, *asJSON, reply.Status, func(w io.Writer) { writeStatus(w, reply.Status) })
+	}
+	return cmd
+}
+
+func writeStatus(w io.Writer, s *control.Status) {
+	fmt.Fprintf(w, "id\t%v\n", s.ID)
+	for _, p := range s.Addresses {
+		fmt.Fprintf(w, "address\t%v on %s\n", p, s.TUN)
+	}
+	for _, p := range s.Gateway {
+		fmt.Fprintf(w, "gateway to\t%v\n", p)
+	}
+	fmt.Fprintf(w, "uptime\t%s\n", formatSeconds(s.Uptime))
+	fmt.Fprintf(w, "protocol\t%s, range %.0f m, a beacon every %s\n", s.Protocol, s.Range, formatSeconds(s.Beacon))
+	fmt.Fprintf(w, "link\t%s on %s, %s, MTU %d\n", s.Link.Kind, s.Link.Interface, s.Link.State, s.Link.MTU)
+	fmt.Fprintf(w, "filter\t%s%s\n", cmp.Or(s.Link.Filter, "-"), aside(s.Link.FilterNote))
+	fmt.Fprintf(w, "source\t%s%s\n", s.Fix.Source, aside(s.Fix.Condition))
+	fmt.Fprintf(w, "fix\t%s\n", formatFix(s.Fix))
+	fmt.Fprintf(w, "neighbors\t%d in range\n", s.Neighbors)
+	fmt.Fprintf(w, "waiting\t%d held; queued: %d control, %d communication, %d regular\n",
+		s.Held, s.Queued["control"], s.Queued["communication"], s.Queued["regular"])
+	writeCounts(w, "counters", s.Counters)
+	writeCounts(w, "drops", s.Drops)
+}
+
+func aside(note string) string {
+	if note == "" {
+		return ""
+	}
+	return " (" + note + ")"
+}
+
+func formatFix(f control.Fix) string {
+	text := string(f.State)
+	if f.Age != nil {
+		text += ", " + formatSeconds(*f.Age) + " old"
+	}
+	if f.Motion != nil {
+		text += fmt.Sprintf(", at %s, %.1f m/s, course %.0f°", formatPlace(&f.Position), f.Speed, f.Course)
+	}
+	return text
+}
+
+func writeCounts[Name ~string](w io.Writer, title string, counts map[Name]uint64) {
+	if len(counts) == 0 {
+		fmt.Fprintf(w, "\nno %s\n", title)
+		return
+	}
+	fmt.Fprintf(w, "\n%s\n", title)
+	for _, name := range slices.Sorted(maps.Keys(counts)) {
+		fmt.Fprintf(w, "  %s\t%d\n", name, counts[name])
+	}
+}

@@ -1,0 +1,33 @@
+package main
+
+import (
+	"errors"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"github.com/kimononet/kimono/internal/daemon"
+)
+
+func upCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "up IFACE --position SOURCE",
+		Short: "Run a node on an interface",
+		Long: "Up joins the mesh on an interface, and makes a TUN device that carries IP across it.\n" +
+			"It runs until SIGINT or SIGTERM, and leaves nothing behind.",
+		Example: "  sudo kimono up wlan0 --position gpsd --address 10.77.0.3/24\n" +
+			"  sudo kimono up --config kimono.toml",
+		Args: cobra.MaximumNArgs(1),
+	}
+	options := daemon.AddFlags(cmd.Flags())
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		config, err := options.Config(args...)
+		if errors.As(err, new(daemon.UsageError)) {
+			return usageError{err}
+		} else if err != nil {
+			return err
+		}
+		return daemon.Run(cmd.Context(), config, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
+	}
+	return cmd
+}

@@ -1,0 +1,157 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/position"
+	"github.com/kimononet/kimono/internal/protocols"
+	"github.com/kimononet/kimono/l2/link"
+	"github.com/kimononet/kimono/nic"
+	"github.com/kimononet/kimono/proto"
+)
+
+// Config is a node's settings, checked.
+type Config struct {
+	Interface string
+	Position  position.Source
+	Addresses []netip.Prefix
+	Gateway   []netip.Prefix
+	Routes    []netip.Prefix
+	Range     float64 // metres
+	Beacon    time.Duration
+	Hold      time.Duration
+	Protocol  string
+	Link      string
+	EtherType uint16
+	UDPPort   uint16
+	TUN       string
+	Socket    string
+}
+
+const (
+	noTUN = "none"
+
+	maxSocketPath = 107 // what struct sockaddr_un holds
+)
+
+// A setting is a flag of "kimono up", and the key of the same name in its file.
+type setting struct {
+	name, usage string // the usage has the value's name in backquotes
+	preset      string
+	list        bool
+	set         func(c *Config, value string) error
+}
+
+func settings() []setting {
+	return []setting{
+		{name: "interface", set: func(c *Config, v string) error { c.Interface = v; return nic.CheckName(v) }},
+		{name: "position", usage: "the `SOURCE` of the node's position: " + position.Forms,
+			set: func(c *Config, v string) (err error) { c.Position, err = position.Parse(v); return err }},
+		{name: "address", list: true, usage: "an IP address for the node, as `CIDR` such as 10.77.0.3/24",
+			set: func(c *Config, v string) error { return addPrefix(&c.Addresses, v, checkAddress) }},
+		{name: "gateway", list: true, usage: "a subnet `CIDR` that the mesh may reach through this node",
+			set: func(c *Config, v string) error { return addPrefix(&c.Gateway, v, checkSubnet) }},
+		{name: "route", list: true, usage: "a subnet `CIDR` that this node reaches through the mesh",
+			set: func(c *Config, v string) error { return addPrefix(&c.Routes, v, checkSubnet) }},
+		{name: "range", preset: "150", usage: "the radio's range in `METRES`", set: setRange},
+		{name: "beacon", usage: "the `DURATION` between beacons (default: the time taken to travel the range, clamped)",
+			set: func(c *Config, v string) error { return setDuration(&c.Beacon, v, 10*time.Millisecond, 4*time.Minute) }},
+		{name: "hold", preset: proto.DefaultHold.String(), usage: "the `DURATION` for which a regular packet may wait for a path",
+			set: func(c *Config, v string) error { return setDuration(&c.Hold, v, time.Millisecond, 10*time.Minute) }},
+		{name: "protocol", preset: protocols.Default, usage: "the routing protocol's `NAME`: " + strings.Join(protocols.Names(), ", "),
+			set: func(c *Config, v string) error { return setChoice(&c.Protocol, v, protocols.Names()) }},
+		{name: "link", preset: "ether", usage: "the `KIND` of link: ether, or udp where raw sockets do not work",
+			set: func(c *Config, v string) error { return setChoice(&c.Link, v, []string{"ether", "udp"}) }},
+		{name: "ethertype", preset: fmt.Sprintf("%#04x", link.DefaultEtherType), usage: "the ether link's EtherType `NUMBER`", set: setEtherType},
+		{name: "udp-port", preset: strconv.Itoa(link.DefaultPort), usage: "the udp link's `PORT`", set: setUDPPort},
+		{name: "tun", preset: "kimono0", usage: "the `NAME` of the TUN device to make, or " + noTUN + " to carry no IP for this host",
+			set: func(c *Config, v string) error { c.TUN = v; return nic.CheckName(v) }},
+		{name: "socket", preset: control.DefaultSocket, usage: "the `PATH` of the control socket", set: setSocket},
+	}
+}
+
+func setRange(c *Config, v string) (err error) {
+	if c.Range, err = strconv.ParseFloat(v, 64); err == nil && c.Range >= 1 && c.Range <= 100e3 {
+		return nil
+	}
+	return errors.New("must be from 1 to 100000 metres")
+}
+
+func setDuration(d *time.Duration, v string, least, most time.Duration) (err error) {
+	if *d, err = time.ParseDuration(v); err != nil || *d < least || *d > most {
+		return fmt.Errorf("must be from %v to %vs, with its unit, such as \"2s\"", least, most.Seconds())
+	}
+	return nil
+}
+
+func setChoice(s *string, v string, choices []string) error {
+	if *s = strings.ToLower(v); !slices.Contains(choices, *s) {
+		return fmt.Errorf("must be one of %s", strings.Join(choices, ", "))
+	}
+	return nil
+}
+
+func setEtherType(c *Config, v string) error {
+	const ipv4, arp, vlan, ipv6, outerVLAN = 0x0800, 0x0806, 0x8100, 0x86dd, 0x88a8
+	n, err := strconv.ParseUint(v, 0, 16)
+	if err != nil || n < 0x0600 || slices.Contains([]uint64{ipv4, arp, vlan, ipv6, outerVLAN}, n) {
+		return errors.New("must be from 0x0600 to 0xffff, and not that of IP, ARP or VLANs")
+	}
+	c.EtherType = uint16(n)
+	return nil
+}
+
+func setUDPPort(c *Config, v string) error {
+	n, err := strconv.ParseUint(v, 10, 16)
+	if err != nil || n == 0 {
+		return errors.New("must be from 1 to 65535")
+	}
+	c.UDPPort = uint16(n)
+	return nil
+}
+
+func setSocket(c *Config, v string) error {
+	if c.Socket = v; v == "" || len(v) > maxSocketPath || v[0] == '@' {
+		return fmt.Errorf("must be a file's path of 1 to %d bytes", maxSocketPath)
+	}
+	return nil
+}
+
+func addPrefix(list *[]netip.Prefix, v string, check func(netip.Prefix) error) error {
+	p, err := netip.ParsePrefix(v)
+	switch {
+	case err != nil || p.Addr().Is4In6():
+		return errors.New("must be an IP address and the length of its prefix, such as 10.77.0.3/24")
+	case slices.Contains(*list, p):
+		return nil
+	case len(*list) == proto.MaxAddresses:
+		return fmt.Errorf("is one too many: the limit is %d", proto.MaxAddresses)
+	}
+	*list = append(*list, p)
+	return check(p)
+}
+
+func checkAddress(p netip.Prefix) error {
+	all, _ := nic.Broadcast(p)
+	switch a := p.Addr(); {
+	case proto.Subnet().Contains(a):
+		return fmt.Errorf("must be outside %v, where addresses are made from IDs", proto.Subnet())
+	case !a.IsGlobalUnicast() && !a.IsLinkLocalUnicast() || a == all:
+		return errors.New("must be a host's address, such as 10.77.0.3/24")
+	}
+	return nil
+}
+
+func checkSubnet(p netip.Prefix) error {
+	if p != p.Masked() {
+		return fmt.Errorf("must be a subnet, such as %v", p.Masked())
+	}
+	return nil
+}

@@ -1,0 +1,94 @@
+// Package daemon wires one node together: its settings, interface, TUN device, position source,
+// engine and control socket.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/kimononet/kimono/nic"
+	"github.com/kimononet/kimono/proto/geo"
+)
+
+// A daemon is what outlasts a change of radio. The node does not, since its ID is the radio's address.
+type daemon struct {
+	Config
+	log   *slog.Logger
+	start time.Time
+	node  atomic.Pointer[node]
+}
+
+// Run runs a node until ctx ends, and leaves nothing behind.
+func Run(ctx context.Context, c Config, log *slog.Logger) error {
+	d := &daemon{Config: c, log: log, start: time.Now()}
+	radio, err := findRadio(c.Interface)
+	if err != nil {
+		return err
+	}
+	if err := checkSocket(c.Socket); err != nil {
+		return err
+	}
+	n, err := d.newNode(radio)
+	if err != nil {
+		return err
+	}
+	socket, err := listen(c.Socket) // last, so that whoever can connect finds the node ready
+	if err != nil {
+		n.discard()
+		return err
+	}
+	d.warn()
+
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	tasks.Go(func() { d.serve(ctx, socket) })
+	tasks.Go(func() { c.Position.Run(ctx, func(fix geo.Fix) { d.node.Load().engine.Move(fix) }, log) })
+	for {
+		var changed newRadio
+		if err := n.run(ctx); !errors.As(err, &changed) {
+			return err
+		}
+		log.Warn("the interface has another MAC address, so the node takes another ID", "interface", c.Interface)
+		if n, err = d.newNode(changed.Interface); err != nil {
+			return err
+		}
+	}
+}
+
+func findRadio(name string) (nic.Interface, error) {
+	radio, err := nic.Find(name)
+	switch {
+	case err != nil:
+		return radio, err
+	case radio.Index == 0:
+		return radio, fmt.Errorf("there is no interface %s: \"ip link\" lists those that there are", name)
+	case radio.MAC == [6]byte{}:
+		return radio, fmt.Errorf("%s has no MAC address to make a node ID from: name a Wi-Fi or Ethernet interface", name)
+	}
+	return radio, nil
+}
+
+// warn logs what would make the node less useful than its settings promise.
+func (d *daemon) warn() {
+	hasIPv4 := false
+	for _, p := range d.Addresses {
+		hasIPv4 = hasIPv4 || p.Addr().Is4()
+	}
+	for _, p := range d.Gateway {
+		if on, sysctl := nic.Forwards(p.Addr().Is4()); !on {
+			d.log.Warn("this gateway's kernel does not forward", "gateway", p, "fix", "sysctl -w "+sysctl+"=1")
+		}
+	}
+	for _, p := range d.Routes {
+		if p.Addr().Is4() && !hasIPv4 {
+			d.log.Warn("no answer can come over this route, as the node has no IPv4 address", "route", p, "fix", "add --address")
+		}
+	}
+}

@@ -1,0 +1,176 @@
+package daemon
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/l2"
+	"github.com/kimononet/kimono/l2/link"
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/reliable"
+)
+
+// A port that is in use is tried again for a moment: its listener may have closed just before.
+const portTries, portPause = 25, 10 * time.Millisecond
+
+// attend serves one client, and closes its connection.
+func (n *node) attend(ctx context.Context, c *control.Conn) {
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	context.AfterFunc(ctx, func() { c.Close() })
+
+	var r control.Request
+	_ = c.SetReadDeadline(time.Now().Add(requestTime)) // these fail only once c is closed
+	err := c.Get(&r)
+	_ = c.SetReadDeadline(time.Time{})
+	var reply control.Reply
+	switch {
+	case err != nil:
+	case r.Op == control.OpListen:
+		err = n.listen(ctx, c, r.Port)
+	default:
+		tasks.Go(func() { // a client that hangs up has withdrawn its request
+			_, _ = c.Read(make([]byte, 1))
+			cancel()
+		})
+		reply, err = n.answer(ctx, r)
+	}
+	if err != nil {
+		reply = failure(err)
+	}
+	_ = c.SetWriteDeadline(time.Now().Add(requestTime))
+	_ = c.Put(reply) // nobody is left to tell
+}
+
+func (n *node) answer(ctx context.Context, r control.Request) (reply control.Reply, err error) {
+	switch r.Op {
+	case control.OpStatus, control.OpNeighbors:
+		s, err := n.engine.Snapshot()
+		if r.Op == control.OpStatus {
+			return control.Reply{Status: n.status(&s)}, err
+		}
+		return control.Reply{Neighbors: neighbors(s.Router.Neighbors)}, err
+	case control.OpSend, control.OpPing, control.OpTrace:
+		p, err := packet(r)
+		switch {
+		case err != nil:
+			return reply, err
+		case r.Op == control.OpSend && r.Patience <= 0:
+			return reply, n.engine.Send(ctx, p)
+		case p.To.ID == proto.Broadcast:
+			return reply, errors.New("only a plain message can go to every node: name one")
+		case r.Op == control.OpSend:
+			return reply, n.engine.SendReliable(ctx, p, r.Patience)
+		}
+		return n.echo(ctx, p, r.Op)
+	}
+	return reply, fmt.Errorf("the node does not know the request %q: restart it, if kimono has been upgraded", r.Op)
+}
+
+func packet(r control.Request) (p proto.Packet, err error) {
+	p = proto.Packet{Class: r.Class, Port: r.Port, SourcePort: r.From, Payload: r.Payload}
+	if p.To, err = proto.ParseAddress(r.To); err != nil || r.Place == nil {
+		return p, err
+	}
+	p.Place, p.Placed = *r.Place, true
+	return p, p.Place.Check()
+}
+
+func (n *node) echo(ctx context.Context, p proto.Packet, op control.Op) (control.Reply, error) {
+	p.Service, p.Payload = proto.Trace, nil
+	if op == control.OpPing { // by a payload of its own, the engine can tell why this one was dropped
+		p.Service, p.Payload = proto.Echo, []byte(rand.Text())
+	}
+	start := time.Now()
+	back, err := n.engine.Echo(ctx, p)
+	echo := control.Echo{From: back.Source, RTT: float64(time.Since(start).Microseconds()) / 1e3, Back: back.Hops}
+	if op == control.OpPing {
+		return control.Reply{Echo: &echo}, err
+	}
+	return control.Reply{Trace: &control.Trace{Echo: echo, Hops: hops(back.Payload)}}, err
+}
+
+// listen passes a port's messages to the client, and the client's to the mesh, until either ends.
+func (n *node) listen(ctx context.Context, c *control.Conn, port uint16) error {
+	l, err := n.engine.Listen(port)
+	for try := 0; errors.Is(err, l2.ErrPortInUse) && try < portTries; try++ {
+		time.Sleep(portPause)
+		l, err = n.engine.Listen(port)
+	}
+	if err != nil {
+		return fmt.Errorf("port %d: %w", port, err)
+	}
+	defer l.Close()
+
+	ctx, cancel := context.WithCancel(ctx)
+	go func() { // it hears the client out, whose last words may settle a message
+		defer cancel()
+		n.obey(c, l, port)
+	}()
+	for reply := (control.Reply{ID: n.id}); c.Put(reply) == nil; {
+		d, err := l.Next(ctx)
+		if err != nil {
+			return err
+		}
+		reply = control.Reply{Message: &control.Message{Source: d.Source, SourcePort: d.SourcePort, Payload: d.Payload}}
+		if d.Ticket != 0 {
+			reply.Message.Ticket, reply.Message.TakeBy = uint64(d.Ticket), control.Uptime()+time.Until(d.TakeBy)
+		}
+	}
+	<-ctx.Done()
+	return ctx.Err()
+}
+
+// obey carries out a listener's requests, until it hangs up or talks nonsense.
+func (n *node) obey(c *control.Conn, l *l2.Listener, port uint16) {
+	for {
+		var r control.Request
+		if c.Get(&r) != nil {
+			return
+		}
+		if r.Op == control.OpSettle {
+			l.Settle(reliable.Ticket(r.Ticket), r.Taken)
+			continue
+		}
+		p, err := packet(r)
+		if err != nil || r.Op != control.OpPost {
+			return
+		}
+		p.SourcePort = port
+		n.engine.Post(p)
+	}
+}
+
+// advice words the drops that a sender can do something about.
+var advice = map[proto.Reason]string{
+	proto.NotFound:    "no node answered to that name; check it, and see \"kimono neighbors\"",
+	proto.NoFix:       "this node does not know where it is; see the fix in \"kimono status\"",
+	proto.NoNeighbor:  "no node is in range; see \"kimono neighbors\"",
+	proto.Unreachable: "there is no path to it; see \"kimono neighbors\"",
+	proto.Expired:     "no path to it appeared in time; see \"kimono neighbors\"",
+	proto.Oversized:   fmt.Sprintf("a message holds at most %d bytes, unless it is reliable", proto.MaxPayload),
+	proto.QueueFull:   "the link is slower than the traffic; send less, or make the message reliable",
+	proto.HoldFull:    "too many packets wait for a path; try again later",
+	proto.RateLimit:   "this node sends too many floods or look-ups; send more slowly",
+	proto.Stopped:     "the node has stopped",
+	link.Down:         "the interface is down; see \"kimono status\"",
+}
+
+func failure(err error) control.Reply {
+	var why proto.Reason
+	if !errors.As(err, &why) {
+		return control.Reply{Error: err.Error()}
+	}
+	text, known := advice[why]
+	if !known {
+		text = "the node dropped the packet as " + string(why)
+	}
+	return control.Reply{Error: text, Reason: why}
+}

@@ -1,0 +1,128 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/kimononet/kimono/internal/control"
+)
+
+const (
+	maxClients = 256
+
+	// requestTime is how long a client may take to say what it wants, and to take the answer.
+	requestTime = 10 * time.Second
+
+	// acceptPause is the wait after a failed accept, as when the process is out of descriptors.
+	acceptPause = 100 * time.Millisecond
+)
+
+// checkSocket refuses a path that is in use. A socket that nobody listens on is left over from a crash.
+func checkSocket(path string) error {
+	info, err := os.Lstat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return socketError(path, err)
+	}
+	if info.Mode().Type() != fs.ModeSocket {
+		return fmt.Errorf("%s exists and is no socket: remove it, or choose another path with --socket", path)
+	}
+	conn, err := net.Dial("unix", path)
+	if err == nil {
+		conn.Close()
+		return fmt.Errorf("%s is in use by a running node: stop that one, or choose another path with --socket", path)
+	}
+	if !errors.Is(err, syscall.ECONNREFUSED) {
+		return socketError(path, err)
+	}
+	return nil
+}
+
+func socketError(path string, err error) error {
+	if errno := syscall.Errno(0); errors.As(err, &errno) {
+		err = errno
+	}
+	return fmt.Errorf("making the control socket %s: %w; choose another path with --socket, or run as root", path, err)
+}
+
+// A socket is a listener that takes its file with it, and the directory if it made that.
+type socket struct {
+	net.Listener
+	made string
+}
+
+func (s socket) Close() error {
+	err := s.Listener.Close()
+	if s.made != "" {
+		os.Remove(s.made) // not if others use it too
+	}
+	return err
+}
+
+// listen makes the control socket, for its owner alone.
+func listen(path string) (net.Listener, error) {
+	var s socket
+	dir := filepath.Dir(path)
+	if _, err := os.Stat(dir); err != nil {
+		if err := os.MkdirAll(dir, 0o755); err != nil {
+			return nil, socketError(path, err)
+		}
+		s.made = dir
+	}
+	if err := checkSocket(path); err != nil {
+		return nil, err
+	}
+	os.Remove(path) // if a crash left it
+
+	// The file takes the mode that the descriptor has at the bind, so it is never open to others.
+	private := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) (err error) {
+		controlErr := raw.Control(func(fd uintptr) { err = syscall.Fchmod(int(fd), 0o600) })
+		return errors.Join(controlErr, err)
+	}}
+	var err error
+	if s.Listener, err = private.Listen(context.Background(), "unix", path); err != nil {
+		return nil, socketError(path, err)
+	}
+	return s, nil
+}
+
+// serve answers clients until ctx ends, and closes the socket.
+func (d *daemon) serve(ctx context.Context, socket net.Listener) {
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	tasks.Go(func() {
+		<-ctx.Done()
+		socket.Close()
+	})
+	seats := make(chan struct{}, maxClients)
+	for ctx.Err() == nil {
+		raw, err := socket.Accept()
+		if err != nil {
+			select {
+			case <-ctx.Done():
+			case <-time.After(acceptPause):
+			}
+			continue
+		}
+		c := control.NewConn(raw)
+		select {
+		case seats <- struct{}{}:
+			tasks.Go(func() {
+				d.node.Load().attend(ctx, c)
+				<-seats
+			})
+		default:
+			_ = c.Put(control.Reply{Error: fmt.Sprintf("the node has its limit of %d clients: close some", maxClients)})
+			c.Close()
+		}
+	}
+}
