@@ -169,28 +169,3 @@ func (d *mavlinkDecoder) append(p []byte, message uint32, payload []byte) []byte
 	d.sequence++
 	return frame{d.ours.v2, d.sequence, max(d.ours.system, 1), componentOurs, message, payload}.appendTo(p)
 }
-
-// readTlog reads a ground station's log, in which each frame follows its time in microseconds.
-func readTlog(raw []byte) (reports []report) {
-	const stampSize = 8
-	var ours vehicle
-	for {
-		f, start, end, ok := nextFrame(raw)
-		if !ok || len(reports) > maxLogFixes {
-			return reports
-		}
-		if ours.claims(time.Time{}, f, netip.AddrPort{}) && f.message == msgGlobalPositionInt {
-			r := f.position()
-			if start >= stampSize {
-				r.stamp(time.UnixMicro(int64(binary.BigEndian.Uint64(raw[start-stampSize:]))))
-			}
-			if !r.timed { // a bare capture: the autopilot's milliseconds since it started
-				r.At, r.timed = time.Duration(binary.LittleEndian.Uint32(f.payload))*time.Millisecond, true
-			}
-			if r.plausible() {
-				reports = append(reports, r)
-			}
-		}
-		raw = raw[end:]
-	}
-}

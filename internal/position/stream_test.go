@@ -84,6 +84,15 @@ func (r *running) says(words string, feed func()) {
 	})
 }
 
+// logs waits until the source has logged those words.
+func (r *running) logs(words string) {
+	r.t.Helper()
+	testenv.Eventually(r.t, fmt.Sprintf("%v logs %q", r, words), func() bool {
+		_, lines := r.seen()
+		return strings.Contains(strings.Join(lines, ""), words)
+	})
+}
+
 func nothing() {}
 
 func must[T any](v T, err error) T {
