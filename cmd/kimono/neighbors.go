@@ -20,7 +20,7 @@ func neighborsCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return report(cmd, *asJSON, append([]control.Neighbor{}, reply.Neighbors...), func(w io.Writer) {
+		return printResult(cmd, *asJSON, append([]control.Neighbor{}, reply.Neighbors...), func(w io.Writer) {
 			fmt.Fprintln(w, "ID\tKNOWN\tDISTANCE\tBEARING\tSPEED\tAGE\tIN RANGE FOR")
 			for _, n := range reply.Neighbors {
 				writeNeighbor(w, n)

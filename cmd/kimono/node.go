@@ -76,8 +76,8 @@ func askNode(ctx context.Context, socket string, op control.Op) (control.Reply, 
 	return reply, err
 }
 
-// report prints v as one line of JSON, or else has table write it in tab-separated columns.
-func report(cmd *cobra.Command, asJSON bool, v any, table func(io.Writer)) error {
+// printResult prints v as one line of JSON, or else has table write it in tab-separated columns.
+func printResult(cmd *cobra.Command, asJSON bool, v any, table func(io.Writer)) error {
 	if asJSON {
 		return json.NewEncoder(cmd.OutOrStdout()).Encode(v)
 	}

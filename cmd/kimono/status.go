@@ -21,7 +21,7 @@ func statusCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return report(cmd, *asJSON, reply.Status, func(w io.Writer) { writeStatus(w, reply.Status) })
+		return printResult(cmd, *asJSON, reply.Status, func(w io.Writer) { writeStatus(w, reply.Status) })
 	}
 	return cmd
 }

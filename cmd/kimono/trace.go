@@ -26,7 +26,7 @@ func traceCommand() *cobra.Command {
 		} else if err != nil {
 			return err
 		}
-		return report(cmd, *asJSON, reply.Trace, func(w io.Writer) { writeTrace(w, reply.Trace) })
+		return printResult(cmd, *asJSON, reply.Trace, func(w io.Writer) { writeTrace(w, reply.Trace) })
 	}
 	return cmd
 }
