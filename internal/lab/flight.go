@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	airStep  = 20 * time.Millisecond // between moves of the radios: 30 cm at 15 m/s
-	gpsSteps = 5                     // of those between fixes, which makes a 10 Hz receiver
+	airStep        = 20 * time.Millisecond // between moves of the radios: 30 cm at 15 m/s
+	defaultGPSRate = 5
 
 	maxReach = 1e6 // metres from the origin, within which the flat map holds well enough
 	maxSpeed = 1e3 // metres a second
@@ -23,9 +23,9 @@ const (
 func (l *Lab) fly() {
 	ticker := time.NewTicker(airStep)
 	defer ticker.Stop()
-	for step := 0; l.ended.Err() == nil; step++ {
+	for l.ended.Err() == nil {
 		l.mu.Lock()
-		if err := l.advance(step%gpsSteps == 0); err != nil {
+		if err := l.advance(); err != nil {
 			l.failure = cmp.Or(l.failure, err)
 			l.end()
 		}
@@ -34,7 +34,7 @@ func (l *Lab) fly() {
 	}
 }
 
-func (l *Lab) advance(fixDue bool) error {
+func (l *Lab) advance() error {
 	for _, n := range l.nodes {
 		now := l.Now()
 		switch {
@@ -45,11 +45,21 @@ func (l *Lab) advance(fixDue bool) error {
 				return err
 			}
 		}
-		if n.gps != nil && (fixDue || !n.gps.isRead()) { // a daemon that has just started need not wait
-			n.gps.report(l.config.Flight.Plane.Fix(n.plan.Track.At(l.Now())), true, time.Now())
-		}
+		l.feedGPS(n)
 	}
 	return l.place()
+}
+
+// feedGPS gives n a fix if one is due. A daemon that has just begun to listen need not wait.
+func (l *Lab) feedGPS(n *node) {
+	now, interval := l.Now(), time.Duration(1e9/cmp.Or(l.config.GPSRate, defaultGPSRate))
+	if n.gps == nil || n.gps.isRead() && now < n.fixDue {
+		return
+	}
+	at, velocity := n.plan.Track.At(now)
+	fix, valid := n.faults.Fix(now, at, velocity)
+	n.gps.report(fix, valid, time.Now())
+	n.fixDue = now.Truncate(interval) + interval
 }
 
 // place tells the air where the radios are now.

@@ -22,8 +22,9 @@ const MaxNodes = bpf.MaxRadios
 
 // Config describes a lab.
 type Config struct {
-	Name   string // tells it from the others on this computer
-	Flight *scenario.Flight
+	Name    string // tells it from the others on this computer
+	Flight  *scenario.Flight
+	GPSRate float64 // fixes a second; zero for defaultGPSRate
 
 	Range float64 // metres
 	Loss  float64 // the chance that a node within range misses a frame
@@ -126,7 +127,7 @@ func (l *Lab) build(ctx context.Context) (err error) {
 		}
 	}
 	for i := range c.Flight.Nodes {
-		n := &node{number: i + 1, plan: &c.Flight.Nodes[i], state: Waiting}
+		n := &node{number: i + 1, plan: &c.Flight.Nodes[i], faults: c.Flight.GPS(i), state: Waiting}
 		l.nodes = append(l.nodes, n)
 		if err := cmp.Or(context.Cause(ctx), l.assemble(n)); err != nil {
 			return err

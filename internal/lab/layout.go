@@ -3,7 +3,6 @@ package lab
 import (
 	"fmt"
 	"math"
-	"time"
 
 	"github.com/kimononet/kimono/internal/mobility"
 	"github.com/kimononet/kimono/internal/scenario"
@@ -39,11 +38,12 @@ func FindLayout(name string) (Layout, bool) {
 	return Layout{}, false
 }
 
-// Scenario is the paper's, but with the daemon's own beacon interval, and no node pinned down.
-// Change what you like in it, and then call Arrange.
+// Scenario is the paper's, but with the daemon's own beacon interval, radios of unlimited speed,
+// and no node pinned down. Change what you like in it, and then call Arrange.
 func (l Layout) Scenario() scenario.Scenario {
 	s := scenario.Paper()
-	s.Name, s.Nodes, s.Router.Beacon, s.Traffic.MobileSink = l.Name, l.Nodes, 0, true
+	s.Name, s.Nodes = l.Name, l.Nodes
+	s.Router.Beacon, s.Radio.BitRate, s.Traffic.MobileSink = 0, 0, l.places == nil
 	return s
 }
 
@@ -91,20 +91,4 @@ func void(nodes int) []geo.Vector {
 	walk(width, geo.Vector{X: 1})
 	walk(height, geo.Vector{Y: -1})
 	return places
-}
-
-// Endless is the flight of s with its random tracks drawn on for a day, or as far as two million
-// waypoints reach. It is for a lab that runs until it is ended.
-func Endless(s *scenario.Scenario, seed uint64) *scenario.Flight {
-	f := s.Flight(seed)
-	until := 24 * time.Hour
-	for until > f.Duration && s.Mobility.Waypoints(until)*float64(s.Nodes) > 2e6 {
-		until /= 2
-	}
-	for i := range f.Nodes {
-		if n := &f.Nodes[i]; len(s.Tracks) == 0 && !n.Track.IsStill() {
-			n.Track = s.Mobility.Track(f.Rand(scenario.Movement, i), max(until, f.Duration))
-		}
-	}
-	return f
 }

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/kimononet/kimono/bpf"
 	"github.com/kimononet/kimono/internal/lab/machine"
@@ -30,7 +31,9 @@ type node struct {
 	state   State
 	machine *machine.Machine // nil once killed
 	gps     *receiver        // nil once killed, and for a node without a fix
-	daemon  *daemon          // the latest; nil at first
+	faults  *scenario.GPS    // turns the truth into what gps says
+	fixDue  time.Duration
+	daemon  *daemon // the latest; nil at first
 }
 
 func (n *node) onAir() bool { return n.state == Running || n.state == Exited }

@@ -1,0 +1,194 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os/exec"
+	"slices"
+	"strings"
+	"sync"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/kimononet/kimono/internal/lab/trial"
+	"github.com/kimononet/kimono/internal/scenario"
+)
+
+const maxLabRuns = 1000
+
+// A labEntrant is a row of results: a daemon, on a scenario.
+type labEntrant struct {
+	name        string
+	scenario    scenario.Scenario
+	flags       labFlags
+	daemonFlags []string
+}
+
+// labSeries is the flags of the commands that fly scenarios to the end.
+type labSeries struct {
+	runs, jobs int
+	asJSON     bool
+}
+
+func (s *labSeries) add(cmd *cobra.Command, runs int) {
+	cmd.Flags().IntVar(&s.runs, "runs", runs, "`N` flights, on seeds that follow each other")
+	cmd.Flags().IntVar(&s.jobs, "jobs", 1, "`N` labs at once, if the computer keeps up")
+	cmd.Flags().BoolVar(&s.asJSON, "json", false, "print one JSON object for each row")
+}
+
+func labRunCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "run SCENARIO|LAYOUT [-- DAEMON-FLAG...]",
+		Short: "Fly a scenario in real time, send its traffic, and report what arrived",
+		Long: `Fly a scenario in real time, send its traffic, and report what arrived.
+With the same seed, the flight and the packets are those of "kimono sim run".`,
+		Example: "  kimono lab run paper --protocol kimono-spec --seed 3",
+		Args: func(cmd *cobra.Command, args []string) error {
+			own, _ := splitAtDash(cmd, args)
+			return cobra.ExactArgs(1)(cmd, own)
+		},
+	}
+	var e labEntrant
+	var series labSeries
+	e.flags.add(cmd.Flags(), "")
+	e.flags.addDaemons(cmd.Flags())
+	series.add(cmd, 1)
+	overrides := addLabScenarioFlags(cmd.Flags())
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		c := e.flags.config
+		if series.runs > 1 && c.Pcap+c.Logs != "" || series.jobs > 1 && c.Name != "" {
+			return usagef("--pcap and --logs take one run, and --name one job")
+		}
+		args, e.daemonFlags = splitAtDash(cmd, args)
+		e.name = cmp.Or(c.Daemon, e.flags.protocol, "kimono")
+		if e.scenario, err = loadLabScenario(overrides, args[0]); err != nil {
+			return err
+		}
+		return series.fly(cmd, []labEntrant{e})
+	}
+	return cmd
+}
+
+func labCompareCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "compare",
+		Short: "Fly kimono, babeld and yggdrasil over the same flights",
+		Long: `Fly kimono, babeld and yggdrasil over the same flights of the paper's scenario, in real time.
+Each carries UDP to the sink, ten packets a second after 30 s of warm-up, and is not told where the
+sink is. Kimono has its default flags, and flies again with a moving sink.`,
+		Args: cobra.NoArgs,
+	}
+	var series labSeries
+	cmd.Flags().SortFlags = false
+	series.add(cmd, 3)
+	seed := cmd.Flags().Uint64("seed", 1, "`N` decides the first flight")
+	against := cmd.Flags().StringArray("against", nil, "in place of the two: babeld, yggdrasil, or any `COMMAND` as for \"lab up --daemon\"; may be repeated")
+	overrides := addLabScenarioFlags(cmd.Flags(), "sink", "sink-place")
+	s := trial.Comparison()
+	for name, value := range map[string]any{"packets": s.Traffic.Packets, "rate": s.Traffic.Rate, "warmup": s.Traffic.Warmup} {
+		cmd.Flags().Lookup(name).DefValue = fmt.Sprint(value)
+	}
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if err := overrides.Apply(&s); err != nil {
+			return usageError{err}
+		}
+		ours := labEntrant{name: "kimono", scenario: s, flags: labFlags{seed: *seed}}
+		moving := ours
+		moving.name, moving.scenario.Traffic.MobileSink = "kimono, moving sink", true
+		entrants := []labEntrant{ours, moving}
+		if len(*against) == 0 {
+			*against = []string{"babeld", "yggdrasil"}
+		}
+		for _, name := range *against {
+			command, known := trial.Rival(name)
+			if _, err := exec.LookPath(name); known && err != nil {
+				return fmt.Errorf("%s is not installed, or not on the PATH: run \"sudo apt install %[1]s\", or choose with --against", name)
+			}
+			rival := ours
+			rival.name, rival.flags.config.Daemon = name, cmp.Or(command, name)
+			entrants = append(entrants, rival)
+		}
+		return series.fly(cmd, entrants)
+	}
+	return cmd
+}
+
+// fly runs each entrant on each seed, and prints the results: after a failure, those that there are.
+func (s *labSeries) fly(cmd *cobra.Command, entrants []labEntrant) error {
+	if s.runs < 1 || s.runs > maxLabRuns || s.jobs < 1 {
+		return usagef("--runs must be from 1 to %d, and --jobs at least 1", maxLabRuns)
+	}
+	flights := s.runs * len(entrants)
+	rounds := (flights-1)/s.jobs + 1
+	var announce sync.Once
+	var mu sync.Mutex
+	totals := make([]trial.Counts, len(entrants))
+	group, ctx := errgroup.WithContext(cmd.Context())
+	group.SetLimit(s.jobs)
+	for i := range flights {
+		row, run := i%len(entrants), uint64(i/len(entrants))
+		e := entrants[row]
+		e.flags.seed += run
+		e.flags.config.Name = cmp.Or(e.flags.config.Name, fmt.Sprint(privateLabName("run"), "-", i))
+		group.Go(func() error {
+			counts, err := e.fly(ctx, func() {
+				announce.Do(func() {
+					cmd.PrintErrf("Flying in real time, which takes about %v.\n", (time.Duration(rounds) * e.scenario.Duration()).Round(time.Second))
+				})
+			})
+			if err != nil {
+				return err
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			totals[row].Add(counts)
+			if r := counts.Summary(e.name); flights > 1 {
+				cmd.PrintErrf("seed %d, %s: %d of %d delivered, %.1f kB/s\n", e.flags.seed, e.name, r.Delivered, r.Sent, r.AirRate/1000)
+			}
+			return nil
+		})
+	}
+	err := group.Wait()
+	var results []trial.Summary
+	for row, counts := range totals {
+		results = append(results, counts.Summary(entrants[row].name))
+	}
+	results = slices.DeleteFunc(results, func(r trial.Summary) bool { return r.Runs == 0 })
+	return cmp.Or(err, printLabResults(cmd.OutOrStdout(), results, s.asJSON))
+}
+
+func (e *labEntrant) fly(ctx context.Context, started func()) (trial.Counts, error) {
+	if err := context.Cause(ctx); err != nil {
+		return trial.Counts{}, err
+	}
+	c, err := e.flags.configure(&e.scenario, e.scenario.Flight(e.flags.seed), e.daemonFlags)
+	if err != nil {
+		return trial.Counts{}, err
+	}
+	return trial.Run(ctx, &e.scenario, c, started)
+}
+
+func printLabResults(w io.Writer, results []trial.Summary, asJSON bool) error {
+	if asJSON || len(results) == 0 {
+		for _, r := range results {
+			if err := json.NewEncoder(w).Encode(r); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "PROTOCOL\tRUNS\tSENT\tDELIVERED\tWORST RUN\tCEILING\tIF HELD\tDUPLICATES\tP50 MS\tP99 MS\tAIR KB/S")
+	for _, r := range results {
+		fmt.Fprintf(table, "%s\t%d\t%d\t%.1f%%\t%.1f%%\t%.1f%%\t%.1f%%\t%d\t%.1f\t%.1f\t%.1f\n",
+			strings.Join(strings.Fields(r.Protocol), " "), r.Runs, r.Sent, 100*r.Delivery, 100*r.WorstDelivery,
+			100*r.Ceiling, 100*r.CeilingHeld, r.Duplicates, r.LatencyP50, r.LatencyP99, r.AirRate/1000)
+	}
+	return table.Flush()
+}

@@ -1,0 +1,145 @@
+// Package trial flies a scenario in a lab, sends its traffic, and counts what arrives.
+package trial
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/kimononet/kimono/internal/lab"
+	"github.com/kimononet/kimono/internal/scenario"
+	"github.com/kimononet/kimono/internal/sim/ceiling"
+)
+
+// numberSize is the bytes that begin each payload, and say which packet of the plan it is.
+// No payload is shorter.
+const numberSize = 4
+
+// A trial is one flight under way.
+type trial struct {
+	lab     *lab.Lab
+	plan    []scenario.Packet
+	carrier carrier
+	readers sync.WaitGroup
+
+	mu     sync.Mutex // guards the rest
+	sentAt []time.Duration
+	seen   []bool
+	counts Counts
+}
+
+// Run starts a lab that has adopted s, and calls started. Then it sends the flight's packets,
+// and ends the lab when the flight is over.
+func Run(ctx context.Context, s *scenario.Scenario, c lab.Config, started func()) (Counts, error) {
+	best, err := ceiling.Count(ctx, s, c.Flight)
+	if err != nil {
+		return Counts{}, err
+	}
+	l, err := lab.Start(ctx, c)
+	if err != nil {
+		return Counts{}, err
+	}
+	started()
+	plan := c.Flight.Packets
+	t := &trial{lab: l, plan: plan, sentAt: make([]time.Duration, len(plan)), seen: make([]bool, len(plan))}
+	t.carrier = newCarrier(l, &c, t.read)
+	err = t.fly(ctx, c.Flight.Duration)
+	t.carrier.close()
+	t.readers.Wait()
+	t.counts.reachable, t.counts.held = best.AtOnce, best.Held
+	t.counts.deliveries = []float64{t.counts.share(len(t.counts.latencies))}
+	return t.counts, cmp.Or(l.Close(), err)
+}
+
+func (t *trial) fly(ctx context.Context, length time.Duration) error {
+	var began time.Duration
+	var bytesBefore uint64
+	for i, p := range t.plan {
+		if err := t.waitUntil(ctx, p.Time); err != nil {
+			return err
+		}
+		if i == 0 {
+			began = t.lab.Now()
+			_, bytesBefore = t.onAir()
+		}
+		if err := t.send(ctx, i); err != nil {
+			return fmt.Errorf("sending from node %d to node %d: %w", p.From+1, p.To+1, err)
+		}
+	}
+	if len(t.plan) > 1 {
+		_, bytes := t.onAir()
+		t.counts.busyBytes, t.counts.busyTime = bytes-bytesBefore, t.lab.Now()-began
+	}
+	if err := t.waitUntil(ctx, length); err != nil {
+		return err
+	}
+	t.counts.airFrames, t.counts.airBytes = t.onAir()
+	return nil
+}
+
+func (t *trial) waitUntil(ctx context.Context, at time.Duration) error {
+	select {
+	case <-time.After(at - t.lab.Now()):
+		return t.lab.Err()
+	case <-ctx.Done():
+		return fmt.Errorf("the flight was cut short: %w", context.Cause(ctx))
+	case <-t.lab.Done():
+		return cmp.Or(t.lab.Err(), fmt.Errorf("the lab was ended %v into its flight", t.lab.Now().Round(time.Second)))
+	}
+}
+
+func (t *trial) onAir() (frames, bytes uint64) {
+	for _, n := range t.lab.Nodes() {
+		frames, bytes = frames+n.Frames, bytes+n.Bytes
+	}
+	return frames, bytes
+}
+
+func (t *trial) send(ctx context.Context, number int) error {
+	p := t.plan[number]
+	send, err := t.carrier.prepare(ctx, p)
+	if err != nil {
+		return err
+	}
+	payload := make([]byte, p.Size)
+	binary.BigEndian.PutUint32(payload, uint32(number))
+	t.mu.Lock()
+	t.sentAt[number] = t.lab.Now()
+	t.counts.sent++
+	t.mu.Unlock()
+	send(payload)
+	return nil
+}
+
+// read counts what arrives on a socket of the node with that index, until the socket is closed.
+func (t *trial) read(node int, conn net.PacketConn) {
+	t.readers.Go(func() {
+		for b := make([]byte, 2048); ; {
+			n, _, err := conn.ReadFrom(b)
+			if err != nil {
+				return
+			}
+			if n >= numberSize {
+				t.arrive(node, int(binary.BigEndian.Uint32(b)))
+			}
+		}
+	})
+}
+
+func (t *trial) arrive(node, number int) {
+	now := t.lab.Now()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	switch {
+	case number < 0 || number >= len(t.plan) || t.plan[number].To != node:
+	case t.seen[number]:
+		t.counts.duplicates++
+	default:
+		t.seen[number] = true
+		t.counts.latencies = append(t.counts.latencies, now-t.sentAt[number])
+	}
+}
