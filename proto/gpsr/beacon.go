@@ -117,15 +117,13 @@ func (r *router) sendBeacon() {
 	r.out.Transmit(proto.Frame{To: proto.Broadcast, Class: proto.Control, Bytes: r.beacon.Append(r.frame[:0])})
 }
 
-// addReports reports the neighbours, taking turns if they do not all fit. One that we have just heard
-// is reported even if it seems out of range, or the two of us would answer each other for ever.
+// addReports reports the neighbours, taking turns if they do not all fit.
 func (r *router) addReports(here *standpoint) {
 	b, entries := &r.beacons, r.table.entries
 	b.crowd, r.beacon.Partial = 0, !r.use.reports
 	for i, first := 0, b.turn; i < len(entries); i++ {
 		e := entries[(first+i)%len(entries)]
-		_, inRange := r.neighbor(here, e)
-		if e.at == never || !inRange && e.heardAt < b.lastFullAt {
+		if _, inRange := r.neighbor(here, e); !inRange || e.at == never {
 			continue
 		}
 		b.crowd++
@@ -159,7 +157,10 @@ func (r *router) receiveBeacon(frame []byte) error {
 		return proto.TableFull
 	}
 	r.learnBeacon(e, b)
-	met := !wasInRange && r.inRange(&here, e.id)
+	n, inRange := r.neighbor(&here, e)
+	// Two nodes that hear each other, and would not report each other, must not answer each other for ever.
+	inRange = inRange && (!here.precise || !e.precise() || n.distance <= r.reach.metres+edgeSlack)
+	met := inRange && !wasInRange
 	if met {
 		r.beacons.crowd = min(r.beacons.crowd+1, len(r.table.entries))
 	}
@@ -170,7 +171,7 @@ func (r *router) receiveBeacon(frame []byte) error {
 	switch {
 	case listsUs:
 		r.excuseAnswer(e)
-	case b.Asking || listsAll && r.use.reports || met:
+	case b.Asking || met || inRange && listsAll && r.use.reports:
 		r.answer(e.id)
 	}
 	return nil
