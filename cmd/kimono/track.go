@@ -1,6 +1,8 @@
 package main
 
 import (
+	"os/signal"
+
 	"github.com/spf13/cobra"
 
 	"github.com/kimononet/kimono/internal/position"
@@ -26,6 +28,7 @@ The content tells the format. FILE may be - for standard input.`,
 			return nil
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
+			signal.Reset() // there is nothing to tidy, and a read from a pipe would outlast Ctrl-C
 			path := args[0]
 			if path == "-" {
 				path = "/dev/stdin"

@@ -54,9 +54,8 @@ func parseLog(raw []byte) ([]Sample, error) {
 		return nil, fmt.Errorf("has more than the limit of %d fixes; split it", maxLogFixes)
 	}
 	// Loggers write 0,0 for no fix. It is a place only in a track that goes on nearby.
-	zero := func(r report) bool { return r.Lat == 0 && r.Lon == 0 }
-	if !slices.ContainsFunc(reports, func(r report) bool { return !r.plausible() && !zero(r) }) {
-		reports = slices.DeleteFunc(reports, zero)
+	if !slices.ContainsFunc(reports, func(r report) bool { return r.nearZero() && !r.atZero() }) {
+		reports = slices.DeleteFunc(reports, report.atZero)
 	}
 	if len(reports) == 0 {
 		return nil, errors.New("has no fix: nothing in it gives a position")

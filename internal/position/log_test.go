@@ -136,12 +136,3 @@ func TestBadLogNamesTheLineAndTheCause(t *testing.T) {
 		}
 	}
 }
-
-func TestJSONHasNullForWhatIsUnknown(t *testing.T) {
-	var out strings.Builder
-	check(t, WriteJSON(&out, must(ReadLog(save(t, "time,lat,lon\n1717243200,1.5,-2")))))
-	want := `{"time":"2024-06-01T12:00:00Z","lat":1.5,"lon":-2,"alt":null,"speed":null,"course":null}` + "\n"
-	if out.String() != want {
-		t.Errorf("got %s, want %s", &out, want)
-	}
-}

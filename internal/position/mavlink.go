@@ -40,7 +40,7 @@ func parseMAVLink(spec, rest string) (Source, error) {
 		if err != nil || n == 0 {
 			return nil, fmt.Errorf("system %q: must be from 1 to 255", system)
 		}
-		d.ours.system = byte(n)
+		d.ours.system, d.settled = byte(n), true
 	}
 	from, err := parseEndpoint(rest, mavlinkBaud, "udp", "tcp")
 	return newStream(spec, from, d), err
@@ -77,20 +77,19 @@ func (f frame) fromAutopilot() bool {
 
 // position reads a GLOBAL_POSITION_INT. The course comes from the velocity: the message's heading
 // is where the nose points, and a multicopter flies sideways as readily as ahead.
-func (f frame) position() report {
+func (f frame) position() (r report, ok bool) {
 	long := func(at int) float64 { return float64(int32(binary.LittleEndian.Uint32(f.payload[at:]))) }
 	short := func(at int) float64 { return float64(int16(binary.LittleEndian.Uint16(f.payload[at:]))) }
 	north, east, down := short(20)/100, short(22)/100, short(24)/100
 
-	r := report{hasClimb: true}
 	r.Position = geo.Position{Lat: long(4) / 1e7, Lon: long(8) / 1e7, Alt: long(12) / 1e3, HasAlt: true}
 	r.Velocity = geo.Velocity{
 		Speed:   math.Hypot(north, east),
 		Bearing: math.Mod(math.Atan2(east, north)+2*math.Pi, 2*math.Pi),
 		Climb:   -down,
 	}
-	r.HasSpeed, r.HasCourse = true, r.Speed > 0
-	return r
+	r.HasSpeed, r.HasCourse, r.hasClimb = true, r.Speed > 0, true
+	return r, r.Valid() && !r.nearZero()
 }
 
 // A mavlinkDecoder follows one autopilot, and keeps its position stream going.
@@ -98,6 +97,9 @@ type mavlinkDecoder struct {
 	pending  []byte // may hold the start of a frame
 	ours     vehicle
 	sequence byte
+
+	rival   byte // another system with an autopilot, if one was heard
+	settled bool // the user has named our system, or has been told to
 
 	understood, positioned, asked time.Time // when any frame last came, our position came, and we asked for it
 }
@@ -121,6 +123,15 @@ func (d *mavlinkDecoder) trouble(now time.Time) string {
 	return ""
 }
 
+func (d *mavlinkDecoder) doubt() string {
+	if d.settled || d.rival == 0 {
+		return ""
+	}
+	d.settled = true
+	return fmt.Sprintf("following MAVLink system %d, which spoke before system %d; to choose, end the source with ,system=N",
+		d.ours.system, d.rival)
+}
+
 func (d *mavlinkDecoder) decode(now time.Time, p []byte, from netip.AddrPort) (reports []report, answer []byte) {
 	rest := append(d.pending, p...) //nolint:gocritic // rest is a view, and pending keeps the array
 	for {
@@ -129,11 +140,14 @@ func (d *mavlinkDecoder) decode(now time.Time, p []byte, from netip.AddrPort) (r
 			break
 		}
 		rest, d.understood = rest[end:], now
-		if d.ours.claims(now, f, from) && f.message == msgGlobalPositionInt {
+		switch ours := d.ours.claims(now, f, from); {
+		case ours && f.message == msgGlobalPositionInt:
 			d.positioned = now
-			if r := f.position(); r.plausible() {
+			if r, ok := f.position(); ok {
 				reports = append(reports, r)
 			}
+		case f.system != d.ours.system && f.fromAutopilot():
+			d.rival = f.system
 		}
 	}
 	d.pending = append(d.pending[:0], rest[max(0, len(rest)-maxFrame):]...)

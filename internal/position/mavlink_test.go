@@ -209,6 +209,9 @@ func TestAutopilotOverUDP(t *testing.T) {
 	source := start(t, "mavlink:udp:"+address)
 	source.says("heartbeat, no position", func() { _, _ = conn.Write(heartbeat(7)) })
 	source.reaches(47, autopilot(conn, 47))
+	check(t, conn.SetDeadline(time.Time{}))
+	must(conn.Write(heartbeat(9)))
+	source.logs("following MAVLink system 7, which spoke before system 9")
 }
 
 func TestAutopilotOverTCPComesLateAndHangsUp(t *testing.T) {

@@ -86,6 +86,10 @@ func TestNMEAAcrossMidnightWithALateDate(t *testing.T) {
 	)), "2024-12-31T23:59:59Z,-47,-8,,5.144,90", "2025-01-01T00:00:00Z,-47,-8,,10.289,80")
 }
 
+func TestReceiverWithAFixIsBelievedNearZeroZero(t *testing.T) {
+	wantRows(t, string(nmea("GPRMC,120000,A,0000.06,N,00000.0,E,0,0,010624,,")), "2024-06-01T12:00:00Z,0.001,0,,0,0")
+}
+
 func TestNMEAThatGivesNoFix(t *testing.T) {
 	for name, text := range map[string][]byte{
 		"void":            nmea("GPRMC,120000,V,4700.0,N,00800.0,E,0,0,010624,,"),

@@ -17,8 +17,7 @@ const (
 	// is mostly noise. Receivers leave the course out there, and we do not make one up.
 	walkingPace = 1
 
-	// nullIsland is how near to 0,0, in degrees, a device's position is taken for its lack of one.
-	// An autopilot without an origin drifts about that point.
+	// nullIsland is how far from 0,0, in degrees, an autopilot that has no origin yet may drift.
 	nullIsland = 0.01
 )
 
@@ -47,9 +46,10 @@ func (r *report) stamp(t time.Time) {
 }
 
 // plausible reports whether a device could mean r.
-func (r report) plausible() bool {
-	return r.Valid() && (math.Abs(r.Lat) > nullIsland || math.Abs(r.Lon) > nullIsland)
-}
+func (r report) plausible() bool { return r.Valid() && !r.atZero() }
+
+func (r report) atZero() bool   { return r.Lat == 0 && r.Lon == 0 }
+func (r report) nearZero() bool { return math.Hypot(r.Lat, r.Lon) < nullIsland }
 
 // derive gives s what it lacks of the speed and course of v, which was worked out from positions.
 func (s *Sample) derive(v geo.Velocity) {

@@ -3,7 +3,6 @@ package position
 import (
 	"context"
 	"errors"
-	"io"
 	"log/slog"
 	"net/netip"
 	"os"
@@ -29,6 +28,9 @@ const (
 	logInterval = time.Minute
 )
 
+// errAbandoned ends a port that is silent, as the condition says already.
+var errAbandoned = errors.New("abandoned")
+
 // A decoder speaks one protocol. It does no I/O, and is told the time.
 type decoder interface {
 	// greet starts a new connection, and returns what to say first.
@@ -40,6 +42,12 @@ type decoder interface {
 
 	// trouble says why there is no fix, or nothing if the peer has not been understood of late.
 	trouble(now time.Time) string
+}
+
+// A doubter is a decoder that may have to guess whose fixes are ours.
+type doubter interface {
+	// doubt returns a warning, once, when there is reason for one.
+	doubt() string
 }
 
 // A stream is a Source that reads a device or a socket.
@@ -62,7 +70,7 @@ func (s *stream) String() string { return s.spec }
 func (s *stream) Run(ctx context.Context, move func(geo.Fix), log *slog.Logger) {
 	s.log = log.With("source", s.spec)
 	for wait := time.Duration(0); sleep(ctx, wait); wait = retry {
-		if err := s.follow(ctx, move); ctx.Err() == nil && !errors.Is(err, io.EOF) {
+		if err := s.follow(ctx, move); ctx.Err() == nil && !errors.Is(err, errAbandoned) {
 			s.set(time.Now(), s.from.explain(err))
 		}
 	}
@@ -90,28 +98,29 @@ func (s *stream) follow(ctx context.Context, move func(geo.Fix)) error {
 		case err == nil:
 			heard = now
 		case !errors.Is(err, os.ErrDeadlineExceeded):
-			return errDisconnected
+			return errors.New("disconnected")
 		case port.abandoned(min(now.Sub(heard), now.Sub(opened))):
-			return io.EOF
+			return errAbandoned
 		}
 
 		reports, answer := s.decoder.decode(now, buf[:max(n, 0)], from)
-		fix, ok := s.tracker.latest(now, reports)
-		if ok {
+		if fix, ok := s.tracker.latest(now, reports); ok {
 			fixed = now
-		}
-		switch {
-		case recent(now, fixed):
 			s.set(now, "")
-		case now.Sub(opened) < time.Second:
-			// Too early to judge.
-		default:
+			move(fix)
+		} else if !recent(now, fixed) && now.Sub(opened) > time.Second { // most devices speak each second
 			s.set(now, s.trouble(now, heard))
 		}
-		if ok {
-			move(fix)
-		}
 		say(port, answer)
+		s.warn()
+	}
+}
+
+func (s *stream) warn() {
+	if d, ok := s.decoder.(doubter); ok {
+		if words := d.doubt(); words != "" {
+			s.log.Warn(words)
+		}
 	}
 }
 
@@ -126,8 +135,6 @@ func (s *stream) trouble(now, heard time.Time) string {
 	}
 	return "unreadable data; check the protocol and the port"
 }
-
-var errDisconnected = errors.New("disconnected")
 
 // say writes without holding up the reading for long. What matters is said again if it was lost.
 func say(to port, p []byte) {

@@ -20,7 +20,7 @@ func readTlog(raw []byte) (reports []report) {
 			break
 		}
 		if ours.claims(time.Time{}, f, netip.AddrPort{}) && f.message == msgGlobalPositionInt {
-			if r := f.position(); r.plausible() && start >= stampSize {
+			if r, ok := f.position(); ok && start >= stampSize {
 				r.stamp(time.UnixMicro(int64(binary.BigEndian.Uint64(raw[start-stampSize:]))))
 				reports = append(reports, r)
 				uptimes = append(uptimes, time.Duration(binary.LittleEndian.Uint32(f.payload))*time.Millisecond)
