@@ -171,7 +171,7 @@ func (r *router) receiveBeacon(frame []byte) error {
 	switch {
 	case listsUs:
 		r.excuseAnswer(e)
-	case b.Asking || met || inRange && listsAll && r.use.reports:
+	case b.Asking || r.use.reports && (met || inRange && listsAll):
 		r.answer(e.id)
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/geo"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -41,10 +42,14 @@ const (
 
 func arrival(d *wire.Data) action { return arrivalStep + action(d.HopLimit) }
 
-// edgeStep is the taking of the edge to next, on the face that d is touring.
+// edgeStep is the taking of the edge to next, on the face that d is touring. A face is named by how
+// many whole metres from the tour's start it was entered, since among moving nodes each round of one
+// face would enter it a little further on.
 func edgeStep(d *wire.Data, next proto.ID) action {
-	face := d.Tour.FaceEntered
-	return action(mix(mix(math.Float64bits(face.Lat))^math.Float64bits(face.Lon)) ^ uint64(next))
+	start := d.Tour.Entered
+	metres := geo.Distance(start.Position(), d.Tour.FaceEntered.Position())
+	tour := mix(mix(math.Float64bits(start.Lat)) ^ math.Float64bits(start.Lon))
+	return action(mix(tour+uint64(metres)) ^ uint64(next))
 }
 
 type block struct {
