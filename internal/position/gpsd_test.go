@@ -49,7 +49,8 @@ func TestGPSDLosesItsFixAndDoesNotSaySo(t *testing.T) {
 func gpsfake(t *testing.T, address, log string) (stop func()) {
 	_, port, _ := net.SplitHostPort(address)
 	cmd := exec.Command(testenv.Tool(t, "gpsfake"), "--quiet", "--cycle", "0.002", "--port", port, log)
-	cmd.Env = append(cmd.Environ(), "TMPDIR="+t.TempDir()) // for the control socket
+	dir := t.TempDir() // for the control socket, and to keep the log's fixes off the machine's D-Bus
+	cmd.Env = append(cmd.Environ(), "TMPDIR="+dir, "DBUS_SYSTEM_BUS_ADDRESS=unix:path="+dir+"/none")
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	if os.Geteuid() == 0 { // root's gpsd would offer the log's time to the machine's NTP daemon
 		cmd.SysProcAttr.Cloneflags = syscall.CLONE_NEWIPC

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"strings"
 	"time"
@@ -32,11 +31,11 @@ type Source interface {
 }
 
 // Parse returns the source that spec names, in one of the Forms. It opens no device or socket,
-// but it does read a log that is to be replayed.
+// but it does read a log that is to be replayed. An error leaves it to the caller to quote spec.
 func Parse(spec string) (Source, error) {
 	source, err := parse(strings.TrimSpace(spec))
 	if err != nil {
-		return nil, fmt.Errorf("position %q: %w", spec, err)
+		return nil, err
 	}
 	return source, nil
 }
