@@ -16,7 +16,13 @@ type State struct {
 	Beacon    time.Duration // the interval in use
 	Held      int           // packets that wait for a look-up or a path
 	Neighbors []Neighbor    // in order of ID
+
+	Role    string   // such as "router" or "gateway", where a protocol has roles
+	Details []Detail // whatever else an operator should see
 }
+
+// A Detail is one line of a protocol's own state. Its name is lower case with underscores.
+type Detail struct{ Name, Value string }
 
 // FixState says how far a node's own position can be trusted.
 type FixState string
@@ -35,6 +41,12 @@ type Neighbor struct {
 	Heard   bool          // the latest news came from the node itself, not in another's report
 	InRange bool          // the router would send to it now
 	Age     time.Duration // of the latest news
+	Quality float64       // of the link, from 0 to 1, if it is in range
+	Planar  bool          // perimeter forwarding would use the link
+
+	// Where a protocol keeps routes, these are the next hop toward the node and the route's length.
+	Via  ID
+	Hops int
 
 	// The rest needs a position on both sides.
 	Located   bool

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/bounded"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -34,7 +35,7 @@ type acks struct {
 
 	outboxes []*outbox
 	unacked  int
-	resends  memory[wire.Token, int]
+	resends  bounded.Memory[wire.Token, int]
 	spare    [][]byte
 }
 
@@ -59,7 +60,7 @@ type sentFrame struct {
 }
 
 func newAcks() acks {
-	return acks{sentAt: never, resends: newMemory[wire.Token, int](maxUnacked, stepSpan)}
+	return acks{sentAt: never, resends: bounded.NewMemory[wire.Token, int](maxUnacked, stepSpan)}
 }
 
 func (a *acks) deadline() proto.Time {
@@ -200,13 +201,13 @@ func (r *router) receiveAck(frame []byte) error {
 func (r *router) resend(f sentFrame) {
 	defer r.acks.release(f)
 	var d wire.Data
-	resends, _ := r.acks.resends.get(f.token)
+	resends, _ := r.acks.resends.Get(f.token)
 	if d.Parse(f.bytes) != nil || resends == maxResends {
 		r.linkFailed(d.Forwarder)
 		r.reroute(f.bytes)
 		return
 	}
-	r.acks.resends.put(r.now, f.token, resends+1)
+	r.acks.resends.Put(r.now, f.token, resends+1)
 	r.emit(&d, f.bytes)
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
+	"github.com/kimononet/kimono/proto/internal/bounded"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -31,11 +32,11 @@ const (
 
 // directory is what the node knows of nodes beyond its table.
 type directory struct {
-	places   memory[proto.ID, sighting]
-	owners   memory[netip.Addr, owner]
-	searches memory[proto.Address, search]
-	updated  memory[proto.ID, proto.Time] // when we last told a source where we are
-	metAt    proto.Time                   // when a new neighbour last appeared
+	places   bounded.Memory[proto.ID, sighting]
+	owners   bounded.Memory[netip.Addr, owner]
+	searches bounded.Memory[proto.Address, search]
+	updated  bounded.Memory[proto.ID, proto.Time] // when we last told a source where we are
+	metAt    proto.Time                           // when a new neighbour last appeared
 }
 
 type owner struct {
@@ -45,10 +46,10 @@ type owner struct {
 
 func newDirectory() directory {
 	return directory{
-		places:   newMemory[proto.ID, sighting](maxPlaces, placeLifetime),
-		owners:   newMemory[netip.Addr, owner](maxPlaces, ownerLifetime),
-		searches: newMemory[proto.Address, search](maxPlaces, placeLifetime),
-		updated:  newMemory[proto.ID, proto.Time](maxPlaces, updateGap),
+		places:   bounded.NewMemory[proto.ID, sighting](maxPlaces, placeLifetime),
+		owners:   bounded.NewMemory[netip.Addr, owner](maxPlaces, ownerLifetime),
+		searches: bounded.NewMemory[proto.Address, search](maxPlaces, placeLifetime),
+		updated:  bounded.NewMemory[proto.ID, proto.Time](maxPlaces, updateGap),
 	}
 }
 
@@ -58,7 +59,7 @@ func (r *router) isMe(a proto.Address) bool {
 
 // whereIs is the latest news of a node. It may be news that the node does not know where it is.
 func (r *router) whereIs(id proto.ID) (sighting, bool) {
-	s, ok := r.directory.places.get(id)
+	s, ok := r.directory.places.Get(id)
 	if e := r.table.byID[id]; e != nil && e.at != never && (!ok || e.at > s.at) {
 		s, ok = e.sighting, true
 	}
@@ -73,7 +74,7 @@ func (r *router) whoHas(a proto.Address) (id proto.ID, old bool) {
 	if id, ok := r.gatewayTo(a.IP); ok {
 		return id, false
 	}
-	o, ok := r.directory.owners.get(a.IP)
+	o, ok := r.directory.owners.Get(a.IP)
 	if !ok || r.now.Sub(o.at) > ownerLifetime {
 		return 0, false
 	}
@@ -150,13 +151,13 @@ func (r *router) correctAim(d *wire.Data) {
 	if !r.use.updates {
 		return
 	}
-	if last, ok := r.directory.updated.get(d.Source.ID); ok && r.now.Sub(last) < updateGap {
+	if last, ok := r.directory.updated.Get(d.Source.ID); ok && r.now.Sub(last) < updateGap {
 		return
 	}
 	here := r.here()
 	astray := here.located && here.Point.Distance(d.Target.Position().Point()) > misaimShare*r.reach.metres
 	if d.Hops() > 1 && (astray || d.Flags&wire.Misaimed != 0 || targetAge(d) > updateAge) {
-		r.directory.updated.put(r.now, d.Source.ID, r.now)
+		r.directory.updated.Put(r.now, d.Source.ID, r.now)
 		r.tell(d.Source.ID, wire.Notice{Kind: wire.Update})
 	}
 }
@@ -164,8 +165,8 @@ func (r *router) correctAim(d *wire.Data) {
 // learnPlace takes the position of d's source from its header.
 func (r *router) learnPlace(d *wire.Data) {
 	s := sighting{d.Source.Fix, r.now.Add(-d.Waited)}
-	if old, ok := r.directory.places.get(d.Source.ID); !ok || s.at >= old.at {
-		r.directory.places.put(r.now, d.Source.ID, s)
+	if old, ok := r.directory.places.Get(d.Source.ID); !ok || s.at >= old.at {
+		r.directory.places.Put(r.now, d.Source.ID, s)
 	}
 }
 
@@ -173,7 +174,7 @@ func (r *router) learnPlace(d *wire.Data) {
 func (r *router) learnSender(d *wire.Data) {
 	r.learnPlace(d)
 	if ip, ok := sourceIP(d); ok {
-		r.directory.owners.put(r.now, ip, owner{d.Source.ID, r.now})
+		r.directory.owners.Put(r.now, ip, owner{d.Source.ID, r.now})
 	}
 }
 

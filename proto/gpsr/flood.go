@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/bounded"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -23,8 +24,8 @@ const (
 type floods struct {
 	waiting []waitingFlood
 
-	ownNotices, relayedNotices bucket
-	ownPackets, relayedPackets bucket
+	ownNotices, relayedNotices bounded.Bucket
+	ownPackets, relayedPackets bounded.Bucket
 }
 
 type waitingFlood struct {
@@ -35,10 +36,10 @@ type waitingFlood struct {
 
 func newFloods() floods {
 	return floods{
-		ownNotices:     bucket{perSecond: 20, burst: 40},
-		relayedNotices: bucket{perSecond: 100, burst: 200},
-		ownPackets:     bucket{perSecond: 100, burst: 200},
-		relayedPackets: bucket{perSecond: 400, burst: 800},
+		ownNotices:     bounded.Bucket{PerSecond: 20, Burst: 40},
+		relayedNotices: bounded.Bucket{PerSecond: 100, Burst: 200},
+		ownPackets:     bounded.Bucket{PerSecond: 100, Burst: 200},
+		relayedPackets: bounded.Bucket{PerSecond: 400, Burst: 800},
 	}
 }
 
@@ -52,13 +53,13 @@ func (f *floods) deadline() proto.Time {
 func (f *floods) allow(now proto.Time, d *wire.Data, own bool) bool {
 	switch notice := d.Service == proto.Routing; {
 	case notice && own:
-		return f.ownNotices.take(now)
+		return f.ownNotices.Take(now)
 	case notice:
-		return f.relayedNotices.take(now)
+		return f.relayedNotices.Take(now)
 	case own:
-		return f.ownPackets.take(now)
+		return f.ownPackets.Take(now)
 	}
-	return f.relayedPackets.take(now)
+	return f.relayedPackets.Take(now)
 }
 
 // flood sends this node's packet to every node in a circle, and to their neighbours.
@@ -135,20 +136,4 @@ func (r *router) abandonFloods() {
 		r.drop(&r.floods.waiting[i].Data, proto.Stopped)
 	}
 	r.floods.waiting = nil
-}
-
-// A bucket limits a rate, and allows a burst.
-type bucket struct {
-	perSecond, burst float64
-	used             float64
-	at               proto.Time
-}
-
-func (b *bucket) take(now proto.Time) bool {
-	b.used, b.at = max(0, b.used-b.perSecond*now.Sub(b.at).Seconds()), now
-	if b.used+1 > b.burst {
-		return false
-	}
-	b.used++
-	return true
 }

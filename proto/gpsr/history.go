@@ -6,6 +6,7 @@ import (
 
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
+	"github.com/kimononet/kimono/proto/internal/bounded"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -18,8 +19,8 @@ const (
 // history is what the node has done with recent packets. GPSR is stateless, and tells by position
 // that a packet has been somewhere before. That fails once nodes move, and memory does not.
 type history struct {
-	steps     memory[step, proto.ID] // to the previous hop
-	delivered memory[block, uint64]  // to a bit for each sequence number
+	steps     bounded.Memory[step, proto.ID] // to the previous hop
+	delivered bounded.Memory[block, uint64]  // to a bit for each sequence number
 }
 
 // A step is one thing done to one packet. In a mesh that stands still no step is ever repeated.
@@ -59,8 +60,8 @@ type block struct {
 
 func newHistory(hold time.Duration) history {
 	return history{
-		steps:     newMemory[step, proto.ID](maxSteps, stepSpan),
-		delivered: newMemory[block, uint64](maxBlocks, time.Minute+2*hold),
+		steps:     bounded.NewMemory[step, proto.ID](maxSteps, stepSpan),
+		delivered: bounded.NewMemory[block, uint64](maxBlocks, time.Minute+2*hold),
 	}
 }
 
@@ -70,14 +71,14 @@ func stepOf(d *wire.Data, a action) step {
 
 // recall reports whether the step has been taken, and where the packet came from then.
 func (h *history) recall(d *wire.Data, a action) (from proto.ID, ok bool) {
-	return h.steps.get(stepOf(d, a))
+	return h.steps.Get(stepOf(d, a))
 }
 
 // repeats notes a step, and reports whether it had been taken before.
 func (h *history) repeats(now proto.Time, d *wire.Data, a action, from proto.ID) bool {
 	_, again := h.recall(d, a)
 	if !again {
-		h.steps.put(now, stepOf(d, a), from)
+		h.steps.Put(now, stepOf(d, a), from)
 	}
 	return again
 }
@@ -85,7 +86,7 @@ func (h *history) repeats(now proto.Time, d *wire.Data, a action, from proto.ID)
 // isNew notes that d has reached this node to stay, and reports whether it is the first copy to do so.
 func (h *history) isNew(now proto.Time, d *wire.Data) bool {
 	key, bit := block{d.Source.ID, d.Sequence / 64}, uint64(1)<<(d.Sequence%64)
-	seen, _ := h.delivered.get(key)
-	h.delivered.put(now, key, seen|bit)
+	seen, _ := h.delivered.Get(key)
+	h.delivered.Put(now, key, seen|bit)
 	return seen&bit == 0
 }

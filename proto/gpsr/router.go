@@ -9,6 +9,7 @@ import (
 
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
+	"github.com/kimononet/kimono/proto/internal/bounded"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -31,7 +32,7 @@ type router struct {
 	held      held
 	acks      acks
 	history   history
-	trails    memory[proto.ID, trail]
+	trails    bounded.Memory[proto.ID, trail]
 	sequence  uint32
 
 	// Storage that is used again by each call, so that none allocates.
@@ -62,7 +63,7 @@ func New(p Protocol, cfg proto.Config) (proto.Router, error) {
 		held:      newHeld(),
 		acks:      newAcks(),
 		history:   newHistory(cfg.Hold),
-		trails:    newMemory[proto.ID, trail](maxTrails, trailLifetime),
+		trails:    bounded.NewMemory[proto.ID, trail](maxTrails, trailLifetime),
 		sequence:  cfg.Rand.Uint32(),
 	}, nil
 }

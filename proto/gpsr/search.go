@@ -37,7 +37,7 @@ func (r *router) seek(to proto.Address, d *wire.Data) {
 // search floods a query for d's destination, unless the last was too recent. It first asks nearby,
 // and asks the whole mesh only when that has failed.
 func (r *router) search(to proto.Address, d *wire.Data) {
-	s, ok := r.directory.searches.get(to)
+	s, ok := r.directory.searches.Get(to)
 	if !ok || r.now.Sub(s.last) > 2*maxSearchGap {
 		s = search{began: r.now, last: never, lastWide: never}
 	}
@@ -58,7 +58,7 @@ func (r *router) search(to proto.Address, d *wire.Data) {
 		area, s.lastWide = wire.Location{Accuracy: wire.Anywhere}, r.now
 	}
 	s.last, s.queries = r.now, s.queries+1
-	r.directory.searches.put(r.now, to, s)
+	r.directory.searches.Put(r.now, to, s)
 
 	query := wire.Notice{Kind: wire.Query, Wanted: to.ID}
 	if to.ID == 0 {
@@ -123,7 +123,7 @@ func (r *router) takeNotice(d *wire.Data) (answered bool) {
 	case wire.Answer:
 		r.found(proto.Address{ID: d.Source.ID})
 		for _, p := range n.Prefixes {
-			r.directory.owners.put(r.now, p.Addr(), owner{d.Source.ID, r.now})
+			r.directory.owners.Put(r.now, p.Addr(), owner{d.Source.ID, r.now})
 			r.found(proto.Address{IP: p.Addr()})
 		}
 	case wire.Announce:
@@ -134,7 +134,7 @@ func (r *router) takeNotice(d *wire.Data) (answered bool) {
 
 // found ends a search. The time of its last query stays, so that the next keeps its distance.
 func (r *router) found(a proto.Address) {
-	if s, ok := r.directory.searches.get(a); ok {
-		r.directory.searches.put(r.now, a, search{began: r.now, last: s.last, lastWide: never})
+	if s, ok := r.directory.searches.Get(a); ok {
+		r.directory.searches.Put(r.now, a, search{began: r.now, last: s.last, lastWide: never})
 	}
 }

@@ -22,9 +22,12 @@ func (r *router) State(now proto.Time) proto.State {
 	if r.fixIsFresh() {
 		s.FixState = proto.FixFresh
 	}
+	planar := r.planarize(&choice{here: here, near: r.survey(&here)})
 	for _, e := range r.table.entries {
 		if !e.expired(now) {
-			s.Neighbors = append(s.Neighbors, r.describe(&here, fix.Position, e))
+			d := r.describe(&here, fix.Position, e)
+			d.Planar = here.precise && slices.ContainsFunc(planar, func(n neighbor) bool { return n.entry == e })
+			s.Neighbors = append(s.Neighbors, d)
 		}
 	}
 	slices.SortFunc(s.Neighbors, func(a, b proto.Neighbor) int { return cmp.Compare(a.ID, b.ID) })
@@ -34,6 +37,9 @@ func (r *router) State(now proto.Time) proto.State {
 func (r *router) describe(here *standpoint, at geo.Position, e *entry) proto.Neighbor {
 	n, inRange := r.neighbor(here, e)
 	d := proto.Neighbor{ID: e.id, Heard: e.heardAt >= e.at, InRange: inRange, Age: r.now.Sub(max(e.at, e.heardAt))}
+	if inRange {
+		d.Quality = r.confidence(here, &n)
+	}
 	if !here.located || !e.located() {
 		return d
 	}

@@ -22,7 +22,7 @@ type trail struct {
 
 func (r *router) layTrail(to, via proto.ID) {
 	if r.use.trails && r.canTry(via) {
-		r.trails.put(r.now, to, trail{via, r.now})
+		r.trails.Put(r.now, to, trail{via, r.now})
 	}
 }
 
@@ -33,7 +33,7 @@ func (r *router) canTry(id proto.ID) bool {
 }
 
 func (r *router) trailTo(id proto.ID) (proto.ID, bool) {
-	t, ok := r.trails.get(id)
+	t, ok := r.trails.Get(id)
 	return t.via, ok && r.now.Sub(t.at) <= trailLifetime && r.canTry(t.via)
 }
 
@@ -45,7 +45,7 @@ func (r *router) followTrail(d *wire.Data) bool {
 		return false
 	}
 	if r.history.repeats(r.now, d, trailStep, 0) { // trails of different ages can close a ring
-		r.trails.forget(d.Destination)
+		r.trails.Forget(d.Destination)
 		return false
 	}
 	r.layTrail(d.Destination, via)
