@@ -84,15 +84,8 @@ func (l *Listener) Close() {
 	e.post(func() {
 		if e.listeners[l.port] == l {
 			delete(e.listeners, l.port)
-		}
-		for {
-			select {
-			case d := <-l.backlog:
-				e.drops[noListener]++
-				e.reliable.Settle(d.Ticket, reliable.ErrNoListener, &e.transfers)
-			default:
-				return
-			}
+			e.drops[noListener] += uint64(len(l.backlog))
+			e.reliable.Unlisten(l.port, &e.transfers)
 		}
 	})
 }

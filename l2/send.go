@@ -120,7 +120,7 @@ func (e *Engine) departed(payload []byte) {
 func (e *Engine) drop(why proto.Reason, payload []byte) {
 	e.drops[why]++
 	// A lost frame has no payload either, so an empty packet owns only a reason that no frame has.
-	mayBeOurs := why != proto.Duplicate && (len(payload) > 0 || why == proto.NotFound || why == proto.NoFix || why == proto.NoNeighbor)
+	mayBeOurs := why != proto.Duplicate && (len(payload) > 0 || why == proto.NotFound || why == proto.NoFix)
 	if len(e.waiters) > 0 && mayBeOurs {
 		e.wake(outcome{err: why}, func(w *waiter) bool {
 			return w.packet.Service != proto.Reliable && bytes.Equal(w.packet.Payload, payload)

@@ -152,9 +152,7 @@ func (n *node) obey(c *control.Conn, l *l2.Listener, port uint16) {
 var advice = map[proto.Reason]string{
 	proto.NotFound:    "no node answered to that name; check it, and see \"kimono neighbors\"",
 	proto.NoFix:       "this node does not know where it is; see the fix in \"kimono status\"",
-	proto.NoNeighbor:  "no node is in range; see \"kimono neighbors\"",
 	proto.Unreachable: "there is no path to it; see \"kimono neighbors\"",
-	proto.Expired:     "no path to it appeared in time; see \"kimono neighbors\"",
 	proto.Oversized:   fmt.Sprintf("a message holds at most %d bytes, unless it is reliable", proto.MaxPayload),
 	proto.QueueFull:   "the link is slower than the traffic; send less, or make the message reliable",
 	proto.HoldFull:    "too many packets wait for a path; try again later",

@@ -87,10 +87,17 @@ func (f *File) errorAt(e entry, problem string) error {
 	return fmt.Errorf("%s:%d: %s = %s: %s", f.name, e.line, quote(e.name), quote(e.value), problem)
 }
 
+// find returns key's entry. For a table that only a dotted key implies, it has just the line.
 func (f *File) find(key string) (entry, bool) {
+	key = strings.ToLower(key)
 	for _, e := range f.entries {
-		if strings.EqualFold(e.key, key) {
+		if e.key == key {
 			return e, true
+		}
+	}
+	for _, e := range f.entries {
+		if strings.HasPrefix(e.key, key+".") {
+			return entry{name: key, line: e.line}, true
 		}
 	}
 	return entry{}, false

@@ -150,6 +150,15 @@ func (e *Endpoint) Settle(t Ticket, err error, out *Output) {
 	out.reply(in.message, segment{kind: verdict, id: in.id, token: in.token, number: uint32(f)})
 }
 
+// Unlisten settles, as not delivered, the messages that wait for a port's listener who has gone.
+func (e *Endpoint) Unlisten(port uint16, out *Output) {
+	for _, in := range slices.Clone(e.receiving) {
+		if in.whole() && in.message.Port == port {
+			e.Settle(Ticket(in.token), ErrNoListener, out)
+		}
+	}
+}
+
 func (e *Endpoint) tickReceiving(now proto.Time, out *Output) {
 	for _, in := range slices.Clone(e.receiving) {
 		switch {

@@ -1,0 +1,202 @@
+package l2
+
+import (
+	"context"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/kimononet/kimono/l2/link"
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/geo"
+	"github.com/kimononet/kimono/proto/gpsr"
+)
+
+// A bench is an engine that the test steps by hand, and is both its link and its router.
+type bench struct {
+	link.Link
+	proto.Router
+	e *Engine
+
+	room             int // frames that the link will take
+	written, reports []byte
+	packets          []proto.Packet
+}
+
+func newBench(t *testing.T) *bench {
+	b := &bench{Link: must(new(link.Air).Join(alice))}
+	b.e = must(New(Config{ID: alice, Router: b, Link: b, Broadcasts: []netip.Addr{netip.MustParseAddr("10.77.0.255")}}))
+	t.Cleanup(b.e.stop)
+	return b
+}
+
+func (b *bench) Write(frames []proto.Frame) (int, error) {
+	n := min(len(frames), b.room)
+	if n == 0 {
+		return 0, link.ErrBusy
+	}
+	for _, f := range frames[:n] {
+		b.written = append(b.written, f.Bytes[0])
+	}
+	b.room -= n
+	return n, nil
+}
+
+func (b *bench) Report(_ proto.Time, _ proto.ID, frame []byte, _ proto.Outcome, _ *proto.Output) {
+	b.reports = append(b.reports, frame[0])
+}
+
+func (b *bench) Send(_ proto.Time, p proto.Packet, _ *proto.Output) { b.packets = append(b.packets, p) }
+func (b *bench) Stop(proto.Time, *proto.Output)                     {}
+
+// transmit has the router emit a frame of one byte.
+func (b *bench) transmit(name byte, f proto.Frame) {
+	f.Bytes = []byte{name}
+	b.e.out.Transmit(f)
+	b.e.dispatch()
+}
+
+func (b *bench) open(room int) {
+	b.room, b.e.busy = room, false
+	b.e.flush()
+}
+
+func TestFramesLeaveInStrictPriorityAndAreReportedOnlyThen(t *testing.T) {
+	b := newBench(t)
+	b.transmit('r', proto.Frame{Class: proto.Regular, Data: true, Watch: true})
+	b.transmit('x', proto.Frame{Class: proto.Control, Data: true}) // data that claims the control class
+	b.transmit('m', proto.Frame{Class: proto.Communication, Data: true, Watch: true})
+	b.transmit('c', proto.Frame{Class: proto.Control})
+	if b.open(2); string(b.written) != "cm" || string(b.reports) != "m" {
+		t.Fatalf("wrote %q and reported %q, want cm and m", b.written, b.reports)
+	}
+	b.transmit('C', proto.Frame{Class: proto.Control})
+	if b.open(9); string(b.written) != "cmCrx" || string(b.reports) != "mr" {
+		t.Errorf("wrote %q and reported %q, want cmCrx and mr", b.written, b.reports)
+	}
+}
+
+func TestAFullQueueDropsOnlyItsOwnClassAndKeepsItsOrder(t *testing.T) {
+	b, limit := newBench(t), queueLimits[2]
+	var want []byte
+	for i := range limit + 10 {
+		if b.transmit(byte(i), proto.Frame{Class: proto.Regular}); i < limit+3 {
+			want = append(want, byte(i))
+		}
+		if i == 100 { // so that the ring wraps
+			b.open(3)
+		}
+	}
+	b.e.send(proto.Packet{Class: proto.Regular})
+	b.e.send(proto.Packet{Class: proto.Communication})
+	b.open(2 * limit)
+	if drops := b.e.drops[proto.QueueFull]; !slices.Equal(b.written, want) || drops != 8 || len(b.packets) != 1 {
+		t.Errorf("wrote %d frames, dropped %d and routed %d packets, want %d in order, 8 and 1", len(b.written), drops, len(b.packets), len(want))
+	}
+}
+
+func TestAFrameThatWaitedTooLongIsDropped(t *testing.T) {
+	b := newBench(t)
+	b.transmit('o', proto.Frame{Class: proto.Regular, Watch: true})
+	b.e.now = b.e.now.Add(maxQueueTime + 1)
+	b.transmit('n', proto.Frame{Class: proto.Regular})
+	if b.open(9); string(b.written) != "n" || len(b.reports) > 0 || b.e.drops[queueTimeout] != 1 {
+		t.Errorf("wrote %q, reported %q and dropped %v, want n, nothing and one timeout", b.written, b.reports, b.e.drops)
+	}
+}
+
+func TestAnIPPacketsHeaderPicksItsDestinationAndClass(t *testing.T) {
+	const udp, icmp6, cs3, cs4, ef, cs7 = unix.IPPROTO_UDP, unix.IPPROTO_ICMPV6, 24, 32, 46, 56
+	everyone := proto.Broadcast.String()
+	for _, c := range []struct {
+		packet []byte
+		to     string // empty if it is not sent
+		class  proto.Class
+	}{
+		{ipPacket("10.77.0.2", 0, udp), "10.77.0.2", proto.Regular},
+		{ipPacket("10.77.0.2", cs3, udp), "10.77.0.2", proto.Regular},
+		{ipPacket("10.77.0.2", cs4, udp), "10.77.0.2", proto.Communication},
+		{ipPacket("10.77.0.2", cs7, udp), "10.77.0.2", proto.Communication},
+		{ipPacket(bob.Addr().String(), cs3+7, udp), bob.String(), proto.Regular},
+		{ipPacket(bob.Addr().String(), ef, udp), bob.String(), proto.Communication},
+		{ipPacket("10.77.0.255", 0, udp), everyone, proto.Regular},
+		{ipPacket("255.255.255.255", 0, udp), everyone, proto.Regular},
+		{ipPacket("239.255.0.1", 0, udp), everyone, proto.Regular},
+		{ipPacket("ff02::1", 0, icmp6, 128), everyone, proto.Regular},
+		{packet: ipPacket("224.0.0.22", 0, unix.IPPROTO_IGMP)},
+		{packet: ipPacket("ff02::2", 0, icmp6, 133)},
+		{packet: ipPacket("ff02::16", 0, unix.IPPROTO_HOPOPTS, icmp6, 0, 5, 2, 0, 0, 1, 0, 143)},
+		{ipPacket("ff02::16", 0, unix.IPPROTO_HOPOPTS, icmp6, 255), everyone, proto.Regular},
+		{packet: []byte{0x45, 0}},
+		{packet: ipPacket("10.77.0.2", 0, udp, make([]byte, proto.MaxPayload)...)},
+	} {
+		b, to, class := newBench(t), "", proto.Class(0)
+		if b.e.sendIP(c.packet); len(b.packets) > 0 {
+			to, class = b.packets[0].To.String(), b.packets[0].Class
+		}
+		if to != c.to || class != c.class {
+			t.Errorf("%.48x: got %q in class %d, want %q in class %d", c.packet, to, class, c.to, c.class)
+		}
+	}
+}
+
+// A wireEnd hands each frame straight to a neighbouring engine.
+type wireEnd struct {
+	link.Link
+	self  proto.ID
+	peers map[proto.ID]*Engine
+}
+
+func (w wireEnd) Write(frames []proto.Frame) (int, error) {
+	for _, f := range frames {
+		for _, id := range [...]proto.ID{w.self - 1, w.self + 1} {
+			if peer := w.peers[id]; peer != nil && (f.To == id || f.To == proto.Broadcast) {
+				(*receiver)(peer).Receive(w.self, f.Bytes)
+			}
+		}
+	}
+	return len(frames), nil
+}
+
+func TestAPacketIsSentRelayedAndDeliveredWithNoAllocation(t *testing.T) {
+	peers, devices := map[proto.ID]*Engine{}, map[proto.ID]pipe{}
+	for id := alice; id <= carol; id++ {
+		router := must(gpsr.New(gpsr.Kimono, proto.Config{ID: id, Range: 150, Rand: rand.New(rand.NewPCG(uint64(id), 0))}))
+		devices[id] = newPipe(t)
+		e := must(New(Config{ID: id, Router: router, Link: wireEnd{must(new(link.Air).Join(id)), id, peers}, Device: devices[id]}))
+		e.Move(geo.Fix{Position: geo.Position{Lat: 47 + 0.0009*float64(id-alice), Lon: 8}})
+		peers[id] = e
+		t.Cleanup(e.stop)
+	}
+	packet, got, delivered := ipPacket(carol.Addr().String(), 0, unix.IPPROTO_UDP, make([]byte, 1000)...), make([]byte, 2000), 0
+	fds := make([]unix.PollFd, 3)
+	turn := func() {
+		must(unix.Write(devices[alice][1], packet))
+		for id := alice; id <= carol; id++ {
+			e := peers[id]
+			fds[pollDevice].Fd, fds[pollBell] = -1, unix.PollFd{Fd: int32(e.bell.fd), Events: unix.POLLIN}
+			e.ring()
+			_, _ = e.sleep(fds), e.readDevice()
+			e.answerBell()
+			e.tick(false)
+			e.flush()
+		}
+		for n := 1; n > 0; {
+			if n, _ = unix.Read(devices[carol][1], got); n > 0 {
+				delivered++
+			}
+		}
+	}
+	for ctx := patient(t); delivered < 5000; turn() { // until the tables and buffers have grown
+		if context.Cause(ctx) != nil {
+			t.Fatalf("only %d packets arrived", delivered)
+		}
+	}
+	delivered = 0
+	if allocs := testing.AllocsPerRun(1000, turn); allocs != 0 || delivered < 500 {
+		t.Errorf("got %v allocations a packet, and %d of 1000 delivered; want none, and most", allocs, delivered)
+	}
+}
