@@ -29,8 +29,8 @@ compare: build
 	$(SUDO) bin/kimono lab compare $(ARGS)
 
 # Regenerates the tables and plots of docs/paper.md.
-paper: build
-	bin/kimono sim paper docs
+paper:
+	$(GO) run ./internal/sim/paper docs
 
 clean:
 	rm -rf bin

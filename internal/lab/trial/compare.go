@@ -24,7 +24,7 @@ func Rival(name string) (command string, known bool) {
 			" -C 'default link-quality false split-horizon false' {iface}", true
 	case "yggdrasil":
 		// This has no list of peers: it finds them by link-local multicast.
-		return "yggdrasil -autoconf", true
+		return "mkdir /run/yggdrasil && exec yggdrasil -autoconf", true
 	}
 	return "", false
 }
