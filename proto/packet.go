@@ -59,6 +59,7 @@ const (
 	Perimeter Mode = 2
 	Flood     Mode = 3
 	Trail     Mode = 4 // along a path that a search found
+	Routed    Mode = 5 // by a routing table
 )
 
 func (m Mode) String() string {
@@ -71,6 +72,8 @@ func (m Mode) String() string {
 		return "flood"
 	case Trail:
 		return "trail"
+	case Routed:
+		return "routed"
 	}
 	return "none"
 }

@@ -63,6 +63,9 @@ type Config struct {
 
 	// Without names mechanisms of the protocol to switch off, so that their worth can be measured.
 	Without []string
+
+	// Options are the protocol's own settings, by name. It refuses a name or a value that it does not know.
+	Options map[string]string
 }
 
 const (

@@ -13,12 +13,13 @@ import (
 const Default = "kimono"
 
 var all = []struct {
-	name string
-	new  func(proto.Config) (proto.Router, error)
+	name    string
+	new     func(proto.Config) (proto.Router, error)
+	options []string // the names that it knows in Config.Options
 }{
-	{Default, geographic(gpsr.Kimono)},
-	{"kimono-spec", geographic(gpsr.Spec)},
-	{"gpsr", geographic(gpsr.OneHop)},
+	{Default, geographic(gpsr.Kimono), nil},
+	{"kimono-spec", geographic(gpsr.Spec), nil},
+	{"gpsr", geographic(gpsr.OneHop), nil},
 }
 
 func geographic(p gpsr.Protocol) func(proto.Config) (proto.Router, error) {

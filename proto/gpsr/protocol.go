@@ -6,9 +6,9 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/option"
 )
 
 // A Protocol is one of the three that this package speaks. They share one wire format.
@@ -64,31 +64,16 @@ func (p Protocol) mechanisms(without []string) (mechanisms, error) {
 	return m, nil
 }
 
-// The bounds of a Config. The trailer's fields set those on time.
-const (
-	minRange, maxRange   = 1, 100e3
-	minBeacon, maxBeacon = 10 * time.Millisecond, 4 * time.Minute
-	maxHold              = 10 * time.Minute
-)
+// The bounds of Config.Range, in metres.
+const minRange, maxRange = 1, 100e3
 
 // checkConfig checks cfg, and fills in its defaults.
 func checkConfig(cfg *proto.Config) error {
 	switch {
-	case !cfg.ID.IsNode():
-		return fmt.Errorf("%v cannot be a node's ID: give the radio a MAC address of its own", cfg.ID)
 	case !(cfg.Range >= minRange && cfg.Range <= maxRange):
 		return fmt.Errorf("range = %v: must be from %v to %v metres", cfg.Range, minRange, maxRange)
-	case cfg.Beacon != 0 && (cfg.Beacon < minBeacon || cfg.Beacon > maxBeacon):
-		return fmt.Errorf("beacon = %v: must be from %v to %v", cfg.Beacon, minBeacon, maxBeacon)
-	case cfg.Hold < 0 || cfg.Hold > maxHold:
-		return fmt.Errorf("hold = %v: must be at most %v, and not negative", cfg.Hold, maxHold)
-	case len(cfg.Addresses) > proto.MaxAddresses || len(cfg.Gateway) > proto.MaxAddresses:
-		return fmt.Errorf("a node has at most %d addresses, and is a gateway to at most as many subnets", proto.MaxAddresses)
-	case cfg.Rand == nil:
-		return errors.New("a router needs a random source")
+	case len(cfg.Options) > 0:
+		return errors.New("the geographic protocols have no options")
 	}
-	if cfg.Hold == 0 {
-		cfg.Hold = proto.DefaultHold
-	}
-	return nil
+	return option.CheckConfig(cfg)
 }

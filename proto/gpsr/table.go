@@ -6,6 +6,7 @@ import (
 
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
+	"github.com/kimononet/kimono/proto/internal/option"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -111,7 +112,7 @@ func (r *router) learnBeacon(e *entry, b *wire.Beacon) {
 	e.hear(r.now)
 	e.see(sighting{b.Source.Fix, r.now})
 	e.firstHand, e.beaconed, e.specOnly = true, true, !b.HasTrailer
-	if e.interval = min(b.Interval, maxBeacon); e.interval == 0 {
+	if e.interval = min(b.Interval, option.MaxBeacon); e.interval == 0 {
 		e.interval = r.intervalAt(b.Source.Speed)
 	}
 	r.observeLink(e, true)

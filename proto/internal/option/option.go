@@ -1,0 +1,83 @@
+// Package option checks what a router is configured with, so that all protocols complain alike.
+package option
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// A Set is the options that one protocol knows, by name. Each stores a value, or says what it must be.
+type Set map[string]func(value string) error
+
+// Names lists the options in order.
+func (s Set) Names() []string { return slices.Sorted(maps.Keys(s)) }
+
+// Apply stores the values of proto.Config.Options.
+func (s Set) Apply(values map[string]string) error {
+	for _, name := range slices.Sorted(maps.Keys(values)) {
+		store, ok := s[name]
+		if !ok {
+			return fmt.Errorf("%q is not an option: choose from %s", name, strings.Join(s.Names(), ", "))
+		}
+		if err := store(values[name]); err != nil {
+			return fmt.Errorf("option %s = %q: %w", name, values[name], err)
+		}
+	}
+	return nil
+}
+
+// Int is an option that holds a whole number.
+func Int(p *int, least, most int) func(string) error {
+	return within(p, least, most, strconv.Atoi, "a whole number")
+}
+
+// Duration is an option that holds a length of time, such as 500ms.
+func Duration(p *time.Duration, least, most time.Duration) func(string) error {
+	return within(p, least, most, time.ParseDuration, "a duration")
+}
+
+func within[T int | time.Duration](p *T, least, most T, parse func(string) (T, error), kind string) func(string) error {
+	return func(value string) error {
+		v, err := parse(value)
+		if err != nil || v < least || v > most {
+			return fmt.Errorf("must be %s from %v to %v", kind, least, most)
+		}
+		*p = v
+		return nil
+	}
+}
+
+// Switch is an option that is on or off.
+func Switch(p *bool) func(string) error {
+	return func(value string) error {
+		switch strings.ToLower(value) {
+		case "on", "true", "yes":
+			*p = true
+		case "off", "false", "no":
+			*p = false
+		default:
+			return errors.New("must be on or off")
+		}
+		return nil
+	}
+}
+
+// Choice is an option that holds one of some lower-case words.
+func Choice[T ~string](p *T, choices ...T) func(string) error {
+	return func(value string) error {
+		if v := T(strings.ToLower(value)); slices.Contains(choices, v) {
+			*p = v
+			return nil
+		}
+		words := make([]string, len(choices))
+		for i, c := range choices {
+			words[i] = string(c)
+		}
+		return fmt.Errorf("must be one of %s", strings.Join(words, ", "))
+	}
+}
