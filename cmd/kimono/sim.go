@@ -85,6 +85,9 @@ func checkSimBatch(b *sim.Batch) error {
 
 // run flies the batch, and writes each run and the summaries where the options say.
 func (o *simOptions) run(cmd *cobra.Command) (summaries []report.Summary, err error) {
+	if err := o.batch.Check(); err != nil {
+		return nil, usageError{err}
+	}
 	if o.perRun == "-" {
 		return flySimBatch(cmd.Context(), &o.batch, report.NewWriter(cmd.OutOrStdout(), false))
 	}

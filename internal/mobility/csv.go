@@ -11,7 +11,7 @@ import (
 )
 
 // columns are where the fields of a row are. An optional one that is absent is -1.
-type columns struct{ time, node, x, y, z int }
+type columns struct{ time, node, x, y, z, count int }
 
 // parseCSV reads rows of time (seconds), node (any name), x, y and perhaps z (metres), under a
 // header that names them in any order. The tracks are in the order in which the nodes first appear.
@@ -76,12 +76,14 @@ func nextRow(r *csv.Reader) (row []string, line int, err error) {
 		for i := range row {
 			row[i] = strings.TrimSpace(row[i])
 		}
-		if slices.ContainsFunc(row, func(field string) bool { return field != "" }) {
+		if !isBlank(row) {
 			line, _ = r.FieldPos(0)
 			return row, line, nil
 		}
 	}
 }
+
+func isBlank(fields []string) bool { return strings.Join(fields, "") == "" }
 
 func parseHeader(row []string) (*columns, error) {
 	var twice error
@@ -93,7 +95,7 @@ func parseHeader(row []string) (*columns, error) {
 		}
 		return i
 	}
-	c := &columns{find("time", "t"), find("node", "id"), find("x"), find("y"), find("z")}
+	c := &columns{find("time", "t"), find("node", "id"), find("x"), find("y"), find("z"), len(row)}
 	if min(c.time, c.node, c.x, c.y) < 0 {
 		return nil, errors.New("neither ns-2 movement nor a CSV header with time, node, x and y; a log in degrees goes in a scenario's [[node]]")
 	}
@@ -101,8 +103,8 @@ func parseHeader(row []string) (*columns, error) {
 }
 
 func (c *columns) parse(row []string, decimalComma bool) (node string, w Waypoint, err error) {
-	if need := max(c.time, c.node, c.x, c.y) + 1; len(row) < need {
-		return "", w, fmt.Errorf("has %d fields, and the header needs %d", len(row), need)
+	if len(row) <= max(c.time, c.node, c.x, c.y) || len(row) > c.count && !isBlank(row[c.count:]) {
+		return "", w, fmt.Errorf("has %d fields, and the header has %d", len(row), c.count)
 	}
 	if row[c.node] == "" {
 		return "", w, errors.New("names no node")

@@ -107,7 +107,7 @@ func (f *Flow) settings() []setting {
 
 func (r reader) readFlows(s *Scenario, tables reflect.Value) error {
 	for i := range tables.Len() {
-		prefix, flow := fmt.Sprintf("flow.%d.", i), s.Traffic.flow()
+		prefix, flow := fmt.Sprintf("flow.%d.", i), Flow{Start: -1, Packets: -1}
 		for _, end := range []string{"from", "to"} {
 			if !r.Has(prefix + end) {
 				return r.Errorf(prefix+end, "is missing; give a node's number, counted from 0")

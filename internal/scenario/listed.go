@@ -66,8 +66,8 @@ type flightLog struct {
 	samples []position.Sample
 }
 
-// maxLogDistance is how far from the origin, in metres, a flat map is still true enough.
-const maxLogDistance = 100_000
+// nearOrigin is how far from its origin, in metres, the flat map is true to about one part in ten thousand.
+const nearOrigin = 100_000
 
 // flyLogs lays the logs on one map, whose origin is where the first begins unless the file gives one.
 func (r reader) flyLogs(s *Scenario, logs []flightLog) error {
@@ -78,8 +78,8 @@ func (r reader) flyLogs(s *Scenario, logs []flightLog) error {
 	for i, log := range logs {
 		var track mobility.Track
 		for _, sample := range log.samples {
-			if far := geo.Distance(s.Origin, sample.Position); far > maxLogDistance {
-				return r.Errorf(fmt.Sprintf("node.%d.log", log.node), "goes %.0f km from the origin, and the limit is %d; use logs of one place", far/1000, maxLogDistance/1000)
+			if far := geo.Distance(s.Origin, sample.Position); far > nearOrigin {
+				return r.Errorf(fmt.Sprintf("node.%d.log", log.node), "goes %.0f km from the origin, and the limit is %d; use logs of one place", far/1000, nearOrigin/1000)
 			}
 			track = append(track, mobility.Waypoint{Time: delays[i] + sample.At, At: plane.Vector(sample.Position)})
 		}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -38,9 +39,31 @@ func (m movement) Set(text string) error {
 		return traceError{err}
 	case len(tracks) < 2:
 		return traceError{fmt.Errorf("%s: has one node's track, and a scenario needs at least two", name)}
+	case !fitMap(tracks):
+		return traceError{fmt.Errorf("%s: its tracks pass the limits of %d metres across and %d of height; they must be in metres", name, maxSide, maxHeight)}
 	}
 	m.s.Tracks, m.s.Nodes = tracks, len(tracks)
 	return nil
+}
+
+// fitMap reports whether the tracks fit on the flat map. It moves them to its origin if they are
+// far from it, as UTM coordinates are.
+func fitMap(tracks []mobility.Track) bool {
+	low, high, height := tracks[0][0].At, tracks[0][0].At, 0.0
+	for _, t := range tracks {
+		for _, w := range t {
+			low.X, low.Y, high.X, high.Y = min(low.X, w.At.X), min(low.Y, w.At.Y), max(high.X, w.At.X), max(high.Y, w.At.Y)
+			height = max(height, math.Abs(w.At.Z))
+		}
+	}
+	if low.Z = 0; low.Length() > nearOrigin {
+		for _, t := range tracks {
+			for i := range t {
+				t[i].At = t[i].At.Sub(low)
+			}
+		}
+	}
+	return max(high.X-low.X, high.Y-low.Y) <= maxSide && height <= maxHeight
 }
 
 func resolve(dir, name string) string {

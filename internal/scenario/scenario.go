@@ -3,9 +3,11 @@
 package scenario
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/kimononet/kimono/internal/mobility"
@@ -37,7 +39,6 @@ type Radio struct {
 	LinkReports bool    // the card says whether a unicast frame was acknowledged
 	Retries     int     // how often the card repeats an unacknowledged unicast frame
 	BitRate     float64 // megabits a second
-	Queue       int     // frames that may wait in each of a node's three queues
 	Exponent    float64 // of path loss, on fading
 	Shadowing   float64 // its standard deviation in decibels, on fading
 }
@@ -71,7 +72,8 @@ type Traffic struct {
 	SinkPlace  bool // senders are told where a destination is, if it never moves
 }
 
-// A Flow is packets at a constant rate from one node to another.
+// A Flow is packets at a constant rate from one node to another. In a listed one, a negative
+// Start or Packets, or a zero Rate, Size or Class, stands for that of the Traffic.
 type Flow struct {
 	From, To int
 	Start    time.Duration
@@ -104,7 +106,7 @@ func Paper() Scenario {
 		Nodes:    27,
 		Origin:   geo.Position{Lat: 47.3977, Lon: 8.5456, Alt: 500, HasAlt: true},
 		Mobility: mobility.Model{Kind: mobility.RandomWaypoint, Area: geo.Vector{X: 450, Y: 450}, Speed: 15},
-		Radio:    Radio{Channel: "disc", Range: 150, LinkReports: true, Retries: 6, BitRate: 6, Queue: 256, Exponent: 2.7, Shadowing: 4},
+		Radio:    Radio{Channel: "disc", Range: 150, LinkReports: true, Retries: 6, BitRate: 6, Exponent: 2.7, Shadowing: 4},
 		Router:   Router{Beacon: 10 * time.Second, Hold: proto.DefaultHold},
 		Traffic:  Traffic{Warmup: 12 * time.Second, Packets: 100, Rate: 2, Size: 64, Class: proto.Regular, SinkPlace: true},
 		Faults:   Faults{GPSRate: 5, OutageLength: 10 * time.Second},
@@ -129,7 +131,7 @@ func (s *Scenario) Duration() time.Duration {
 	if t.Flows > 0 || len(t.Listed) == 0 {
 		end = t.flow().at(float64(t.Packets))
 	}
-	for _, f := range t.Listed {
+	for _, f := range t.listed() {
 		end = max(end, f.at(float64(f.Packets)))
 	}
 	return end + s.Router.Hold + settling
@@ -152,6 +154,22 @@ func (t Traffic) toSink() bool { return t.Flows == 0 && len(t.Listed) == 0 }
 // flow has t's settings, and as yet no ends.
 func (t Traffic) flow() Flow {
 	return Flow{Start: t.Warmup, Packets: t.Packets, Rate: t.Rate, Size: t.Size, Class: t.Class}
+}
+
+// listed is the listed flows, with what they leave out filled in.
+func (t Traffic) listed() []Flow {
+	flows := slices.Clone(t.Listed)
+	for i := range flows {
+		f := &flows[i]
+		if f.Start < 0 {
+			f.Start = t.Warmup
+		}
+		if f.Packets < 0 {
+			f.Packets = t.Packets
+		}
+		f.Rate, f.Size, f.Class = cmp.Or(f.Rate, t.Rate), cmp.Or(f.Size, t.Size), cmp.Or(f.Class, t.Class)
+	}
+	return flows
 }
 
 // at is when a packet is sent, by its number.

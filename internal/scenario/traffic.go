@@ -58,7 +58,7 @@ func (s *Scenario) planFlows(f *Flight) {
 
 // flows are the listed ones, and then the random ones, each of which begins within its first interval.
 func (s *Scenario) flows(rng *rand.Rand) []Flow {
-	flows := slices.Clone(s.Traffic.Listed)
+	flows := s.Traffic.listed()
 	for range s.Traffic.Flows {
 		flow := s.Traffic.flow()
 		flow.From = rng.IntN(s.Nodes)

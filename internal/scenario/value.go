@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -182,7 +183,7 @@ func (p place) Set(text string) error {
 
 type names struct{ field *[]string }
 
-func (n names) String() string { return strings.Join(*n.field, ",") }
+func (n names) String() string { return cmp.Or(strings.Join(*n.field, ","), "none") }
 
 func (n names) Set(text string) error {
 	*n.field = strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ' ' })

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"math/rand/v2"
 	"runtime"
 	"slices"
 	"sync"
@@ -62,6 +63,18 @@ func Sweep(s scenario.Scenario, setting string, values []string) ([]Point, error
 // Named is the Protocol with a name.
 func Named(name string) Protocol {
 	return func(c proto.Config) (proto.Router, error) { return protocols.New(name, c) }
+}
+
+// Check tries each protocol with each point's settings, so that a refusal comes before any work.
+func (b *Batch) Check() error {
+	for i := range b.Points {
+		for _, name := range b.Protocols {
+			if _, err := Named(name)(config(&b.Points[i].Scenario, 0, rand.New(rand.NewPCG(0, 0)))); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // Length is the virtual time of all runs together, in seconds.

@@ -12,9 +12,10 @@ import (
 
 // The ends of a packet that neither a router nor the air gives.
 const (
-	Destroyed    proto.Reason = "destroyed"    // with the node that had it
-	Misdelivered proto.Reason = "misdelivered" // a router's fault: to an application on another node
-	Vanished     proto.Reason = "vanished"     // a router's fault: it took the packet, and never said what became of it
+	destroyed    proto.Reason = "destroyed" // with the node that had it
+	queueTimeout proto.Reason = "queue_timeout"
+	misdelivered proto.Reason = "misdelivered" // a router's fault: to an application on another node
+	vanished     proto.Reason = "vanished"     // a router's fault: it took the packet, and never said what became of it
 )
 
 // NoPacket is the number of the packet in a frame that carries none.
@@ -113,7 +114,7 @@ func (l *ledger) close() report.Counts {
 		case e.held:
 			c.Held++
 		case e.owed:
-			c.Drops[string(Vanished)]++
+			c.Drops[string(vanished)]++
 		default:
 			c.Drops[string(e.lost)]++
 		}

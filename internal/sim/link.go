@@ -2,14 +2,20 @@ package sim
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/kimononet/kimono/internal/sim/radio"
 	"github.com/kimononet/kimono/proto"
 )
 
+// The queues are those of the daemon's engine: so many frames of each class, from Control, for so long.
+var queueLimits = [...]int{256, 256, 512}
+
+const maxQueueTime = 2 * time.Second
+
 // A link is a node's three queues, in strict priority, and the frame in its card.
 type link struct {
-	queues  [proto.Regular]queue // by class, from Control
+	queues  [len(queueLimits)]queue
 	sending *frame
 }
 
@@ -21,6 +27,7 @@ type frame struct {
 	mode   proto.Mode
 	packet int // or NoPacket
 	bytes  []byte
+	queued time.Duration
 	next   *frame // in its queue
 }
 
@@ -36,6 +43,11 @@ func (q *queue) push(f *frame) {
 		q.last.next = f
 	}
 	q.last = f
+}
+
+// fill is how full the queue of a class is, from 0 to 1.
+func (l *link) fill(class proto.Class) float64 {
+	return float64(l.queues[class-proto.Control].length) / float64(queueLimits[class-proto.Control])
 }
 
 // pop takes the oldest frame of the most urgent class, or nil.
@@ -56,14 +68,14 @@ func (n *node) enqueue(f proto.Frame) {
 		w.fail(fmt.Errorf("the router of node %d made a frame that no link takes: class %d, %d bytes", n.index, f.Class, len(f.Bytes)))
 		return
 	}
-	packet, q := w.ledger.number(f.Payload), &n.queues[f.Class-proto.Control]
-	if q.length >= w.scenario.Radio.Queue {
+	packet := w.ledger.number(f.Payload)
+	if n.fill(f.Class) >= 1 {
 		n.lose(packet, proto.QueueFull)
 		return
 	}
 	kept := w.newFrame()
-	*kept = frame{to: f.To, watch: f.Watch, data: f.Data, mode: f.Mode, packet: packet, bytes: append(kept.bytes[:0], f.Bytes...)}
-	q.push(kept)
+	*kept = frame{to: f.To, watch: f.Watch, data: f.Data, mode: f.Mode, packet: packet, queued: w.Now(), bytes: append(kept.bytes[:0], f.Bytes...)}
+	n.queues[f.Class-proto.Control].push(kept)
 }
 
 func (w *World) newFrame() *frame {
@@ -81,11 +93,13 @@ func (n *node) feedCard() bool {
 	if n.sending != nil {
 		return false
 	}
-	f := n.pop()
+	w, f := n.world, n.pop()
+	for ; f != nil && w.Now()-f.queued > maxQueueTime; f = n.pop() {
+		n.lose(f.packet, queueTimeout)
+	}
 	if f == nil {
 		return false
 	}
-	w := n.world
 	n.sending = f
 	w.ledger.transmit(f)
 	w.emit(Event{Kind: Transmitted, Node: n.index, Peer: w.index(f.to), Packet: f.packet, Mode: f.mode, Frame: f.bytes})

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"time"
 
 	"github.com/kimononet/kimono/internal/scenario"
@@ -30,14 +31,18 @@ type node struct {
 	link
 }
 
+func config(s *scenario.Scenario, node int, rng *rand.Rand) proto.Config {
+	return proto.Config{
+		ID: ID(node), Range: s.NodeRange(), Beacon: s.Router.Beacon, Hold: s.Router.Hold,
+		Rand: rng, LinkAcks: s.Radio.LinkReports, Without: s.Router.Without,
+	}
+}
+
 func (w *World) newNode(index int, plan scenario.Node) (*node, error) {
-	s, rng := w.scenario, w.flight.Rand(scenario.Routers, index)
+	rng := w.flight.Rand(scenario.Routers, index)
 	n := &node{world: w, index: index, uptime: time.Duration(rng.Int64N(int64(time.Hour))), deadline: proto.Never}
 	var err error
-	n.router, err = w.protocol(proto.Config{
-		ID: ID(index), Range: s.NodeRange(), Beacon: s.Router.Beacon, Hold: s.Router.Hold,
-		Rand: rng, LinkAcks: s.Radio.LinkReports, Without: s.Router.Without,
-	})
+	n.router, err = w.protocol(config(w.scenario, index, rng))
 	if err != nil {
 		return nil, err
 	}
@@ -47,7 +52,7 @@ func (w *World) newNode(index int, plan scenario.Node) (*node, error) {
 	n.startTimer, n.fixTimer, n.tickTimer = w.clock.NewTimer(n.start), w.clock.NewTimer(n.fix), w.clock.NewTimer(n.tick)
 	n.startTimer.Set(plan.Start)
 	if plan.Death != scenario.Never {
-		w.clock.NewTimer(func() { n.stop(Destroyed) }).Set(plan.Death)
+		w.clock.NewTimer(func() { n.stop(destroyed) }).Set(plan.Death)
 	}
 	return n, nil
 }
@@ -88,12 +93,15 @@ func (n *node) tick() {
 }
 
 func (n *node) send(p proto.Packet, number int) {
-	if !n.running {
-		n.lose(number, Destroyed)
-		return
+	switch {
+	case !n.running:
+		n.lose(number, destroyed)
+	case n.fill(p.Class) >= 0.5: // the engine keeps the rest for frames that it relays
+		n.lose(number, proto.QueueFull)
+	default:
+		n.router.Send(n.now(), p, &n.world.out)
+		n.settle()
 	}
-	n.router.Send(n.now(), p, &n.world.out)
-	n.settle()
 }
 
 func (n *node) receive(from *node, f *frame) {
@@ -141,7 +149,7 @@ func (n *node) deliver(p proto.Packet) {
 	switch number := w.ledger.number(p.Payload); {
 	case number == NoPacket:
 	case w.ledger.packets[number].to != n.index:
-		n.lose(number, Misdelivered)
+		n.lose(number, misdelivered)
 	default:
 		w.ledger.deliver(number, w.Now(), p.Hops)
 		w.emit(Event{Kind: Delivered, Node: n.index, Packet: number})

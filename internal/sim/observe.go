@@ -41,7 +41,7 @@ func (w *World) emit(e Event) {
 	}
 }
 
-const etherType = 0x88b5
+const etherType = 0x88b5 // the daemon's default
 
 // Capture returns an observer that writes each frame as the sender's own interface would show it:
 // once, with an Ethernet header, and without the card's retries and acknowledgements.

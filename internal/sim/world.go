@@ -111,7 +111,7 @@ func (w *World) Add(plan scenario.Node) (int, error) {
 func (w *World) Fly(node int, t mobility.Track) { w.links.Fly(node, t) }
 
 // Destroy ends a node, and loses the packets that it holds.
-func (w *World) Destroy(node int) { w.nodes[node].stop(Destroyed) }
+func (w *World) Destroy(node int) { w.nodes[node].stop(destroyed) }
 
 // Send gives a packet to its source now, whatever its Time.
 func (w *World) Send(p scenario.Packet) {

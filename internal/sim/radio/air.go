@@ -14,11 +14,11 @@ import (
 
 // The ways in which the air loses a frame.
 const (
-	OutOfRange   proto.Reason = "out_of_range"
-	Faded        proto.Reason = "faded"
-	Collision    proto.Reason = "collision"
-	FrameLoss    proto.Reason = "frame_loss"    // the scenario's loss
-	ReceiverDown proto.Reason = "receiver_down" // the next hop is off, destroyed, or no node at all
+	outOfRange   proto.Reason = "out_of_range"
+	faded        proto.Reason = "faded"
+	collision    proto.Reason = "collision"
+	frameLoss    proto.Reason = "frame_loss"    // the scenario's loss
+	receiverDown proto.Reason = "receiver_down" // the next hop is off, destroyed, or no node at all
 )
 
 // Everyone is the To of a broadcast Frame.
@@ -95,13 +95,13 @@ func (a *Air) fate(from *card, to int) proto.Reason {
 	now := a.clock.Now()
 	switch {
 	case to >= len(a.cards) || to == from.node || !a.cards[to].on:
-		return ReceiverDown
+		return receiverDown
 	case a.shared:
 		return from.signal.fateAt(a.cards[to])
 	case !a.links.Reaches(from.node, to, now):
-		return OutOfRange
+		return outOfRange
 	case a.links.fading != nil && a.links.margin(from.node, to, now)+flicker*a.rng.NormFloat64() < 0:
-		return Faded
+		return faded
 	}
 	return ""
 }

@@ -104,7 +104,7 @@ func (c *card) reachEveryone() {
 	if !a.shared {
 		c.signal.hearers = a.links.Near(c.signal.hearers[:0], c.node, a.clock.Now())
 	}
-	c.result.Lost = OutOfRange
+	c.result.Lost = outOfRange
 	for _, to := range c.signal.hearers {
 		c.reach(to, a.loses())
 	}
@@ -128,7 +128,7 @@ func (c *card) reachOne() {
 func (c *card) reach(to int, lost bool) bool {
 	why := c.air.fate(c, to)
 	if why == "" && lost {
-		why = FrameLoss
+		why = frameLoss
 	}
 	if why == "" && (!c.arrived || c.frame.To == Everyone) {
 		c.arrived, c.receivers = true, append(c.receivers, to)

@@ -27,9 +27,9 @@ func (s *signal) fateAt(c *card) proto.Reason {
 	case c.decoding == s:
 		return ""
 	case slices.Contains(s.hearers, c.node):
-		return Collision
+		return collision
 	}
-	return OutOfRange
+	return outOfRange
 }
 
 // raise puts a card's signal on the air.
@@ -67,7 +67,8 @@ func (c *card) sense(s *signal) {
 func (c *card) freeze() {
 	due, set := c.timer.Due()
 	slot := c.air.phy.slot
-	if left := due - c.air.clock.Now(); set && c.state == contending && left >= slot {
+	left := (due - c.air.clock.Now()).Round(time.Microsecond) // the last sender counts from a nanosecond later
+	if set && c.state == contending && left >= slot {
 		c.slots = min(c.slots, int((left+slot-1)/slot))
 		c.timer.Stop()
 	}
