@@ -6,6 +6,7 @@ type Output struct {
 	Frames  []Frame  // to transmit
 	Packets []Packet // to deliver on this node
 	Drops   []Drop
+	Events  []Event
 
 	bytes []byte
 }
@@ -46,9 +47,12 @@ func (o *Output) Drop(why Reason, payload []byte) {
 	o.Drops = append(o.Drops, Drop{why, o.keep(payload)})
 }
 
+// Notify adds an event.
+func (o *Output) Notify(e Event) { o.Events = append(o.Events, e) }
+
 // Reset empties o for use again.
 func (o *Output) Reset() {
-	o.Frames, o.Packets, o.Drops, o.bytes = o.Frames[:0], o.Packets[:0], o.Drops[:0], o.bytes[:0]
+	o.Frames, o.Packets, o.Drops, o.Events, o.bytes = o.Frames[:0], o.Packets[:0], o.Drops[:0], o.Events[:0], o.bytes[:0]
 }
 
 func (o *Output) keep(b []byte) []byte {

@@ -19,6 +19,10 @@ type Packet struct {
 	Place  geo.Position
 	Placed bool
 
+	// Receipt, unless it is zero, asks a router that gives Events to have the packet confirmed by
+	// its destination, and to name it by this number when it tells the outcome.
+	Receipt uint64
+
 	Class            Class // Communication or Regular
 	Service          Service
 	Port, SourcePort uint16

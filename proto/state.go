@@ -19,6 +19,7 @@ type State struct {
 
 	Role    string   // such as "router" or "gateway", where a protocol has roles
 	Details []Detail // whatever else an operator should see
+	Events  bool     // the router gives events; this never changes
 }
 
 // A Detail is one line of a protocol's own state. Its name is lower case with underscores.
