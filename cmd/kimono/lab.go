@@ -110,10 +110,10 @@ func (f *labFlags) configure(s *scenario.Scenario, flight *scenario.Flight, daem
 }
 
 // addLabScenarioFlags adds the simulator's flags, but shows neither those named nor those that
-// only its model of the radio reads.
+// mean nothing to a lab.
 func addLabScenarioFlags(set *pflag.FlagSet, hidden ...string) scenario.Flags {
 	flags := scenario.AddFlags(set)
-	hidden = append(hidden, "channel", "link-reports", "retries", "queue", "path-loss", "shadowing", "clock-offset", "clock-steps")
+	hidden = append(hidden, "channel", "link-reports", "retries", "queue", "path-loss", "shadowing", "clock-offset", "clock-steps", "without")
 	for _, name := range hidden {
 		set.Lookup(name).Hidden = true
 	}

@@ -88,7 +88,8 @@ sink is. Kimono has its default flags, and flies again with a moving sink.`,
 	cmd.Flags().SortFlags = false
 	series.add(cmd, 3)
 	seed := cmd.Flags().Uint64("seed", 1, "`N` decides the first flight")
-	against := cmd.Flags().StringArray("against", nil, "in place of the two: babeld, yggdrasil, or any `COMMAND` as for \"lab up --daemon\"; may be repeated")
+	against := cmd.Flags().StringArray("against", nil, "only this rival: "+strings.Join(trial.Rivals(), ", ")+
+", or a `COMMAND` as for \"lab up --daemon\"; may be repeated")
 	overrides := addLabScenarioFlags(cmd.Flags(), "sink", "sink-place")
 	s := trial.Comparison()
 	for name, value := range map[string]any{"packets": s.Traffic.Packets, "rate": s.Traffic.Rate, "warmup": s.Traffic.Warmup} {
@@ -103,12 +104,13 @@ sink is. Kimono has its default flags, and flies again with a moving sink.`,
 		moving.name, moving.scenario.Traffic.MobileSink = "kimono, moving sink", true
 		entrants := []labEntrant{ours, moving}
 		if len(*against) == 0 {
-			*against = []string{"babeld", "yggdrasil"}
+			*against = trial.Rivals()
 		}
 		for _, name := range *against {
 			command, known := trial.Rival(name)
-			if _, err := exec.LookPath(name); known && err != nil {
-				return fmt.Errorf("%s is not installed, or not on the PATH: run \"sudo apt install %[1]s\", or choose with --against", name)
+			program, _, _ := strings.Cut(name, "-")
+			if _, err := exec.LookPath(program); known && err != nil {
+				return fmt.Errorf("%s is not installed, or not on the PATH: run \"sudo apt install %[1]s\", or choose with --against", program)
 			}
 			rival := ours
 			rival.name, rival.flags.config.Daemon = name, cmp.Or(command, name)

@@ -3,7 +3,6 @@ package lab
 import (
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/kimononet/kimono/internal/scenario"
@@ -18,6 +17,8 @@ func (c *Config) Adopt(s *scenario.Scenario, f *scenario.Flight) error {
 		return fmt.Errorf("the lab's air is a disc, and cannot be %s: add --channel disc, or use \"kimono sim run\"", s.Radio.Channel)
 	case s.Faults.ClockOffset > 0:
 		return errors.New("the lab's nodes share this computer's clock: add --clock-offset 0s, or use \"kimono sim run\"")
+	case len(s.Router.Without) > 0:
+		return errors.New("a daemon cannot switch off its mechanisms: add --without none, or use \"kimono sim run\"")
 	}
 	c.Flight, c.GPSRate = f, s.Faults.GPSRate
 	c.Range, c.Loss, c.Rate = s.Radio.Range, s.Radio.Loss, uint64(s.Radio.BitRate*1e6)
@@ -28,9 +29,6 @@ func (c *Config) Adopt(s *scenario.Scenario, f *scenario.Flight) error {
 	}
 	if s.Router.Hold != proto.DefaultHold {
 		flags = append(flags, "--hold", s.Router.Hold.String())
-	}
-	if len(s.Router.Without) > 0 {
-		flags = append(flags, "--without", strings.Join(s.Router.Without, ","))
 	}
 	c.Flags = append(flags, c.Flags...) // the user's come last, and win
 	return c.Check()

@@ -239,7 +239,7 @@ func TestTheComparisonRunsEveryDaemon(t *testing.T) {
 	t.Parallel()
 	testenv.Tool(t, "babeld")
 	testenv.Tool(t, "yggdrasil")
-	rows := decode[trial.Summary](t, succeed(t, "compare", "--json", "--runs", "1", "--jobs", "4",
+	rows := decode[trial.Summary](t, succeed(t, "compare", "--json", "--runs", "1", "--jobs", "5",
 		"--nodes", "3", "--area", "100x100", "--warmup", "2s", "--packets", "60", "--hold", "100ms"))
 	var names []string
 	for _, r := range rows {
@@ -247,7 +247,7 @@ func TestTheComparisonRunsEveryDaemon(t *testing.T) {
 			t.Errorf("got %+v, want packets delivered over the air", r)
 		}
 	}
-	if want := []string{"kimono", "kimono, moving sink", "babeld", "yggdrasil"}; !slices.Equal(names, want) {
+	if want := []string{"kimono", "kimono, moving sink", "babeld", "babeld-fast", "yggdrasil"}; !slices.Equal(names, want) {
 		t.Errorf("got the rows %q, want %q", names, want)
 	}
 }

@@ -1,6 +1,7 @@
 package trial
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/kimononet/kimono/internal/scenario"
@@ -15,13 +16,19 @@ func Comparison() scenario.Scenario {
 	return s
 }
 
-// Rival is the command for a daemon that we know how to tune for flight.
+// Rivals names the daemons that we know how to run in flight. Up to a dash, a name is its program's.
+func Rivals() []string { return []string{"babeld", "babeld-fast", "yggdrasil"} }
+
+// Rival is the command for one of Rivals.
 func Rival(name string) (command string, known bool) {
+	// Quick hellos, no smoothing of metrics, and links that are either up or down.
+	const babeld = "babeld -c /dev/null -S {dir}/state -h %[1]s -H %[1]s -M 0" +
+		" -C 'default link-quality false split-horizon false update-interval 1' {iface}"
 	switch name {
 	case "babeld":
-		// Quick hellos, no smoothing of metrics, and links that are either up or down.
-		return "babeld -c /dev/null -S {dir}/state -h 0.25 -H 0.25 -M 0" +
-			" -C 'default link-quality false split-horizon false' {iface}", true
+		return fmt.Sprintf(babeld, "0.25"), true
+	case "babeld-fast":
+		return fmt.Sprintf(babeld, "0.1"), true
 	case "yggdrasil":
 		// This has no list of peers: it finds them by link-local multicast.
 		return "mkdir /run/yggdrasil && exec yggdrasil -autoconf", true

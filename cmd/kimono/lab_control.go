@@ -7,16 +7,12 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
-	"os/signal"
 	"strconv"
 	"strings"
-	"syscall"
 	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/sys/unix"
 
 	"github.com/kimononet/kimono/internal/lab"
 	"github.com/kimononet/kimono/proto/geo"
@@ -130,62 +126,4 @@ func labRestartCommand() *cobra.Command {
 func labDownCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "down", Short: "End a lab, as Ctrl-C in its terminal would", Args: cobra.NoArgs}
 	return onLab(cmd, func(l lab.Remote, _ []string) error { return l.Close() })
-}
-
-func labExecCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:     "exec NODE [COMMAND [ARGUMENT]...]",
-		Short:   "Run a command on a node, or else a shell",
-		Long:    "Run a command on a node, or else a shell. What follows NODE is the command's, so --name goes first.",
-		Example: "  kimono lab exec 1 ping 10.77.0.5\n  kimono lab exec --name other 3 kimono neighbors",
-		Args:    cobra.MinimumNArgs(1),
-	}
-	cmd.Flags().SetInterspersed(false)
-	return onLabNode(cmd, func(l lab.Remote, node int, args []string) error {
-		if len(args) > 0 && args[0] == "--" {
-			args = args[1:]
-		} else if len(args) > 0 && strings.HasPrefix(args[0], "-") {
-			return usagef("%s is no command: the lab's flags go before the node", args[0])
-		}
-		if len(args) == 0 {
-			args = []string{cmp.Or(os.Getenv("SHELL"), "/bin/sh")}
-		}
-		return execOnNode(l, node, args)
-	})
-}
-
-// execOnNode stands in for a command on a node: it passes on signals, and ends with its status.
-func execOnNode(l lab.Remote, node int, args []string) error {
-	child := lab.Command(string(l), args...)
-	child.Stdin, child.Stdout, child.Stderr = os.Stdin, os.Stdout, os.Stderr
-	signals := make(chan os.Signal, 4)
-	signal.Notify(signals, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGHUP)
-	if err := l.Do(node, child.Start); err != nil {
-		return err
-	}
-	go func() {
-		for s := range signals {
-			if typed := (s == syscall.SIGINT || s == syscall.SIGQUIT) && inForeground(); !typed {
-				_ = child.Process.Signal(s) // what is typed reaches it without us
-			}
-		}
-	}()
-	var exit *exec.ExitError
-	if err := child.Wait(); !errors.As(err, &exit) {
-		return err
-	}
-	if status := exit.Sys().(syscall.WaitStatus); status.Signaled() {
-		return exitStatus(128 + status.Signal())
-	}
-	return exitStatus(exit.ExitCode())
-}
-
-func inForeground() bool {
-	terminal, err := os.Open("/dev/tty")
-	if err != nil {
-		return false
-	}
-	defer terminal.Close()
-	group, err := unix.IoctlGetUint32(int(terminal.Fd()), unix.TIOCGPGRP)
-	return err == nil && int(group) == unix.Getpgrp()
 }
