@@ -16,6 +16,7 @@ type Status struct {
 	Addresses []netip.Prefix `json:"addresses"`
 	Gateway   []netip.Prefix `json:"gateway"`
 	Link      Link           `json:"link"`
+	Key       Key            `json:"key"`
 	Fix       Fix            `json:"fix"`
 	Range     float64        `json:"range"`
 	Beacon    float64        `json:"beacon_s"`

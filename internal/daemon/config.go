@@ -33,6 +33,9 @@ type Config struct {
 	UDPPort   uint16
 	TUN       string
 	Socket    string
+
+	SocketGroup *int   // nil if the socket is for its owner alone
+	KeyFile     string // empty in an open mesh
 }
 
 const (
@@ -74,6 +77,8 @@ func settings() []setting {
 		{name: "tun", preset: "kimono0", usage: "the `NAME` of the TUN device to make, or " + noTUN + " to carry no IP for this host",
 			set: func(c *Config, v string) error { c.TUN = v; return nic.CheckName(v) }},
 		{name: "socket", preset: control.DefaultSocket, usage: "the `PATH` of the control socket", set: setSocket},
+		{name: "socket-group", usage: "a `GROUP` whose members may use the control socket, besides its owner and root", set: setSocketGroup},
+		{name: "key-file", usage: "the `PATH` of the mesh's key, from \"kimono keygen\"; without one the mesh is open to all", set: setKeyFile},
 	}
 }
 

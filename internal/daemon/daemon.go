@@ -21,11 +21,16 @@ type daemon struct {
 	log   *slog.Logger
 	start time.Time
 	node  atomic.Pointer[node]
+
+	keyring keyring
 }
 
 // Run runs a node until ctx ends, and leaves nothing behind.
 func Run(ctx context.Context, c Config, log *slog.Logger) error {
 	d := &daemon{Config: c, log: log, start: time.Now()}
+	if err := d.readKeys(); err != nil {
+		return err
+	}
 	radio, err := findRadio(c.Interface)
 	if err != nil {
 		return err
@@ -39,6 +44,11 @@ func Run(ctx context.Context, c Config, log *slog.Logger) error {
 	}
 	socket, err := listen(c.Socket) // last, so that whoever can connect finds the node ready
 	if err != nil {
+		n.discard()
+		return err
+	}
+	if err := shareSocket(c.Socket, c.SocketGroup); err != nil {
+		socket.Close()
 		n.discard()
 		return err
 	}

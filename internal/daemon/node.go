@@ -19,6 +19,7 @@ import (
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/nic"
 	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/seal"
 )
 
 // A node is a router, an engine and a TUN device under one ID.
@@ -26,6 +27,7 @@ type node struct {
 	*daemon
 	id        proto.ID
 	engine    *l2.Engine
+	seal      *seal.Router   // nil without a key
 	tun       *nic.TUN       // nil with --tun none
 	addresses []netip.Prefix // that the TUN device has
 	radio     atomic.Pointer[nic.Interface]
@@ -92,6 +94,9 @@ func (n *node) makeEngine(l link.Link) (err error) {
 		}
 	}
 	if engine.Router, err = protocols.New(n.Protocol, router); err != nil {
+		return err
+	}
+	if engine.Router, err = n.sealRouter(engine.Router); err != nil {
 		return err
 	}
 	if n.TUN != noTUN {
@@ -168,6 +173,7 @@ func (n *node) run(ctx context.Context) error {
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return n.engine.Run(ctx) })
 	tasks.Go(func() error { return nic.Watch(ctx, n.Interface, n.follow) })
+	tasks.Go(func() error { return n.followKeys(ctx) })
 	return tasks.Wait()
 }
 

@@ -29,7 +29,7 @@ func (n *node) status(s *l2.Snapshot) *control.Status {
 			"data_frames_sent": c.DataFramesSent, "control_frames_sent": c.ControlFramesSent, "bytes_sent": c.BytesSent,
 			"packets_sent": c.PacketsSent, "packets_delivered": c.PacketsDelivered, "packets_ignored": c.PacketsIgnored,
 		},
-		Drops: s.Drops,
+		Drops: s.Drops, Key: n.keyStatus(),
 	}
 	if s.Link.Fallback != nil {
 		status.Link.FilterNote = s.Link.Fallback.Error()

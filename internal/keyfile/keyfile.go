@@ -1,0 +1,83 @@
+// Package keyfile makes mesh keys, and reads the files that hold them. A file has one key a line,
+// as 64 hexadecimal digits, and comments after "#".
+package keyfile
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/kimononet/kimono/internal/textfile"
+	"github.com/kimononet/kimono/proto/seal"
+)
+
+const (
+	maxSize = 64 << 10
+
+	// OthersBits are the permissions that a key file must not have.
+	OthersBits fs.FileMode = 0o006
+)
+
+// Generate returns a new key, as a line of a key file.
+func Generate() string {
+	var key seal.Key
+	rand.Read(key[:]) //nolint:errcheck // it never fails
+	return hex.EncodeToString(key[:]) + "\n"
+}
+
+// Read returns the keys of the file at path, in order. No error quotes the file, which is secret.
+func Read(path string) ([]seal.Key, error) {
+	text, err := textfile.Read(path, maxSize)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w; copy the mesh's key there, or make one with \"kimono keygen\"", err)
+	} else if err != nil {
+		return nil, err
+	}
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, err
+	}
+	if mode := info.Mode().Perm(); mode&OthersBits != 0 {
+		return nil, fmt.Errorf("%s: the key file is open to every user (mode %04o); run \"chmod 600 %[1]s\"", path, mode)
+	}
+	return parse(path, string(text))
+}
+
+func parse(name, text string) (keys []seal.Key, err error) {
+	for i, line := range strings.Split(text, "\n") {
+		line, _, _ = strings.Cut(line, "#")
+		if line = strings.Trim(strings.TrimSpace(line), "\ufeff"); line == "" { // files that were joined keep their marks
+			continue
+		}
+		key, err := parseKey(line)
+		switch {
+		case err != nil:
+			return nil, fmt.Errorf("%s:%d: %w, as \"kimono keygen\" prints", name, i+1, err)
+		case slices.Contains(keys, key):
+		case len(keys) == seal.MaxKeys:
+			return nil, fmt.Errorf("%s:%d: is one key too many: the limit is %d; remove those that no node uses", name, i+1, seal.MaxKeys)
+		default:
+			keys = append(keys, key)
+		}
+	}
+	if len(keys) == 0 {
+		return nil, fmt.Errorf("%s: holds no key; copy the mesh's key there, or make one with \"kimono keygen\"", name)
+	}
+	return keys, nil
+}
+
+func parseKey(s string) (key seal.Key, err error) {
+	b, err := hex.DecodeString(s)
+	if err != nil || len(b) != len(key) {
+		return key, fmt.Errorf("is not a key: a line must be %d hexadecimal digits", hex.EncodedLen(len(key)))
+	}
+	if strings.Count(s, s[:2]) == len(key) {
+		return key, errors.New("is one byte over and over: a key must be random")
+	}
+	return seal.Key(b), nil
+}

@@ -1,0 +1,128 @@
+package seal
+
+import (
+	"slices"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+)
+
+const (
+	// challengeTime is how long a sender has to answer, and so how long its frames wait.
+	challengeTime = 2 * time.Second
+
+	// A sender is asked up to maxAsks times. The wait begins at firstRetry, and doubles.
+	maxAsks    = 5
+	firstRetry = 50 * time.Millisecond
+
+	maxChallenges = 256
+
+	// So many frames may wait, of one sender and of all: 0.75 MB.
+	maxDetainedEach, maxDetained = 128, 512
+)
+
+// waiting is the senders that have yet to prove that they are here now, and their frames.
+type waiting struct {
+	challenges []*challenge // oldest first
+	detained   int
+	spare      [][]byte
+}
+
+type challenge struct {
+	sender
+	since  proto.Time
+	askAt  proto.Time
+	asks   int
+	frames []detained
+}
+
+type detained struct {
+	header Header
+	body   []byte
+}
+
+func (w *waiting) deadline() proto.Time {
+	if len(w.challenges) == 0 {
+		return proto.Never
+	}
+	return w.challenges[0].since.Add(challengeTime)
+}
+
+func (w *waiting) find(s sender) *challenge {
+	for _, c := range w.challenges {
+		if c.sender == s {
+			return c
+		}
+	}
+	return nil
+}
+
+// end forgets c and its frames.
+func (w *waiting) end(c *challenge) {
+	for _, f := range c.frames {
+		w.spare = append(w.spare, f.body[:0])
+	}
+	w.detained -= len(c.frames)
+	w.challenges = slices.DeleteFunc(w.challenges, func(other *challenge) bool { return other == c })
+}
+
+// challenge returns the challenge to the sender of h, which it begins if need be, or nil if there is no room.
+func (r *Router) challenge(h *Header) *challenge {
+	w := &r.waiting
+	c := w.find(h.sender())
+	if c == nil && len(w.challenges) < maxChallenges {
+		c = &challenge{sender: h.sender(), since: r.now, askAt: r.now}
+		w.challenges = append(w.challenges, c)
+	}
+	if c != nil && c.asks == 0 {
+		r.wantGreeting(h.To == r.id)
+	}
+	return c
+}
+
+// detain keeps a genuine frame until its sender's answer tells how old it is.
+func (r *Router) detain(h *Header, body []byte) error {
+	w, c := &r.waiting, r.challenge(h)
+	switch {
+	case c == nil || len(c.frames) == maxDetainedEach || w.detained == maxDetained:
+		return proto.HoldFull
+	case slices.ContainsFunc(c.frames, func(f detained) bool { return f.header.Counter == h.Counter }):
+		return Replayed
+	}
+	var room []byte
+	if last := len(w.spare) - 1; last >= 0 {
+		room, w.spare = w.spare[last], w.spare[:last]
+	}
+	c.frames = append(c.frames, detained{*h, append(room, body...)})
+	w.detained++
+	return nil
+}
+
+// release judges the frames of a sender that has answered.
+func (r *Router) release(s sender, p *peer) {
+	c := r.waiting.find(s)
+	if c == nil {
+		return
+	}
+	for i := range c.frames {
+		if f := &c.frames[i]; r.recent(p, &f.header) && !p.seen.has(f.header.Counter) {
+			r.accept(p, &f.header, f.body)
+		} else {
+			r.out.Drop(Replayed, nil)
+		}
+	}
+	r.waiting.end(c)
+}
+
+func (r *Router) abandon(c *challenge, why proto.Reason) {
+	for range c.frames {
+		r.out.Drop(why, nil)
+	}
+	r.waiting.end(c)
+}
+
+func (r *Router) expireChallenges() {
+	for r.waiting.deadline() <= r.now {
+		r.abandon(r.waiting.challenges[0], Unverified)
+	}
+}

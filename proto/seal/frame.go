@@ -1,0 +1,135 @@
+package seal
+
+import (
+	"encoding/binary"
+	"time"
+
+	"golang.org/x/crypto/chacha20poly1305"
+
+	"github.com/kimononet/kimono/proto"
+)
+
+// A Type is a kind of sealed frame. The numbers follow those of package wire.
+type Type uint8
+
+// The types.
+const (
+	TypeWhole    Type = 3 // an inner frame
+	TypeHead     Type = 4 // the start of one that is too long
+	TypeTail     Type = 5 // the rest of it, under the next counter
+	TypeGreeting Type = 6 // challenges, and answers to them
+)
+
+// The header's offsets. All of it is authenticated, and the nonce is what lies from atFrom on.
+const (
+	atType    = 3
+	atKey     = 4
+	atLength  = 6
+	atTo      = 8
+	atFrom    = 14
+	atRun     = 20
+	atClock   = 30
+	atCounter = 34
+
+	headerSize = 38
+	idSize     = 6
+	mark       = "\xbe\xc0\x01" // the magic and the version
+
+	// Overhead is the bytes that sealing adds to a frame.
+	Overhead = headerSize + chacha20poly1305.Overhead
+
+	maxBody = proto.MaxFrame - Overhead
+
+	// clockUnit is the unit of a header's clock.
+	clockUnit = time.Millisecond
+)
+
+var be = binary.BigEndian
+
+// A Header is the part of a sealed frame that anyone can read. Nothing in it is to be believed
+// until the frame has been opened.
+type Header struct {
+	Type     Type
+	Key      KeyID
+	Length   int      // of the body, without the tag
+	To, From proto.ID // To may be Broadcast
+	Run      [10]byte // random, and new whenever the sender starts its clock and its counter
+	Clock    time.Duration
+	Counter  uint32
+}
+
+// A sender is one run of one node.
+type sender struct {
+	id  proto.ID
+	run [10]byte
+}
+
+func (h *Header) sender() sender { return sender{h.From, h.Run} }
+
+// Parse reads the header of a frame. Its error is a proto.Reason, which is Unsealed for a frame of another kind.
+func (h *Header) Parse(frame []byte) error {
+	switch {
+	case len(frame) <= atType:
+		return proto.Short
+	case string(frame[:atType]) != mark || Type(frame[atType]) < TypeWhole || Type(frame[atType]) > TypeGreeting:
+		return Unsealed
+	case len(frame) < Overhead:
+		return proto.Short
+	}
+	*h = Header{
+		Type:    Type(frame[atType]),
+		Key:     KeyID(be.Uint16(frame[atKey:])),
+		Length:  int(be.Uint16(frame[atLength:])),
+		To:      readID(frame[atTo:]),
+		From:    readID(frame[atFrom:]),
+		Run:     [10]byte(frame[atRun:]),
+		Clock:   time.Duration(be.Uint32(frame[atClock:])) * clockUnit,
+		Counter: be.Uint32(frame[atCounter:]),
+	}
+	switch {
+	case h.Length > maxBody:
+		return proto.Oversized
+	case len(frame) < Overhead+h.Length: // and whatever follows the tag is the link's
+		return proto.Short
+	case !h.From.IsNode():
+		return proto.BadField
+	}
+	return nil
+}
+
+func (h *Header) append(b []byte) []byte {
+	b = append(append(b, mark...), byte(h.Type))
+	b = be.AppendUint16(be.AppendUint16(b, uint16(h.Key)), uint16(h.Length))
+	b = append(appendID(appendID(b, h.To), h.From), h.Run[:]...)
+	return be.AppendUint32(be.AppendUint32(b, uint32(h.Clock/clockUnit)), h.Counter)
+}
+
+func readID(b []byte) proto.ID { return proto.IDFromMAC([idSize]byte(b)) }
+
+func appendID(b []byte, id proto.ID) []byte {
+	mac := id.MAC()
+	return append(b, mac[:]...)
+}
+
+// seal writes a frame with the header h into room.
+func (k *readyKey) seal(room *[proto.MaxFrame]byte, h *Header, body []byte) []byte {
+	h.Key, h.Length = k.id, len(body)
+	header := h.append(room[:0])
+	return room[:headerSize+len(k.aead.Seal(room[headerSize:headerSize], header[atFrom:], body, header))]
+}
+
+// open writes the body of a frame whose header is h into room. Its error is a proto.Reason.
+func open(keys []readyKey, room *[proto.MaxFrame]byte, h *Header, frame []byte) ([]byte, error) {
+	var why error = WrongKey
+	for _, k := range keys {
+		if k.id != h.Key {
+			continue
+		}
+		body, err := k.aead.Open(room[:0], frame[atFrom:headerSize], frame[headerSize:Overhead+h.Length], frame[:headerSize])
+		if err == nil {
+			return body, nil
+		}
+		why = Forged
+	}
+	return nil, why
+}

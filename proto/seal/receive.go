@@ -1,0 +1,114 @@
+package seal
+
+import (
+	"maps"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+)
+
+const (
+	// maxAge is how long after its sealing a frame is good: the engine's longest queue, and a second more.
+	maxAge = 3 * time.Second
+
+	// For sureFor after an answer, a frame that looks old is old. Later the two clocks may have
+	// parted, as when the sender was suspended, and the frame earns another challenge.
+	sureFor = 10 * time.Second
+
+	// peerLifetime is how long a silent peer's clock is trusted (RFC 8967 §4.4).
+	peerLifetime = 5 * time.Minute
+
+	// maxPeers senders are remembered, in 1 KB each.
+	maxPeers = 2048
+)
+
+// A peer is a sender that has answered a challenge.
+type peer struct {
+	// began is no later than when the sender's clock read zero, on this node's clock. It may be negative.
+	began    proto.Time
+	answered proto.Time
+	heard    proto.Time
+	key      KeyID // of its latest frame
+	seen     window
+}
+
+// receive fails, having changed nothing that the inner router sees, for a frame that is to be dropped.
+func (r *Router) receive(frame []byte) error {
+	var h Header
+	if err := h.Parse(frame); err != nil {
+		return err
+	}
+	if h.To != r.id && h.To != proto.Broadcast {
+		return proto.NotForUs
+	}
+	body, err := open(r.keys, &r.plain, &h, frame)
+	if err != nil {
+		if err == WrongKey { //nolint:errorlint // never wrapped
+			r.stranger = stranger{h.From, h.Key, r.now}
+		}
+		return err
+	}
+	p := r.peers[h.sender()]
+	switch {
+	case h.From == r.id:
+		return proto.OwnFrame
+	case p != nil && (p.seen.has(h.Counter) || !r.recent(p, &h) && r.now.Sub(p.answered) < sureFor):
+		return Replayed
+	case h.Type == TypeGreeting:
+		return r.receiveGreeting(p, &h, body)
+	case p == nil || !r.recent(p, &h):
+		return r.detain(&h, body)
+	}
+	r.accept(p, &h, body)
+	return nil
+}
+
+// recent reports whether a frame was surely sealed within maxAge, and since this node started:
+// an earlier run of this node may have taken any frame before that.
+func (r *Router) recent(p *peer, h *Header) bool {
+	sealed := p.began.Add(h.Clock)
+	return sealed >= r.started && r.now.Sub(sealed) <= maxAge && r.now.Sub(p.heard) < peerLifetime
+}
+
+// note records a frame that is recent and new.
+func (r *Router) note(p *peer, h *Header) {
+	p.seen.add(h.Counter)
+	p.heard, p.key = r.now, h.Key
+	p.began = min(p.began, r.now.Add(-h.Clock)) // its clock may run faster than ours
+}
+
+// accept passes a frame that is recent and new to the inner router.
+func (r *Router) accept(p *peer, h *Header, body []byte) {
+	r.note(p, h)
+	if h.Type != TypeWhole {
+		other := r.arriving.take(h)
+		if other == nil {
+			if r.arriving.put(h, body, proto.Sent) {
+				r.out.Drop(HalfLost, nil)
+			}
+			return
+		}
+		body = other.join(body)
+	}
+	r.inner.Receive(r.now, h.From, body, r.out)
+}
+
+// admit makes s a peer, unless the table is full of senders that are busy now.
+func (r *Router) admit(s sender) *peer {
+	if len(r.peers) == maxPeers && r.now.Sub(r.swept) >= maxAge {
+		r.forgetPeers(maxAge)
+	}
+	if len(r.peers) == maxPeers {
+		return nil
+	}
+	p := new(peer)
+	r.peers[s] = p
+	return p
+}
+
+// forgetPeers drops those that have been silent for longer than silence. From maxAge on that is
+// safe: every frame that they sent is too old to be taken again.
+func (r *Router) forgetPeers(silence time.Duration) {
+	r.swept = r.now
+	maps.DeleteFunc(r.peers, func(_ sender, p *peer) bool { return r.now.Sub(p.heard) > silence })
+}
