@@ -115,7 +115,7 @@ func addLabScenarioFlags(set *pflag.FlagSet, hidden ...string) scenario.Flags {
 	flags := scenario.AddFlags(set)
 	hidden = append(hidden, "channel", "link-reports", "retries", "queue", "path-loss", "shadowing", "clock-offset", "clock-steps", "without")
 	for _, name := range hidden {
-		set.Lookup(name).Hidden = true
+		_ = set.MarkHidden(name) // a flag that is not there needs no hiding
 	}
 	for _, name := range []string{"nodes", "beacon", "bit-rate", "sink"} {
 		set.Lookup(name).DefValue = "" // they differ between the layouts and the paper
