@@ -1,0 +1,172 @@
+package nic
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// A Card is what the hardware behind a Radio can do, and may do under the regulatory domain.
+type Card struct {
+	Phy, Driver string
+	Domain      string // a country's two letters, or "00" for the world's
+	IBSS        bool   // it has ad hoc mode
+	Reports     bool   // it tells a socket whether each frame was acknowledged
+
+	wideIBSS bool // it may use 802.11n and later in ad hoc mode
+	channels map[int]channel
+	bands    map[int]*band
+}
+
+// A channel is 20 MHz wide, and named by its centre.
+type channel struct {
+	*band
+	attributes
+}
+
+type band struct {
+	ht, ht40, vht bool
+	rates         []float64 // Mb/s
+}
+
+// Card describes r's hardware.
+func (r Radio) Card() (Card, error) {
+	w, err := dialWireless()
+	if err != nil {
+		return Card{}, err
+	}
+	defer w.Close()
+	parts, err := w.execute(unix.NL80211_CMD_GET_WIPHY, netlink.Dump,
+		attributes{unix.NL80211_ATTR_WIPHY: u32(r.phy), unix.NL80211_ATTR_SPLIT_WIPHY_DUMP: nil})
+	if err != nil {
+		return Card{}, fmt.Errorf("reading what the card of %s can do: %w", r.Name, err)
+	}
+	c := Card{Driver: driver(r.Name), Domain: "00", channels: map[int]channel{}, bands: map[int]*band{}}
+	for _, part := range parts {
+		c.add(part)
+	}
+	if answers, _ := w.execute(unix.NL80211_CMD_GET_REG, 0, attributes{unix.NL80211_ATTR_WIPHY: u32(r.phy)}); len(answers) > 0 {
+		c.Domain = answers[0].text(unix.NL80211_ATTR_REG_ALPHA2)
+	}
+	return c, nil
+}
+
+// add takes one of the many messages over which the kernel spreads a card's description.
+func (c *Card) add(part attributes) {
+	features := part.number(unix.NL80211_ATTR_FEATURE_FLAGS)
+	c.Phy = part.text(unix.NL80211_ATTR_WIPHY_NAME)
+	c.IBSS = c.IBSS || part.nested(unix.NL80211_ATTR_SUPPORTED_IFTYPES).has(unix.NL80211_IFTYPE_ADHOC)
+	c.Reports = c.Reports || features&unix.NL80211_FEATURE_SK_TX_STATUS != 0
+	c.wideIBSS = c.wideIBSS || features&unix.NL80211_FEATURE_HT_IBSS != 0
+
+	for id, data := range part.nested(unix.NL80211_ATTR_WIPHY_BANDS) {
+		if id > unix.NL80211_BAND_5GHZ { // the others have no IBSS, or count their channels otherwise
+			continue
+		}
+		if c.bands[int(id)] == nil {
+			c.bands[int(id)] = new(band)
+		}
+		a, b := parseAttributes(data), c.bands[int(id)]
+		b.add(a)
+		for _, ch := range a.list(unix.NL80211_BAND_ATTR_FREQS) {
+			c.channels[ch.number(unix.NL80211_FREQUENCY_ATTR_FREQ)] = channel{b, ch}
+		}
+	}
+}
+
+func (b *band) add(a attributes) {
+	const supportsHT40 = 1 << 1 // in the HT Capabilities field of IEEE 802.11
+	if ht := a[unix.NL80211_BAND_ATTR_HT_CAPA]; len(ht) == 2 {
+		b.ht, b.ht40 = true, binary.NativeEndian.Uint16(ht)&supportsHT40 != 0
+	}
+	b.vht = b.vht || a.has(unix.NL80211_BAND_ATTR_VHT_CAPA)
+	for _, rate := range a.list(unix.NL80211_BAND_ATTR_RATES) {
+		b.rates = append(b.rates, float64(rate.number(unix.NL80211_BITRATE_ATTR_RATE))/10)
+	}
+	slices.Sort(b.rates)
+}
+
+func driver(name string) string {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return ""
+	}
+	defer unix.Close(fd)
+	info, err := unix.IoctlGetEthtoolDrvinfo(fd, name)
+	if err != nil {
+		return ""
+	}
+	return unix.ByteSliceToString(info.Driver[:])
+}
+
+// Boasts reports whether the driver is one that calls every frame acknowledged: rtlwifi's, over USB.
+func (c Card) Boasts() bool { return c.Driver == "rtl8192cu" || c.Driver == "rtl8192du" }
+
+// Freqs lists the channels on which the card may start an ad hoc network, in MHz.
+func (c Card) Freqs() []int {
+	freqs := []int{}
+	for freq := range c.channels {
+		if c.checkChannel(freq) == nil {
+			freqs = append(freqs, freq)
+		}
+	}
+	slices.Sort(freqs)
+	return freqs
+}
+
+// Check says why the card cannot join such a network, or may not.
+func (c Card) Check(n IBSS) error {
+	if !c.IBSS {
+		return fmt.Errorf("its card (driver %s) has no ad hoc (IBSS) mode; use another card", c.Driver)
+	}
+	if err := c.checkChannel(n.Freq); err != nil {
+		return err
+	}
+	if err := c.checkWidth(n.Freq, n.Cell().Width); err != nil {
+		return err
+	}
+	if rates := c.channels[n.Freq].rates; n.BroadcastRate != 0 && !slices.Contains(rates, n.BroadcastRate) {
+		return fmt.Errorf("its card has no broadcast rate of %v Mb/s at %d MHz; choose one of %s", n.BroadcastRate, n.Freq, strings.Trim(fmt.Sprint(rates), "[]"))
+	}
+	return nil
+}
+
+func (c Card) checkChannel(freq int) error {
+	const others = `choose a frequency that "kimono doctor" lists`
+	switch ch, ok := c.channels[freq]; {
+	case !ok:
+		return fmt.Errorf("its card has no channel at %d MHz; %s", freq, others)
+	case ch.has(unix.NL80211_FREQUENCY_ATTR_DISABLED), ch.has(unix.NL80211_FREQUENCY_ATTR_NO_IR):
+		return fmt.Errorf("the regulatory domain (%s) forbids starting a network at %d MHz; set your country with \"iw reg set\", or %s", c.Domain, freq, others)
+	case ch.has(unix.NL80211_FREQUENCY_ATTR_RADAR):
+		return fmt.Errorf("the regulatory domain (%s) demands radar detection at %d MHz; %s", c.Domain, freq, others)
+	}
+	return nil
+}
+
+func (c Card) checkWidth(freq, width int) error {
+	if width == 20 {
+		return nil
+	}
+	primary, mid := c.channels[freq], centre(freq, width)
+	if !c.wideIBSS || !primary.ht40 || width == 80 && (!primary.vht || freq < 5000) {
+		return fmt.Errorf("its card has no width of %d MHz in ad hoc mode at %d MHz; choose a smaller one", width, freq)
+	}
+	for part := mid - width/2 + 10; part < mid+width/2; part += 20 {
+		if err := c.checkChannel(part); err != nil {
+			return fmt.Errorf("a width of %d MHz also takes up %d MHz, and %w", width, part, err)
+		}
+	}
+	var side uint16 = unix.NL80211_FREQUENCY_ATTR_NO_HT40_PLUS
+	if centre(freq, 40) < freq {
+		side = unix.NL80211_FREQUENCY_ATTR_NO_HT40_MINUS
+	}
+	if primary.has(side) || width == 80 && primary.has(unix.NL80211_FREQUENCY_ATTR_NO_80MHZ) {
+		return fmt.Errorf("the regulatory domain (%s) forbids a width of %d MHz at %d MHz; choose a smaller one", c.Domain, width, freq)
+	}
+	return nil
+}

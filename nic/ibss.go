@@ -1,0 +1,81 @@
+package nic
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// Join puts the named radio in an ad hoc network, with power saving off, and returns a function that
+// puts it back as it was. A radio that is there already loses no frame, and a failure changes nothing.
+// Some cards accept a BSSID and use another, which is no failure: see Radio.In.
+func Join(ctx context.Context, name string, n IBSS) (undo func() error, err error) {
+	w, before, err := openRadio(name)
+	if err != nil {
+		return nil, err
+	}
+	defer w.Close()
+	card, err := before.Card()
+	if err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(card.Check(n), before.Blocked(), before.Held()); err != nil {
+		return nil, fmt.Errorf("%s cannot join an ad hoc network: %w", name, err)
+	}
+	undo = w.remember(before, card)
+	if err := (setup{w, before, card}).join(ctx, n); err != nil {
+		if errors.Is(err, unix.EPERM) { // so nothing was changed
+			return nil, fmt.Errorf("%s cannot join an ad hoc network: %s", name, needsRights)
+		}
+		err = fmt.Errorf("%s cannot join an ad hoc network: %w; %s", name, err, before.advise(err))
+		return nil, errors.Join(err, undo())
+	}
+	return undo, nil
+}
+
+// Leave takes the named radio out of ad hoc mode, and back to managed mode at automatic power.
+// It leaves a radio in any other mode alone.
+func Leave(name string) error {
+	w, r, err := openRadio(name)
+	if err != nil {
+		return err
+	}
+	defer w.Close()
+	if r.Mode != AdHoc {
+		return nil
+	}
+	s := setup{wireless: w, Radio: r}
+	if err := cmp.Or(s.setTxPower(nil), s.setMode(Managed, r.Up)); err != nil {
+		return fmt.Errorf("%s cannot leave its ad hoc network: %w; %s", name, err, r.advise(err))
+	}
+	return nil
+}
+
+const needsRights = "this needs CAP_NET_ADMIN; run as root"
+
+// advise is the way out of an error of the kernel's.
+func (r Radio) advise(err error) string {
+	switch {
+	case errors.Is(err, unix.EPERM):
+		return needsRights
+	case errors.Is(err, unix.ERFKILL):
+		return `rfkill blocks it: see "rfkill list"`
+	case errors.Is(err, unix.EBUSY):
+		radios, _ := Radios()
+		var others []string
+		for _, other := range radios {
+			if other.phy == r.phy && other.Index != r.Index && other.Up {
+				others = append(others, other.Name)
+			}
+		}
+		if len(others) > 0 {
+			return "its card also serves " + strings.Join(others, " and ") + ", so take that down"
+		}
+		return `something else uses its card, such as a P2P device of wpa_supplicant: see "iw dev"`
+	}
+	return fmt.Sprintf(`see "kimono doctor %s" and the kernel's log`, r.Name)
+}
