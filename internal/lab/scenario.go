@@ -39,14 +39,9 @@ func (c *Config) Adopt(s *scenario.Scenario, f *scenario.Flight) error {
 func Endless(s *scenario.Scenario, seed uint64) *scenario.Flight {
 	f := s.Flight(seed)
 	until := 24 * time.Hour
-	for until > f.Duration && s.Mobility.Waypoints(until)*float64(s.Nodes) > 2e6 {
+	for until > f.Duration && s.Waypoints(until) > 2e6 {
 		until /= 2
 	}
-	for i := range f.Nodes {
-		given := len(s.Tracks) > 0 || i < len(s.Listed) && s.Listed[i].Track != nil
-		if n := &f.Nodes[i]; !given && !n.Track.IsStill() {
-			n.Track = s.Mobility.Track(f.Rand(scenario.Movement, i), max(until, f.Duration))
-		}
-	}
+	s.Prolong(f, max(until, f.Duration))
 	return f
 }

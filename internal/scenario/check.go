@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 )
@@ -49,7 +50,7 @@ func (s *Scenario) Check() error {
 			return conflictf(key+".to", "must be another node than the source, from 0 to %d", s.Nodes-1)
 		}
 	}
-	return s.checkSize()
+	return cmp.Or(s.checkListed(), s.checkSize())
 }
 
 func (s *Scenario) checkSize() error {
@@ -65,10 +66,10 @@ func (s *Scenario) checkSize() error {
 		return conflictf("packets", "the run would last %v, and the limit is %s; send fewer, or at a higher rate", s.Duration().Round(time.Second), brief(maxDuration))
 	case nodes*s.Duration().Hours() > maxNodeHours:
 		return conflictf("nodes", "together they would fly for more than the limit of %d hours; use fewer, or a shorter run", maxNodeHours)
+	case s.Waypoints(s.Duration()) > maxWaypoints:
+		return conflictf("nodes", "their tracks would pass the limit of %.0f waypoints; use fewer, slower nodes or a shorter run", maxWaypoints)
 	case len(s.Tracks) > 0:
 		return nil
-	case nodes*m.Waypoints(s.Duration()) > maxWaypoints:
-		return conflictf("nodes", "their tracks would pass the limit of %.0f waypoints; use fewer, slower nodes or a shorter run", maxWaypoints)
 	}
 	reach := 2 * s.Radio.Range
 	if pairs := nodes * nodes / 2 * min(1, reach/m.Area.X) * min(1, reach/m.Area.Y); pairs > maxPairs {

@@ -8,25 +8,39 @@ import (
 	"reflect"
 	"strings"
 
+	"github.com/kimononet/kimono/internal/textfile"
 	"github.com/kimononet/kimono/internal/tomlfile"
 )
 
 // Load returns a built-in scenario, or reads a TOML file. What a file leaves out is as in Paper.
 func Load(name string) (Scenario, error) {
-	s := Paper()
-	if name == s.Name {
+	if s := Paper(); name == s.Name {
 		return s, nil
 	}
+	s, err := decode(name, filepath.Dir(name), func(v any) (*tomlfile.File, error) { return tomlfile.Read(name, v) })
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%w; give a scenario's TOML file, or the built-in name paper", err)
+	}
+	return s, err
+}
+
+// Parse is Load for text that came from elsewhere, and so may name none of this computer's files.
+func Parse(name string, text []byte) (Scenario, error) {
+	return decode(name, noDir, func(v any) (*tomlfile.File, error) { return tomlfile.Decode(name, textfile.Clean(text), v) })
+}
+
+// noDir is the directory of a scenario that may name no file.
+const noDir = ""
+
+func decode(name, dir string, read func(any) (*tomlfile.File, error)) (Scenario, error) {
+	s := Paper()
 	s.Name = strings.TrimSuffix(filepath.Base(name), filepath.Ext(name))
 	nodes := reflect.StructField{Name: "Node", Type: reflect.SliceOf(tableOf(new(listedNode).settings()))}
 	flows := reflect.StructField{Name: "Flow", Type: reflect.SliceOf(tableOf(new(Flow).settings()))}
 	top := reflect.New(tableOf(s.settings(), nodes, flows))
-	file, err := tomlfile.Read(name, top.Interface())
-	if errors.Is(err, fs.ErrNotExist) {
-		return s, fmt.Errorf("%w; give a scenario's TOML file, or the built-in name paper", err)
-	}
+	file, err := read(top.Interface())
 	if err == nil {
-		err = reader{file, filepath.Dir(name)}.read(&s, top.Elem())
+		err = reader{file, dir}.read(&s, top.Elem())
 	}
 	return s, err
 }
@@ -68,10 +82,14 @@ func (r reader) apply(prefix string, settings []setting, table reflect.Value) er
 		if table.Field(i).IsNil() {
 			continue
 		}
+		text := asText(table.Field(i).Interface())
 		if v, ok := s.value.(fileValue); ok {
+			if r.dir == noDir && v.isFile(text) {
+				return r.Errorf(prefix+s.name, "an uploaded scenario cannot name other files; give it to \"kimono sim serve\"")
+			}
 			s.value = v.in(r.dir)
 		}
-		if err := s.value.Set(asText(table.Field(i).Interface())); err != nil {
+		if err := s.value.Set(text); err != nil {
 			return r.Errorf(prefix+s.name, "%v", err)
 		}
 	}
@@ -79,7 +97,10 @@ func (r reader) apply(prefix string, settings []setting, table reflect.Value) er
 }
 
 // A fileValue may name a file.
-type fileValue interface{ in(dir string) value }
+type fileValue interface {
+	in(dir string) value
+	isFile(text string) bool
+}
 
 // asText writes a TOML value as a flag would have it. A list has commas, and a list of lists semicolons.
 func asText(v any) string {

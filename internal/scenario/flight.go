@@ -27,6 +27,11 @@ type Node struct {
 	Start time.Duration // when it is switched on
 	Death time.Duration // when it is destroyed, or Never
 	NoFix bool          // it has no position source
+	ID    proto.ID      // zero for DefaultID
+
+	// A listed node with a Speed leaves its one place on a Bearing, and then roams as the model says.
+	Speed   float64 // metres a second
+	Bearing float64 // degrees clockwise from north
 }
 
 // Never is the Death of a node that survives.
@@ -65,6 +70,8 @@ func (s *Scenario) Flight(seed uint64) *Flight {
 		n.Start += time.Duration(starts.Float64() * float64(min(startSpread, s.Traffic.Warmup)))
 		if n.Track == nil {
 			n.Track = s.track(f, i)
+		} else if n.Speed > 0 {
+			n.Track = s.Roam(f.Rand(Movement, i), n, n.Track[0], f.Duration)
 		}
 	}
 	if s.Traffic.toSink() {

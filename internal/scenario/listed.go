@@ -20,14 +20,14 @@ type listedNode struct {
 }
 
 func (n *listedNode) settings() []setting {
-	return []setting{
+	return append([]setting{
 		{name: "at", value: path{&n.Track, false}},
 		{name: "path", value: path{&n.Track, true}},
 		{name: "log", value: fileName{&n.log, ""}},
 		{name: "start", value: duration{&n.Start, 0, maxDuration}},
 		{name: "dies", value: duration{&n.Death, 0, maxDuration}},
 		{name: "fix", value: onOff(&n.fix)},
-	}
+	}, n.ownSettings()...)
 }
 
 func (r reader) readNodes(s *Scenario, tables reflect.Value) error {
@@ -118,6 +118,7 @@ type fileName struct {
 }
 
 func (f fileName) in(dir string) value   { return fileName{f.field, dir} }
+func (f fileName) isFile(string) bool    { return true }
 func (f fileName) String() string        { return *f.field }
 func (f fileName) Set(text string) error { *f.field = resolve(f.dir, text); return nil }
 

@@ -25,9 +25,13 @@ func (m movement) in(dir string) value { return movement{m.s, dir} }
 
 func (m movement) String() string { return string(m.s.Mobility.Kind) }
 
+func (m movement) isFile(text string) bool {
+	return !slices.Contains(mobility.Kinds(), mobility.Kind(strings.ToLower(text)))
+}
+
 func (m movement) Set(text string) error {
-	if kind := mobility.Kind(strings.ToLower(text)); slices.Contains(mobility.Kinds(), kind) {
-		m.s.Mobility.Kind, m.s.Tracks = kind, nil
+	if !m.isFile(text) {
+		m.s.Mobility.Kind, m.s.Tracks = mobility.Kind(strings.ToLower(text)), nil
 		return nil
 	}
 	name := resolve(m.dir, text)

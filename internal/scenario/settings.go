@@ -71,9 +71,11 @@ func packetSettings(packets *int, rate *float64, size *int, class *proto.Class) 
 }
 
 // Set changes one setting, by the name of its flag. Check must follow the last change.
-func (s *Scenario) Set(name, text string) error {
+func (s *Scenario) Set(name, text string) error { return set(s.settings(), name, text) }
+
+func set(settings []setting, name, text string) error {
 	var all []string
-	for _, setting := range s.settings() {
+	for _, setting := range settings {
 		if setting.name == name {
 			return setting.value.Set(strings.TrimSpace(text))
 		}

@@ -102,7 +102,7 @@ func (n *node) feedCard() bool {
 	}
 	n.sending = f
 	w.ledger.transmit(f)
-	w.emit(Event{Kind: Transmitted, Node: n.index, Peer: w.index(f.to), Packet: f.packet, Mode: f.mode, Frame: f.bytes})
+	w.emit(Event{Kind: Transmitted, Node: n.index, Peer: w.index(f.to), Packet: f.packet, Mode: f.mode, Frame: f.bytes, From: n.id, To: f.to})
 	w.air.Send(n.index, radio.Frame{To: w.index(f.to), Size: len(f.bytes)})
 	if !n.cardReports(f) {
 		n.report(f, proto.Sent)

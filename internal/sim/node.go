@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"time"
@@ -17,6 +18,7 @@ const maxTicks = 10_000
 type node struct {
 	world   *World
 	index   int
+	id      proto.ID
 	router  proto.Router
 	running bool
 	uptime  time.Duration // its monotonic clock at the flight's start, which no other node shares
@@ -42,7 +44,10 @@ func (w *World) newNode(index int, plan scenario.Node) (*node, error) {
 	rng := w.flight.Rand(scenario.Routers, index)
 	n := &node{world: w, index: index, uptime: time.Duration(rng.Int64N(int64(time.Hour))), deadline: proto.Never}
 	var err error
-	n.router, err = w.protocol(config(w.scenario, index, rng))
+	c := config(w.scenario, index, rng)
+	c.ID = cmp.Or(plan.ID, c.ID)
+	n.id = c.ID
+	n.router, err = w.protocol(c)
 	if err != nil {
 		return nil, err
 	}
@@ -109,7 +114,7 @@ func (n *node) receive(from *node, f *frame) {
 	w.emit(Event{Kind: Received, Node: n.index, Peer: from.index, Packet: f.packet, Mode: f.mode, Frame: f.bytes})
 	w.ledger.hand(f.packet)
 	w.received = append(w.received[:0], f.bytes...)
-	n.router.Receive(n.now(), ID(from.index), w.received, &w.out)
+	n.router.Receive(n.now(), from.id, w.received, &w.out)
 	for _, d := range w.out.Drops {
 		if d.Payload == nil { // the router refused the frame without reading the packet in it
 			n.lose(f.packet, d.Reason)

@@ -6,7 +6,6 @@ import (
 
 	"github.com/kimononet/kimono/internal/capture"
 	"github.com/kimononet/kimono/internal/scenario"
-	"github.com/kimononet/kimono/internal/sim/radio"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -20,6 +19,8 @@ type Event struct {
 	Mode   proto.Mode   // of a frame with a packet
 	Reason proto.Reason // of a drop
 	Frame  []byte       // good only during the call
+
+	From, To proto.ID // of a Transmitted frame
 }
 
 // A Kind is a kind of Event.
@@ -51,10 +52,7 @@ func Capture(file *capture.File) func(Event) {
 		if e.Kind != Transmitted {
 			return
 		}
-		from, to := ID(e.Node).MAC(), proto.Broadcast.MAC()
-		if e.Peer != radio.Everyone {
-			to = ID(e.Peer).MAC()
-		}
+		from, to := e.From.MAC(), e.To.MAC()
 		b = append(append(b[:0], to[:]...), from[:]...)
 		b = append(binary.BigEndian.AppendUint16(b, etherType), e.Frame...)
 		file.Write(scenario.Epoch().Add(e.Time), b)

@@ -28,12 +28,13 @@ type World struct {
 	flight   *scenario.Flight
 	protocol Protocol
 
-	clock  event.Clock
-	links  *radio.Propagation
-	air    *radio.Air
-	nodes  []*node
-	ledger ledger
-	err    error // the first breach of the Router contract
+	clock   event.Clock
+	links   *radio.Propagation
+	air     *radio.Air
+	nodes   []*node
+	indices map[proto.ID]int
+	ledger  ledger
+	err     error // the first breach of the Router contract
 
 	// Scratch space, which all nodes share.
 	out      proto.Output
@@ -44,7 +45,7 @@ type World struct {
 
 // New sets up a flight of a scenario, at time zero.
 func New(s *scenario.Scenario, f *scenario.Flight, p Protocol) (*World, error) {
-	w := &World{scenario: s, flight: f, protocol: p, links: radio.NewPropagation(s.Radio, f)}
+	w := &World{scenario: s, flight: f, protocol: p, indices: map[proto.ID]int{}, links: radio.NewPropagation(s.Radio, f)}
 	w.air = radio.New(s.Radio, w.links, &w.clock, f.Rand(scenario.Channel, 0), cards{w})
 	for _, n := range f.Nodes {
 		if _, err := w.Add(n); err != nil {
@@ -101,7 +102,7 @@ func (w *World) Add(plan scenario.Node) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	w.nodes = append(w.nodes, n)
+	w.nodes, w.indices[n.id] = append(w.nodes, n), n.index
 	w.links.Fly(n.index, plan.Track)
 	w.air.Add()
 	return n.index, nil
@@ -118,7 +119,7 @@ func (w *World) Send(p scenario.Packet) {
 	number := w.ledger.open(p.To, w.Now())
 	w.emit(Event{Kind: Sent, Node: p.From, Peer: p.To, Packet: number})
 	w.payload = appendPayload(w.payload[:0], number, p.Size)
-	packet := proto.Packet{To: proto.Address{ID: ID(p.To)}, Class: p.Class, Placed: p.Placed, Payload: w.payload}
+	packet := proto.Packet{To: proto.Address{ID: w.nodes[p.To].id}, Class: p.Class, Placed: p.Placed, Payload: w.payload}
 	if p.Placed {
 		packet.Place = w.flight.Plane.Fix(w.links.At(p.To, w.Now()), geo.Vector{}).Position
 	}
@@ -153,16 +154,16 @@ func (w *World) Finish() report.Counts {
 
 func (w *World) fail(err error) { w.err = cmp.Or(w.err, err) }
 
-// firstID is node 0's, and the rest follow. It is a locally administered MAC address.
-const firstID proto.ID = 0x02_00_00_00_00_01
+// ID is that of the node with an index, unless its scenario gives it another.
+func ID(node int) proto.ID { return scenario.DefaultID(node) }
 
-// ID is the ID of the node with an index.
-func ID(node int) proto.ID { return firstID + proto.ID(node) }
-
-// index is the inverse of ID. An ID that no node has gives an index that none has.
+// index finds the node with an ID. An ID that no node has gives an index that none has.
 func (w *World) index(id proto.ID) int {
 	if id == proto.Broadcast {
 		return radio.Everyone
 	}
-	return int(min(id-firstID, proto.ID(len(w.nodes))))
+	if i, ok := w.indices[id]; ok {
+		return i
+	}
+	return len(w.nodes)
 }
