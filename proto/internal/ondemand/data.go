@@ -1,0 +1,157 @@
+package ondemand
+
+import (
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/routed"
+)
+
+// The flags of a data packet, which each sender sets anew. The rest are for protocols built on this one.
+const (
+	wantsHellos = 1 << iota // the sender's card reports nothing
+	leadsBack               // the sender has a valid route to the source, or is the source
+)
+
+// busyTime is how long after its last packet a route is worth repairing.
+const busyTime = 3 * time.Second
+
+// Send takes a packet from an application.
+func (n *Node) Send(now proto.Time, p proto.Packet, out *proto.Output) {
+	n.enter(now, out)
+	n.packetID++
+	d, err := routed.NewData(p, n.Config.ID, n.packetID)
+	if err != nil {
+		n.Drop(err, p.Payload)
+		return
+	}
+	if d.Destination == 0 {
+		d.Destination = n.aim(p.To)
+	}
+	switch d.Destination {
+	case 0:
+		n.Hold(n.Seek(p.To), d)
+	case n.Config.ID:
+		out.Deliver(d.Packet())
+	case proto.Broadcast:
+		n.flood(&d)
+	default:
+		n.Dispatch(&d, 0)
+	}
+}
+
+// aim returns the node that a packet for an IP address can go to at once, or zero.
+func (n *Node) aim(to proto.Address) proto.ID {
+	if claim, ok := n.claim(to.IP); ok && claim == ownAddress {
+		return n.Config.ID
+	}
+	id, age := n.resolve(to)
+	if age >= nameLifetime || n.Route(id) == nil {
+		return 0
+	}
+	if age >= nameRefresh {
+		n.Seek(to)
+	}
+	return id
+}
+
+func (n *Node) receiveData(f routed.Frame) error {
+	d, err := routed.ParseData(f.Body)
+	if err != nil {
+		return err
+	}
+	if (d.Destination == proto.Broadcast) != (f.To == proto.Broadcast) {
+		return proto.BadField
+	}
+	n.hear(f.From)
+	if d.Destination == proto.Broadcast {
+		if d.Source != n.Config.ID && n.Deliver(&d) { // further copies are a flood's nature, not drops
+			n.flood(&d)
+		}
+		return nil
+	}
+	if d.Flags&wantsHellos != 0 {
+		n.links.helloUntil = n.Now.Add(max(n.Params.ActiveRouteTimeout, n.Params.HelloLifetime()))
+	}
+	// §6.2 keeps the reverse route alive whatever it is, and so keeps routes that lead nowhere.
+	if back := n.Route(d.Source); back != nil && back.Next == f.From && d.Flags&leadsBack != 0 {
+		back.keepUntil(n.Now.Add(n.Params.ActiveRouteTimeout))
+	}
+	if d.Destination != n.Config.ID {
+		n.Dispatch(&d, f.From)
+	} else if !n.Deliver(&d) {
+		n.Out.Drop(proto.Duplicate, nil)
+	}
+	return nil
+}
+
+// Deliver hands a packet to an application, unless it has had it before.
+func (n *Node) Deliver(d *routed.Data) bool {
+	if !n.isNew(&n.packets, serial{d.Source, d.Sequence}) {
+		return false
+	}
+	if d.Service == proto.IP {
+		n.learnSender(d.Payload, d.Source)
+	}
+	n.Out.Deliver(d.Packet())
+	return true
+}
+
+// Dispatch moves a packet one hop toward its destination, or keeps it while a route is sought.
+// It came from a neighbour, or from zero.
+func (n *Node) Dispatch(d *routed.Data, from proto.ID) {
+	r := n.Entry(d.Destination)
+	if r != nil && from != 0 {
+		r.addPrecursor(from)
+	}
+	switch {
+	case r != nil && r.Valid:
+		n.Forward(d, r)
+	case n.Hooks.Unrouted != nil && n.Hooks.Unrouted(d, from):
+	case d.Source == n.Config.ID:
+		n.Hold(n.Seek(proto.Address{ID: d.Destination}), *d)
+	case r != nil && r.repairable && n.Now < r.busyUntil:
+		n.Hold(n.repair(r, d), *d)
+	default:
+		n.refuse(d, r, from)
+	}
+}
+
+// Forward sends a packet along a valid route, and keeps that alive (§6.2).
+func (n *Node) Forward(d *routed.Data, r *Route) {
+	d.Flags &^= wantsHellos | leadsBack
+	if !n.Config.LinkAcks {
+		d.Flags |= wantsHellos
+	}
+	if d.Source == n.Config.ID || n.Route(d.Source) != nil {
+		d.Flags |= leadsBack
+	}
+	f, err := n.sender.Frame(r.Next, *d)
+	if err != nil { // no route is this long, so it must have been damaged by a restart
+		n.Drop(err, d.Payload)
+		r.invalidate(n.Now)
+		n.report(0, r)
+		return
+	}
+	r.keepUntil(n.Now.Add(n.Params.ActiveRouteTimeout))
+	r.busyUntil = n.Now.Add(busyTime)
+	if !n.Config.LinkAcks {
+		n.awaitHello(r.Next)
+	}
+	n.emit(f)
+}
+
+// flood sends a packet to all neighbours, each of which does the same once.
+func (n *Node) flood(d *routed.Data) {
+	f, err := n.sender.Frame(proto.Broadcast, *d)
+	switch own := d.Source == n.Config.ID; {
+	case err != nil:
+		n.Drop(err, d.Payload)
+	case own && n.limits.ownFloods.Take(n.Now):
+		n.emit(f)
+	case !own && n.limits.relayedFloods.Take(n.Now):
+		n.emitSoon(f)
+	default:
+		n.Out.Drop(proto.RateLimit, d.Payload)
+	}
+}

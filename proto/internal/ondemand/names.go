@@ -1,0 +1,81 @@
+package ondemand
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+)
+
+// Routes lead to IDs. An IP address is a name for one, which a request can seek.
+const (
+	// A name in use is sought again after nameRefresh, and packets wait for it after nameLifetime.
+	nameRefresh, nameLifetime = 20 * time.Second, 30 * time.Second
+
+	// nameContest is how long after one answer another must have a better claim to replace it.
+	nameContest = time.Second
+
+	maxNames = 2048
+
+	// ownAddress is the claim of the node that has the address. It beats any gateway's.
+	ownAddress = 255
+)
+
+type name struct {
+	id    proto.ID
+	claim uint8
+	at    proto.Time
+}
+
+// resolve returns the ID that an address last stood for, or zero, and the age of that news.
+func (n *Node) resolve(a proto.Address) (proto.ID, time.Duration) {
+	if a.ID != 0 {
+		return a.ID, 0
+	}
+	if known, ok := n.names.Get(a.IP); ok {
+		return known.id, n.Now.Sub(known.at)
+	}
+	return 0, proto.Forever
+}
+
+func (n *Node) learnName(ip netip.Addr, id proto.ID, claim uint8) {
+	if !ip.IsValid() {
+		return
+	}
+	old, ok := n.names.Get(ip)
+	if ok && claim <= old.claim && n.Now.Sub(old.at) < nameContest && (old.id == id || n.Route(old.id) != nil) {
+		return
+	}
+	n.names.Put(n.Now, ip, name{id, claim, n.Now})
+	n.searches.news = true
+}
+
+// learnSender notes whose address an IP packet comes from, so that its answer needs no search.
+func (n *Node) learnSender(packet []byte, id proto.ID) {
+	switch {
+	case len(packet) >= 20 && packet[0]>>4 == 4:
+		n.learnName(netip.AddrFrom4([4]byte(packet[12:])), id, 0)
+	case len(packet) >= 40 && packet[0]>>4 == 6:
+		n.learnName(proto.AddressOf(netip.AddrFrom16([16]byte(packet[8:]))).IP, id, 0)
+	}
+}
+
+// claim reports whether this node answers for ip, and by what right (§7, §8). An address in one
+// of the mesh's own subnets is a node's, unless the gateway's prefix is longer.
+func (n *Node) claim(ip netip.Addr) (claim uint8, ok bool) {
+	if slices.Contains(n.Config.Addresses, ip) {
+		return ownAddress, true
+	}
+	longest := func(prefixes []netip.Prefix) int {
+		bits := -1
+		for _, p := range prefixes {
+			if p.Contains(ip) {
+				bits = max(bits, p.Bits())
+			}
+		}
+		return bits
+	}
+	bits := longest(n.Config.Gateway)
+	return uint8(bits), bits > longest(n.Config.Subnets)
+}

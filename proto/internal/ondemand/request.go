@@ -1,0 +1,122 @@
+package ondemand
+
+import (
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/routed"
+)
+
+// NewRequest returns this node's next request for a destination (§6.3).
+func (n *Node) NewRequest(destination proto.ID, ttl uint8) Message {
+	n.Seq++
+	n.requestID++
+	m := Message{
+		Kind: Request, Flags: Gratuitous | UnknownSeq, TTL: ttl, RequestID: n.requestID,
+		Destination: destination, Originator: n.Config.ID, OriginatorSeq: n.Seq,
+	}
+	if n.Params.DestinationOnly || destination == 0 {
+		m.Flags |= DestinationOnly
+	}
+	n.Demand(&m)
+	return m
+}
+
+// Demand makes a request ask for a route that this node will accept (§6.5).
+func (n *Node) Demand(m *Message) {
+	if r := n.Entry(m.Destination); r != nil && r.known && (m.Flags&UnknownSeq != 0 || r.Seq.After(m.DestinationSeq)) {
+		m.Flags &^= UnknownSeq
+		m.DestinationSeq = r.Seq
+	}
+	if n.Now < n.table.distrustUntil {
+		m.Flags |= DestinationOnly
+	}
+}
+
+// receiveRequest answers the first copy of a request, or passes it on (§6.5).
+func (n *Node) receiveRequest(m *Message, f routed.Frame) {
+	if m.Originator == n.Config.ID || !n.isNew(&n.requests, serial{m.Originator, m.RequestID}) {
+		return
+	}
+	back := n.TakeRequest(m, f.From)
+	if back == nil || n.AnswerForSelf(m, back) || n.AnswerFromTable(m, back) || !n.PrepareRelay(m) {
+		return
+	}
+	if f.To == proto.Broadcast {
+		n.emitSoon(n.encode(proto.Broadcast, m))
+	} else if r := n.Route(m.Destination); r != nil { // a reminder
+		n.Transmit(r.Next, m)
+	}
+}
+
+// TakeRequest counts the last link in m, and returns the reverse route, or nil if there can be none.
+func (n *Node) TakeRequest(m *Message, from proto.ID) *Route {
+	m.Hops++
+	n.LearnNeighbor(from, n.Params.HelloLifetime())
+	lifetime := 2*netTraversalTime - 2*time.Duration(m.Hops)*nodeTraversalTime
+	back, _ := n.Learn(Offer{Destination: m.Originator, Via: from, Seq: m.OriginatorSeq, Hops: m.Hops, Lifetime: lifetime})
+	return back
+}
+
+// PrepareRelay readies a request for its next link, and reports whether it may go on.
+func (n *Node) PrepareRelay(m *Message) bool {
+	if m.TTL <= 1 {
+		return false
+	}
+	if !n.limits.relayedRequests.Take(n.Now) {
+		n.Out.Drop(proto.RateLimit, nil)
+		return false
+	}
+	m.TTL--
+	n.Demand(m)
+	return true
+}
+
+// AnswerForSelf replies if the request seeks this node, and reports whether it did (§6.6.1).
+func (n *Node) AnswerForSelf(m *Message, back *Route) bool {
+	claim, claimed := n.claim(m.Name)
+	byID := m.Destination == n.Config.ID
+	if !byID && (!claimed || claim != ownAddress && m.Destination != 0) { // no gateway takes over from one that may be alive
+		return false
+	}
+	if !byID || m.Flags&DestinationOnly != 0 { // some node on the way could not say what it would accept
+		n.Seq++
+	}
+	if byID && m.Flags&UnknownSeq == 0 && m.DestinationSeq.After(n.Seq) {
+		n.Seq = m.DestinationSeq
+	}
+	reply := Message{
+		Destination: n.Config.ID, DestinationSeq: n.Seq, Originator: m.Originator, Lifetime: n.Params.myRouteTimeout(),
+	}
+	if claimed {
+		reply.Name, reply.Claim = m.Name, claim
+	}
+	n.SendReply(&reply, back)
+	return true
+}
+
+// AnswerFromTable replies if this node has a route that is fresh enough, and reports whether it did (§6.6.2).
+func (n *Node) AnswerFromTable(m *Message, back *Route) bool {
+	r := n.Route(m.Destination)
+	if r == nil || !r.vouched || r.Next == back.Next || m.Flags&DestinationOnly != 0 ||
+		m.Flags&UnknownSeq == 0 && m.DestinationSeq.After(r.Seq) {
+		return false
+	}
+	n.offer(r, back, &Message{Originator: m.Originator})
+	if m.Flags&Gratuitous != 0 && back.vouched {
+		n.offer(back, r, &Message{Originator: m.Destination})
+	}
+	return true
+}
+
+// remind is for a destination whose offer is older than the invalid entry that we hold, as after
+// its restart. A request that goes straight to it tells it the number that it must reach (§6.13).
+func (n *Node) remind(r *Route, via proto.ID) {
+	if r.toldTo == r.Destination && n.Now.Sub(r.toldAt) < RingTraversalTime(ttlStart) || !n.limits.ownRequests.Take(n.Now) {
+		return
+	}
+	r.toldTo, r.toldAt = r.Destination, n.Now
+	m := n.NewRequest(r.Destination, NetDiameter)
+	m.Flags |= DestinationOnly
+	n.Transmit(via, &m)
+}
