@@ -24,8 +24,8 @@ const (
 // Greetings keep a distance that grows with the crowd, so that a cell of any size sends about
 // as many. The crowd is the nodes that were heard within crowdSpan.
 const (
-	minGap, maxGap = 20 * time.Millisecond, 500 * time.Millisecond
-	gapForEach     = 4 * time.Millisecond
+	minGap, maxGap = 20 * time.Millisecond, 300 * time.Millisecond
+	gapForEach     = 3 * time.Millisecond
 	crowdSpan      = 30 * time.Second
 )
 
