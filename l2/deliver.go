@@ -110,6 +110,8 @@ func (e *Engine) deliver(p *proto.Packet) {
 		}
 	case proto.Reliable:
 		e.reliable.Receive(e.now, *p, &e.transfers)
+	case proto.Survey:
+		e.deliverSurvey(*p)
 	default:
 		e.drops[badService]++
 	}

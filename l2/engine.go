@@ -35,6 +35,9 @@ type Config struct {
 
 	// Broadcasts are the broadcast addresses of Device's subnets.
 	Broadcasts []netip.Addr
+
+	// Survey takes each packet of that service, and reports whether it had room. It must not wait, and may be nil.
+	Survey func(proto.Packet) bool
 }
 
 // A Device is a TUN device, or whatever acts like one. Its descriptor must not block.

@@ -52,6 +52,7 @@ const (
 	Reply    Service = 4
 	Routing  Service = 5 // from router to router, never delivered
 	Reliable Service = 6 // a piece of an acknowledged message, or its acknowledgement
+	Survey   Service = 7 // the live map's question to every node, or an answer
 )
 
 // A Mode is how a router chose a frame's next hop.

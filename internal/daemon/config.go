@@ -12,6 +12,7 @@ import (
 	"github.com/kimononet/kimono/internal/control"
 	"github.com/kimononet/kimono/internal/position"
 	"github.com/kimononet/kimono/internal/protocols"
+	"github.com/kimononet/kimono/internal/web"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/nic"
 	"github.com/kimononet/kimono/proto"
@@ -33,6 +34,7 @@ type Config struct {
 	UDPPort   uint16
 	TUN       string
 	Socket    string
+	HTTP      string // HOST:PORT, or empty for none
 
 	SocketGroup *int   // nil if the socket is for its owner alone
 	KeyFile     string // empty in an open mesh
@@ -77,6 +79,8 @@ func settings() []setting {
 		{name: "tun", preset: "kimono0", usage: "the `NAME` of the TUN device to make, or " + noTUN + " to carry no IP for this host",
 			set: func(c *Config, v string) error { c.TUN = v; return nic.CheckName(v) }},
 		{name: "socket", preset: control.DefaultSocket, usage: "the `PATH` of the control socket", set: setSocket},
+		{name: "http", usage: "serve the live map at `HOST:PORT`; a bare port is on loopback",
+			set: func(c *Config, v string) (err error) { c.HTTP, err = web.ParseAddress(v); return err }},
 		{name: "socket-group", usage: "a `GROUP` whose members may use the control socket, besides its owner and root", set: setSocketGroup},
 		{name: "key-file", usage: "the `PATH` of the mesh's key, from \"kimono keygen\"; without one the mesh is open to all", set: setKeyFile},
 	}

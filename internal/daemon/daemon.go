@@ -42,6 +42,14 @@ func Run(ctx context.Context, c Config, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
+	server, err := d.listenHTTP() // after the TUN device, whose address it may name
+	if err != nil {
+		n.discard()
+		return err
+	}
+	if server != nil {
+		defer server.Close()
+	}
 	socket, err := listen(c.Socket) // last, so that whoever can connect finds the node ready
 	if err != nil {
 		n.discard()
@@ -59,6 +67,9 @@ func Run(ctx context.Context, c Config, log *slog.Logger) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	tasks.Go(func() { d.serve(ctx, socket) })
+	if server != nil {
+		tasks.Go(func() { d.serveHTTP(ctx, server) })
+	}
 	tasks.Go(func() { c.Position.Run(ctx, func(fix geo.Fix) { d.node.Load().engine.Move(fix) }, log) })
 	for {
 		var changed newRadio

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/kimononet/kimono/internal/protocols"
+	"github.com/kimononet/kimono/internal/survey"
 	"github.com/kimononet/kimono/l2"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/nic"
@@ -27,6 +28,7 @@ type node struct {
 	*daemon
 	id        proto.ID
 	engine    *l2.Engine
+	surveyor  *survey.Surveyor
 	seal      *seal.Router   // nil without a key
 	tun       *nic.TUN       // nil with --tun none
 	addresses []netip.Prefix // that the TUN device has
@@ -86,7 +88,8 @@ func (n *node) makeEngine(l link.Link) (err error) {
 		ID: n.id, Gateway: n.Gateway, Range: n.Range, Beacon: n.Beacon, Hold: n.Hold,
 		Rand: rand.New(rand.NewChaCha8(seed)), LinkAcks: l.Acks(),
 	}
-	engine := l2.Config{ID: n.id, Link: l}
+	n.surveyor = n.newSurveyor()
+	engine := l2.Config{ID: n.id, Link: l, Survey: n.surveyor.Receive}
 	for _, p := range n.Addresses {
 		router.Addresses, router.Subnets = append(router.Addresses, p.Addr()), append(router.Subnets, p.Masked())
 		if all, ok := nic.Broadcast(p); ok {
@@ -172,6 +175,7 @@ func (n *node) run(ctx context.Context) error {
 	n.log.Info("node is up", "id", n.id, "protocol", n.Protocol, "tun", n.TUN, "addresses", n.addresses, "socket", n.Socket)
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return n.engine.Run(ctx) })
+	tasks.Go(func() error { n.surveyor.Run(ctx); return nil })
 	tasks.Go(func() error { return nic.Watch(ctx, n.Interface, n.follow) })
 	tasks.Go(func() error { return n.followKeys(ctx) })
 	return tasks.Wait()

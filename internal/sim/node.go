@@ -111,7 +111,7 @@ func (n *node) send(p proto.Packet, number int) {
 
 func (n *node) receive(from *node, f *frame) {
 	w := n.world
-	w.emit(Event{Kind: Received, Node: n.index, Peer: from.index, Packet: f.packet, Mode: f.mode, Frame: f.bytes})
+	w.emit(Event{Kind: Received, Node: n.index, Peer: from.index, Packet: f.packet, Mode: f.mode, Frame: f.bytes, From: from.id, To: f.to})
 	w.ledger.hand(f.packet)
 	w.received = append(w.received[:0], f.bytes...)
 	n.router.Receive(n.now(), from.id, w.received, &w.out)

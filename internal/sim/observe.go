@@ -20,7 +20,7 @@ type Event struct {
 	Reason proto.Reason // of a drop
 	Frame  []byte       // good only during the call
 
-	From, To proto.ID // of a Transmitted frame
+	From, To proto.ID // of the Frame
 }
 
 // A Kind is a kind of Event.

@@ -1,0 +1,104 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/kimononet/kimono/internal/livemap"
+	"github.com/kimononet/kimono/internal/survey"
+	"github.com/kimononet/kimono/internal/web"
+	"github.com/kimononet/kimono/l2"
+	"github.com/kimononet/kimono/proto"
+)
+
+// listenHTTP claims the address of --http and sets its routes. Without that flag it returns nil.
+// A route finds the node with d.node.Load().
+func (d *daemon) listenHTTP() (*web.Server, error) {
+	if d.HTTP == "" {
+		return nil, nil
+	}
+	server, err := web.Listen(d.HTTP)
+	if err != nil {
+		return nil, err
+	}
+	server.Show(livemap.New(func() (livemap.Swarm, error) { return d.node.Load().swarm() }))
+	return server, nil
+}
+
+// serveHTTP never ends the node: an aircraft needs its mesh more than its map.
+func (d *daemon) serveHTTP(ctx context.Context, server *web.Server) {
+	d.log.Info("the live map is up", "url", server.URL())
+	if err := server.Serve(ctx); err != nil {
+		d.log.Error("the live map has stopped", "error", err)
+	}
+}
+
+// newSurveyor may be called before the node has its engine.
+func (n *node) newSurveyor() *survey.Surveyor {
+	return survey.New(survey.Node{
+		Report: func() (survey.Report, error) {
+			s, err := n.engine.Snapshot()
+			return n.report(&s), err
+		},
+		Send: func(p proto.Packet) { n.engine.PostSurvey(p) },
+		Drop: func(why proto.Reason) { n.engine.CountDrop(why) },
+	})
+}
+
+func (n *node) report(s *l2.Snapshot) survey.Report {
+	c := s.Counters
+	r := survey.Report{
+		ID: n.id, At: time.Now(), FixState: s.Router.FixState, Fix: s.Router.Fix, Range: n.Range, Drops: s.Drops,
+		Traffic: survey.Traffic{
+			DataFrames: uint32(c.DataFramesSent), ControlFrames: uint32(c.ControlFramesSent),
+			Bytes: uint32(c.BytesSent), Delivered: uint32(c.PacketsDelivered),
+		},
+	}
+	if s.Router.Range > 0 { // the router may have measured it
+		r.Range = s.Router.Range
+	}
+	for _, p := range slices.Backward(n.Addresses) {
+		if p.Addr().Is4() {
+			r.Address = p.Addr()
+		}
+	}
+	for _, neighbor := range s.Router.Neighbors {
+		if neighbor.InRange {
+			r.Links = append(r.Links, survey.Link{To: neighbor.ID, Quality: neighbor.Quality})
+		}
+	}
+	return r
+}
+
+// missedRounds of the survey make a node silent.
+const missedRounds = 3
+
+// swarm is this node, the answers to its survey, and the nodes in its table that have not answered.
+func (n *node) swarm() (livemap.Swarm, error) {
+	s, err := n.engine.Snapshot()
+	if err != nil {
+		return livemap.Swarm{}, fmt.Errorf("the node has %w", err)
+	}
+	own := n.report(&s)
+	answers, interval := n.surveyor.Look(&own)
+	swarm := livemap.Swarm{
+		Title: "Live map", Protocol: n.Protocol, Home: n.id, Now: own.At, Patience: missedRounds*interval + interval/2,
+		Reports: append(answers, own), Rumours: map[proto.ID]bool{},
+		Facts: []web.Row{
+			{Name: "Interface " + n.Interface, Value: linkState(*n.radio.Load())},
+			{Name: "Own fix", Value: string(s.Router.FixState), Note: n.Position.Condition()},
+		},
+	}
+	for _, neighbor := range s.Router.Neighbors {
+		if !slices.ContainsFunc(answers, func(r survey.Report) bool { return r.ID == neighbor.ID }) {
+			r := survey.Report{ID: neighbor.ID, At: own.At.Add(-neighbor.Age), FixState: proto.FixNone}
+			if neighbor.Located {
+				r.Fix, r.FixState = neighbor.Fix, proto.FixStale
+			}
+			swarm.Reports, swarm.Rumours[r.ID] = append(swarm.Reports, r), true
+		}
+	}
+	return swarm, nil
+}

@@ -1,0 +1,188 @@
+// Package survey lets one node see the whole mesh, whatever its protocol. It broadcasts a small
+// request, and every node answers with its fix, its links and its counters.
+package survey
+
+import (
+	"context"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+)
+
+const (
+	// A round takes minInterval, or answerGap for each node if that is longer, so that the asker
+	// gets at most 20 answers a second from a swarm of any size.
+	minInterval = 2 * time.Second
+	answerGap   = 50 * time.Millisecond
+
+	// A node answers each asker at most once in answerPause, and at most maxAskers at a time.
+	answerPause = time.Second
+	maxAskers   = 4
+
+	// The asker keeps a report of at most maxNodes, each for at most memory.
+	maxNodes = 1024
+	memory   = 10 * time.Minute
+
+	keptRounds = 8  // an answer to an earlier one is no news
+	backlog    = 64 // packets that wait for Run
+)
+
+// The reasons for which Receive and Run drop a packet, besides those of proto.
+const badSurvey proto.Reason = "bad_survey"
+
+// A Node is what a Surveyor needs of its own node. Any goroutine may call these.
+type Node struct {
+	Report func() (Report, error) // fails only when the node has stopped
+	Send   func(proto.Packet)
+	Drop   func(proto.Reason) // counts one
+}
+
+// A Surveyor is one node's part in surveys. It always answers, and asks only when told to.
+type Surveyor struct {
+	node    Node
+	arrived chan arrival
+
+	mu      sync.Mutex
+	askers  map[proto.ID]bool // those who have an answer coming, or have just had one
+	round   uint32
+	askedAt [keptRounds]time.Time // by round
+	reports map[proto.ID]Report
+}
+
+type arrival struct {
+	proto.Packet
+	at time.Time
+}
+
+// New returns a Surveyor, which the caller must Run.
+func New(n Node) *Surveyor {
+	return &Surveyor{
+		node: n, arrived: make(chan arrival, backlog), askers: map[proto.ID]bool{},
+		round: rand.Uint32(), reports: map[proto.ID]Report{},
+	}
+}
+
+// Receive takes a packet of the Survey service, and keeps its payload. It never waits, and reports
+// whether there was room.
+func (s *Surveyor) Receive(p proto.Packet) bool {
+	select {
+	case s.arrived <- arrival{p, time.Now()}:
+		return true
+	default:
+		return false
+	}
+}
+
+// Run acts on what was received, until ctx ends.
+func (s *Surveyor) Run(ctx context.Context) {
+	var answering sync.WaitGroup
+	defer answering.Wait()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case p := <-s.arrived:
+			var r request
+			var why proto.Reason
+			switch b := p.Payload; {
+			case len(b) > 0 && b[0] == kindAnswer:
+				why = s.note(p)
+			case !take(&b, &r) || r.Kind != kindRequest || !p.Source.IsNode():
+				why = badSurvey
+			case !s.admit(p.Source):
+				why = proto.RateLimit
+			default:
+				answering.Go(func() { s.answer(ctx, p, r) })
+			}
+			if why != "" {
+				s.node.Drop(why)
+			}
+		}
+	}
+}
+
+func (s *Surveyor) admit(asker proto.ID) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.askers[asker] || len(s.askers) == maxAskers {
+		return false
+	}
+	s.askers[asker] = true
+	return true
+}
+
+// answer waits for a random share of the spread, so that the nodes do not all send at once.
+func (s *Surveyor) answer(ctx context.Context, p arrival, r request) {
+	wait := func(d time.Duration) bool {
+		select {
+		case <-time.After(time.Until(p.at.Add(d))):
+			return true
+		case <-ctx.Done():
+			return false
+		}
+	}
+	if !wait(rand.N(time.Duration(r.Spread)*time.Millisecond + 1)) {
+		return
+	}
+	if own, err := s.node.Report(); err == nil {
+		at, state := r.Fix.unpack()
+		s.node.Send(proto.Packet{
+			To: proto.Address{ID: p.Source}, Place: at.Position, Placed: state == proto.FixFresh,
+			Class: proto.Regular, Service: proto.Survey, Payload: packAnswer(&own, r.Round, time.Since(p.at)),
+		})
+	}
+	wait(answerPause)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.askers, p.Source)
+}
+
+// note keeps an answer. It dates it from the request, since a router may have held it on the way,
+// and since no two clocks agree.
+func (s *Surveyor) note(p arrival) proto.Reason {
+	a, r, ok := unpackAnswer(p.Payload)
+	if !ok || !p.Source.IsNode() {
+		return badSurvey
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	asked := s.askedAt[a.Round%keptRounds]
+	if s.round-a.Round >= keptRounds || asked.IsZero() {
+		return badSurvey
+	}
+	r.ID, r.At = p.Source, asked.Add(min(time.Duration(a.Delay)*time.Millisecond, p.at.Sub(asked)))
+	old, known := s.reports[r.ID]
+	if !known && len(s.reports) == maxNodes {
+		return proto.TableFull
+	}
+	if !r.At.Before(old.At) {
+		s.reports[r.ID] = r
+	}
+	return ""
+}
+
+// Look returns the latest report of every other node, and how long a round takes.
+// It begins another round if one is due, so the mesh is asked only for as long as somebody looks.
+func (s *Surveyor) Look(own *Report) (reports []Report, interval time.Duration) {
+	s.mu.Lock()
+	now := time.Now()
+	maps.DeleteFunc(s.reports, func(id proto.ID, r Report) bool { return id == own.ID || now.Sub(r.At) > memory })
+	reports = slices.Collect(maps.Values(s.reports))
+	interval = max(minInterval, time.Duration(len(reports))*answerGap)
+	due := now.Sub(s.askedAt[s.round%keptRounds]) >= interval
+	if due {
+		s.round++
+		s.askedAt[s.round%keptRounds] = now
+	}
+	r := request{kindRequest, s.round, uint16((interval * 3 / 4).Milliseconds()), packFix(own)}
+	s.mu.Unlock()
+
+	if due {
+		s.node.Send(proto.Packet{To: proto.Address{ID: proto.Broadcast}, Class: proto.Regular, Service: proto.Survey, Payload: put(nil, r)})
+	}
+	return reports, interval
+}
