@@ -28,7 +28,7 @@ func Rival(name string) (command string, known bool) {
 	case "babeld":
 		return fmt.Sprintf(babeld, "0.25"), true
 	case "babeld-fast":
-		return fmt.Sprintf(babeld, "0.1"), true
+		return fmt.Sprintf(babeld, "0.05"), true
 	case "yggdrasil":
 		// This has no list of peers: it finds them by link-local multicast.
 		return "mkdir /run/yggdrasil && exec yggdrasil -autoconf", true
