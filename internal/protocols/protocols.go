@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/aodv"
 	"github.com/kimononet/kimono/proto/gpsr"
 )
 
@@ -20,6 +21,7 @@ var all = []struct {
 	{Default, geographic(gpsr.Kimono), nil},
 	{"kimono-spec", geographic(gpsr.Spec), nil},
 	{"gpsr", geographic(gpsr.OneHop), nil},
+	{"aodv", aodv.New, aodv.Options()},
 }
 
 func geographic(p gpsr.Protocol) func(proto.Config) (proto.Router, error) {
