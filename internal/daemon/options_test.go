@@ -42,12 +42,13 @@ ethertype = 0x88b6
 udp-port = 6000
 tun = "mesh0"
 socket = "/run/k.sock"
+http = 8080
 `
 
 func TestAFlagWinsOverItsKeyAndAKeyOverTheDefault(t *testing.T) {
-	const fromFile = "{wlan1 static:47,8 [10.77.0.3/24 fd00::3/64] [0.0.0.0/0] [192.168.0.0/16] 300 2s 1m0s gpsr udp 34998 6000 mesh0 /run/k.sock <nil> }"
+	const fromFile = "{wlan1 static:47,8 [10.77.0.3/24 fd00::3/64] [0.0.0.0/0] [192.168.0.0/16] 300 2s 1m0s gpsr udp 34998 6000 mesh0 /run/k.sock 127.0.0.1:8080 <nil> }"
 	for _, c := range []struct{ text, args, want string }{
-		{"", "wlan0 --position none", "{wlan0 none [] [] [] 150 0s 10s kimono ether 34997 5000 kimono0 /run/kimono/kimono.sock <nil> }"},
+		{"", "wlan0 --position none", "{wlan0 none [] [] [] 150 0s 10s kimono ether 34997 5000 kimono0 /run/kimono/kimono.sock  <nil> }"},
 		{everyKey, "", fromFile},
 		{"\ufeff" + strings.NewReplacer("\n", "\r\n", "udp-port", "UDP_Port", `"udp"`, `"UDP"`).Replace(everyKey), "", fromFile},
 		{everyKey, "wlan0 --range 150 --address 10.0.0.1/8 --address 10.0.0.2/8",
