@@ -33,6 +33,7 @@ type Config struct {
 	Kimono    string           // the path of the kimono program
 	Flags     []string         // for each node's "kimono up"
 	NodeFlags map[int][]string // and after them, for the node of that number
+	Key       bool             // each "kimono up" gets the same new key
 	Daemon    string           // a shell command to run in place of "kimono up"; see expand
 
 	Pcap string    // a file for every frame on the air
@@ -116,6 +117,9 @@ func ownCopy(f *scenario.Flight) *scenario.Flight {
 func (l *Lab) build(ctx context.Context) (err error) {
 	c := &l.config
 	if l.dir, err = claim(c.Name, c.Kimono); err != nil {
+		return err
+	}
+	if err := c.makeKey(); err != nil {
 		return err
 	}
 	if l.air, err = newAir(c); err != nil {

@@ -20,7 +20,7 @@ func (c *Config) Adopt(s *scenario.Scenario, f *scenario.Flight) error {
 	case len(s.Router.Without) > 0:
 		return errors.New("a daemon cannot switch off its mechanisms: add --without none, or use \"kimono sim run\"")
 	}
-	c.Flight, c.GPSRate = f, s.Faults.GPSRate
+	c.Flight, c.GPSRate, c.Key = f, s.Faults.GPSRate, s.Router.Key
 	c.Range, c.Loss, c.Rate = s.Radio.Range, s.Radio.Loss, uint64(s.Radio.BitRate*1e6)
 
 	flags := []string{"--range", fmt.Sprint(s.NodeRange())}

@@ -20,6 +20,7 @@ const (
 	Routers
 	Shadows
 	Powers
+	Seals
 )
 
 // Rand starts a stream afresh. Where each node has its own, index is the node's; otherwise it is zero.

@@ -56,6 +56,7 @@ type Router struct {
 	Beacon  time.Duration // zero for the protocol's default
 	Hold    time.Duration
 	Without []string
+	Key     bool // every frame is sealed
 }
 
 // Traffic is what the applications send: from random sources to the sink, which is node 0,

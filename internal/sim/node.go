@@ -47,7 +47,7 @@ func (w *World) newNode(index int, plan scenario.Node) (*node, error) {
 	c := config(w.scenario, index, rng)
 	c.ID = cmp.Or(plan.ID, c.ID)
 	n.id = c.ID
-	n.router, err = w.protocol(c)
+	n.router, err = w.newRouter(index, c)
 	if err != nil {
 		return nil, err
 	}
