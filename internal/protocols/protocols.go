@@ -18,9 +18,9 @@ var all = []struct {
 	new     func(proto.Config) (proto.Router, error)
 	options []string // the names that it knows in Config.Options
 }{
-	{Default, geographic(gpsr.Kimono), nil},
-	{"kimono-spec", geographic(gpsr.Spec), nil},
-	{"gpsr", geographic(gpsr.OneHop), nil},
+	{Default, geographic(gpsr.Kimono), gpsr.Options()},
+	{"kimono-spec", geographic(gpsr.Spec), gpsr.Options()},
+	{"gpsr", geographic(gpsr.OneHop), gpsr.Options()},
 	{"aodv", aodv.New, aodv.Options()},
 }
 

@@ -35,10 +35,10 @@ type beacons struct {
 	started proto.Time
 	asking  bool // the next beacon asks everyone to answer
 
-	recurAt  proto.Time // when the recurring beacon is due
-	answerAt proto.Time // when an answer is due, or Never
-	asker    proto.ID   // whom that is for, or Broadcast for several
-	driftAt  proto.Time // when a correction is due, or Never
+	recurAt   proto.Time // when the recurring beacon is due
+	answerAt  proto.Time // when an answer is due, or Never
+	asker     proto.ID   // whom that is for, or Broadcast for several
+	correctAt proto.Time // when a correction is due, or Never
 
 	lastAt, lastFullAt proto.Time
 	said               geo.Track // the last beacon's fix
@@ -48,7 +48,7 @@ type beacons struct {
 	turn               int           // where the next reports begin, when not all fit
 }
 
-func (b *beacons) deadline() proto.Time { return min(b.recurAt, b.answerAt, b.driftAt) }
+func (b *beacons) deadline() proto.Time { return min(b.recurAt, b.answerAt, b.correctAt) }
 
 // intervalAt is the time in which a node at that speed crosses its range.
 func (r *router) intervalAt(speed float64) time.Duration {
@@ -86,8 +86,15 @@ func (r *router) reconsiderBeacon() {
 	}
 	strayed := r.use.drift && b.saidPrecise &&
 		b.said.After(r.now.Sub(b.lastAt)).Distance(r.self.track) > maxDrift*r.reach.metres
-	if (strayed || r.self.precise() && !b.saidPrecise) && b.driftAt == proto.Never {
-		b.driftAt = r.soon()
+	if strayed || r.self.precise() && !b.saidPrecise {
+		r.correctSoon()
+	}
+}
+
+// correctSoon schedules a correction: a short beacon, with the node's own news and no reports.
+func (r *router) correctSoon() {
+	if b := &r.beacons; b.correctAt == proto.Never {
+		b.correctAt = r.soon()
 	}
 }
 
@@ -95,7 +102,7 @@ func (r *router) reconsiderBeacon() {
 func (r *router) sendBeacon() {
 	b := &r.beacons
 	if !b.running {
-		*b = beacons{running: true, started: r.now, asking: true, answerAt: proto.Never, driftAt: proto.Never, lastAt: never}
+		*b = beacons{running: true, started: r.now, asking: true, answerAt: proto.Never, correctAt: proto.Never, lastAt: never}
 		b.recurAt = r.now.Add(jitter(r.cfg.Rand, startJitter))
 	}
 	if r.now < b.deadline() {
@@ -107,12 +114,12 @@ func (r *router) sendBeacon() {
 		Source: r.advertisement(), Reports: r.beacon.Reports[:0],
 		HasTrailer: true, Asking: b.asking, Partial: true, Interval: r.interval(),
 	}
-	if r.now >= min(b.recurAt, b.answerAt) { // a correction is only the node's own news, and so is short
+	if r.now >= min(b.recurAt, b.answerAt) {
 		r.addReports(&here)
 		b.interval, b.lastFullAt, b.answerAt = r.beacon.Interval, r.now, proto.Never
-		b.recurAt = r.now.Add(b.interval*9/10 + jitter(r.cfg.Rand, b.interval/5))
+		b.recurAt = r.now.Add(about(r.cfg.Rand, b.interval, r.set.jitter))
 	}
-	b.asking, b.driftAt = false, proto.Never
+	b.asking, b.correctAt = false, proto.Never
 	b.lastAt, b.said, b.saidPrecise = r.now, here.Track, here.precise
 	r.out.Transmit(proto.Frame{To: proto.Broadcast, Class: proto.Control, Bytes: r.beacon.Append(r.frame[:0])})
 }
@@ -127,7 +134,7 @@ func (r *router) addReports(here *standpoint) {
 			continue
 		}
 		b.crowd++
-		if !r.use.reports || len(r.beacon.Reports) == wire.MaxReports {
+		if !r.use.reports || len(r.beacon.Reports) == r.set.reports {
 			r.beacon.Partial = true
 			continue
 		}
@@ -171,8 +178,10 @@ func (r *router) receiveBeacon(frame []byte) error {
 	switch {
 	case listsUs:
 		r.excuseAnswer(e)
-	case b.Asking || r.use.reports && (met || inRange && listsAll):
+	case b.Asking || inRange && listsAll:
 		r.answer(e.id)
+	case met && r.use.reports: // it may not know of us
+		r.correctSoon()
 	}
 	return nil
 }

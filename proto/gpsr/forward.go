@@ -44,14 +44,18 @@ func (r *router) forward(d *wire.Data, from proto.ID) {
 		return
 	}
 	switch {
-	case r.followTrail(d):
 	case !c.here.located:
 		r.stuck(d, proto.NoFix)
-	case !c.aimed || !c.here.precise || d.Flags&wire.Stranded != 0 || r.held.count[proto.Address{ID: d.Destination}] > 0:
-		r.stuck(d, proto.Unreachable) // a tour is impossible, or has just failed
+	case !c.aimed || !c.here.precise || r.tourHasFailed(d):
+		r.stuck(d, proto.Unreachable)
 	default:
 		r.startTour(&c)
 	}
+}
+
+// tourHasFailed reports whether d, or another packet with the same destination, has been stranded.
+func (r *router) tourHasFailed(d *wire.Data) bool {
+	return d.Flags&wire.Stranded != 0 || r.needsTrail(d.Destination) || r.held.count[proto.Address{ID: d.Destination}] > 0
 }
 
 // greedy picks the neighbour that is expected to bring the packet nearest to its target (§6.3.1).
@@ -80,13 +84,15 @@ func (r *router) greedy(c *choice, minGain float64) (hop proto.ID, ok bool) {
 	return hop, hop != 0
 }
 
-// stuck deals with a packet for which this node has no next hop.
+// stuck deals with a packet for which geometry has no next hop.
 func (r *router) stuck(d *wire.Data, why proto.Reason) {
-	if !r.use.hold || d.Service == proto.Routing {
-		r.drop(d, why)
-		return
-	}
 	d.Mode = proto.Greedy
 	d.Flags |= wire.Stranded
-	r.hold(d, proto.Address{ID: d.Destination}, why)
+	switch {
+	case r.followTrail(d):
+	case d.Service == proto.Routing:
+		r.drop(d, why)
+	default:
+		r.hold(d, proto.Address{ID: d.Destination}, why)
+	}
 }

@@ -49,7 +49,7 @@ func (r *router) announce() {
 	if r.now < r.announceDeadline() {
 		return
 	}
-	r.gateways.announceAt = r.now.Add(announceInterval*9/10 + jitter(r.cfg.Rand, announceInterval/5))
+	r.gateways.announceAt = r.now.Add(about(r.cfg.Rand, announceInterval, r.set.jitter))
 	d := r.newNotice(wire.Notice{Kind: wire.Announce, Prefixes: r.cfg.Gateway})
 	r.flood(&d, wire.Location{Accuracy: wire.Anywhere})
 }

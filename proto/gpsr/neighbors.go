@@ -70,7 +70,7 @@ func (r *router) confidence(here *standpoint, n *neighbor) float64 {
 	if !here.precise || !n.precise() {
 		return 1 / (1 + r.now.Sub(n.heardAt).Seconds()/3)
 	}
-	doubt := 1 + n.fix.Accuracy + r.self.fix.Accuracy + r.reach.blur + wander*n.fix.Speed*r.now.Sub(n.at).Seconds()
+	doubt := 1 + n.fix.Accuracy + r.self.fix.Accuracy + wander*n.fix.Speed*r.now.Sub(n.at).Seconds()
 	return min(max(0.5+(r.reach.metres-n.distance)/(2*doubt), 0.2), 1)
 }
 

@@ -108,7 +108,7 @@ func TestOnAStaticDiscGraphAPacketArrivesIfAndOnlyIfThereIsAPath(t *testing.T) {
 	for name, graphs := range map[string]int{"kimono-spec": 3000, "gpsr": 600, "kimono": 600} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			var arrived, unreachable, toured, changedFace int
+			var arrived, unreachable, toured int
 			for number := range graphs {
 				m, rng := randomMesh(t, allProtocols[name], zurich, number)
 				for range 8 {
@@ -130,12 +130,9 @@ func TestOnAStaticDiscGraphAPacketArrivesIfAndOnlyIfThereIsAPath(t *testing.T) {
 					if slices.ContainsFunc(hops, func(d wire.Data) bool { return d.Mode == proto.Perimeter }) {
 						toured += len(m.delivered)
 					}
-					if slices.ContainsFunc(hops, func(d wire.Data) bool { return d.Tour.FaceEntered != d.Tour.Entered }) {
-						changedFace++
-					}
 				}
 			}
-			t.Logf("%d arrived, %d of them after a tour; %d unreachable; %d changed face", arrived, toured, unreachable, changedFace)
+			t.Logf("%d arrived, %d of them after a tour; %d unreachable", arrived, toured, unreachable)
 			if toured < graphs/5 || unreachable < graphs/5 {
 				t.Errorf("got %d tours and %d unreachable: the graphs are too easy to prove anything", toured, unreachable)
 			}
@@ -175,4 +172,53 @@ func TestRoutesAreTheSameEverywhereOnEarth(t *testing.T) {
 			}
 		}
 	}
+}
+
+// On a disc graph a tour meets a nearer node before any edge crosses its line, so this one has a wall.
+func TestAnEdgeAcrossTheLineToTheTargetChangesTheFace(t *testing.T) {
+	m := newMesh(t, OneHop)
+	m.blocks = func(a, b *node, _ proto.Frame) bool { return max(a.index, b.index) == 4 && min(a.index, b.index) == 0 }
+	for _, at := range []geo.Vector{xy(0, 0), xy(-50, 110), xy(60, 143), xy(100, 230), xy(70, -3), xy(200, 0)} {
+		m.add(at)
+	}
+	m.settle()
+	hops := m.journey(m.nodes[0], m.nodes[5])
+	var route []int
+	for _, d := range hops {
+		route = append(route, int(d.Forwarder-m.nodes[0].id))
+	}
+	if want := []int{1, 2, 3, 2, 1, 0, 1, 2, 4, 5}; !slices.Equal(route, want) {
+		t.Fatalf("got the route %v, want %v: round the next face from node 2", route, want)
+	}
+	tour := hops[2].Tour
+	for name, c := range map[string]struct {
+		got  wire.Location
+		want geo.Vector
+	}{
+		"start": {tour.Entered, xy(0, 0)}, "entry to the face": {tour.FaceEntered, xy(69.8, 0)},
+		"first edge's start": {tour.FirstFrom, xy(60, 143)}, "first edge's end": {tour.FirstTo, xy(100, 230)},
+	} {
+		if got := m.plane.Vector(c.got.Position()); got.Sub(c.want).Length() > 0.1 {
+			t.Errorf("the %s: got %v, want %v", name, got, c.want)
+		}
+	}
+}
+
+func TestATraceRoundAVoidShowsThePerimeterHops(t *testing.T) {
+	forEachProtocol(t, func(t *testing.T, m *mesh) {
+		for _, at := range []geo.Vector{xy(0, 0), xy(-20, 130), xy(100, 200), xy(230, 130), xy(300, 0)} {
+			m.add(at)
+		}
+		m.settle()
+		m.send(m.nodes[0], proto.Packet{To: proto.Address{IP: ipOf(m.nodes[4])}, Service: proto.Trace, Payload: []byte{}})
+		m.run(time.Second)
+		m.wantDelivered(m.nodes[4], 1)
+		var got []proto.Mode
+		for _, hop := range proto.Hops(m.delivered[0].Payload) {
+			got = append(got, hop.Mode)
+		}
+		if want := []proto.Mode{proto.Perimeter, proto.Perimeter, proto.Greedy, proto.Greedy}; !slices.Equal(got, want) {
+			t.Errorf("got the modes %v, want %v", got, want)
+		}
+	})
 }

@@ -1,7 +1,6 @@
 package gpsr
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -9,6 +8,7 @@ import (
 
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/option"
+	"github.com/kimononet/kimono/proto/wire"
 )
 
 // A Protocol is one of the three that this package speaks. They share one wire format.
@@ -64,16 +64,31 @@ func (p Protocol) mechanisms(without []string) (mechanisms, error) {
 	return m, nil
 }
 
+// settings are the protocols' options.
+type settings struct {
+	jitter  float64 // the width of the spread round the beacon interval, as a share of it
+	reports int     // the most in one beacon
+}
+
+func (s *settings) options() option.Set {
+	return option.Set{"jitter": option.Fraction(&s.jitter), "reports": option.Int(&s.reports, 0, wire.MaxReports)}
+}
+
+// Options lists the names that Config.Options may have.
+func Options() []string { return new(settings).options().Names() }
+
 // The bounds of Config.Range, in metres.
 const minRange, maxRange = 1, 100e3
 
-// checkConfig checks cfg, and fills in its defaults.
-func checkConfig(cfg *proto.Config) error {
-	switch {
-	case !(cfg.Range >= minRange && cfg.Range <= maxRange):
-		return fmt.Errorf("range = %v: must be from %v to %v metres", cfg.Range, minRange, maxRange)
-	case len(cfg.Options) > 0:
-		return errors.New("the geographic protocols have no options")
+// checkConfig checks cfg, fills in its defaults, and reads its options.
+func checkConfig(cfg *proto.Config) (settings, error) {
+	s := settings{jitter: 0.2, reports: wire.MaxReports}
+	if !(cfg.Range >= minRange && cfg.Range <= maxRange) {
+		return s, fmt.Errorf("range = %v: must be from %v to %v metres", cfg.Range, minRange, maxRange)
 	}
-	return option.CheckConfig(cfg)
+	if err := option.CheckConfig(cfg); err != nil {
+		return s, err
+	}
+	err := s.options().Apply(cfg.Options)
+	return s, err
 }

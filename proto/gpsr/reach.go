@@ -2,6 +2,7 @@ package gpsr
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 )
@@ -20,7 +21,6 @@ const (
 // that crossed a link from those that did not. Until they contradict it, it is the configured one.
 type reach struct {
 	metres     float64
-	blur       float64 // metres; how far from a sharp edge the samples are
 	configured float64
 
 	samples [reachSamples]sample // a ring
@@ -66,7 +66,7 @@ func (m *reach) fit() {
 	sorted := ring[:min(m.count, reachSamples)]
 	slices.SortFunc(sorted, func(a, b sample) int { return cmp.Compare(a.distance, b.distance) })
 
-	best, cost, low := int(^uint(0)>>1), 0, 0.0 // costs are relative to that of a range of zero
+	best, cost, low := math.MaxInt, 0, 0.0 // costs are relative to that of a range of zero
 	consider := func(high float64) {
 		metres, c := (low+min(high, 1.1*low))/2, cost
 		if low-edgeSlack <= m.configured && m.configured <= high {

@@ -17,6 +17,7 @@ import (
 type router struct {
 	cfg proto.Config
 	use mechanisms
+	set settings
 
 	// The call in progress.
 	now proto.Time
@@ -50,12 +51,14 @@ func New(p Protocol, cfg proto.Config) (proto.Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := checkConfig(&cfg); err != nil {
+	set, err := checkConfig(&cfg)
+	if err != nil {
 		return nil, err
 	}
 	return &router{
 		cfg:       cfg,
 		use:       use,
+		set:       set,
 		table:     newTable(),
 		reach:     reach{metres: cfg.Range, configured: cfg.Range},
 		directory: newDirectory(),
@@ -194,4 +197,9 @@ func userPayload(d *wire.Data) []byte {
 // jitter is a random time from zero up to limit.
 func jitter(rng *rand.Rand, limit time.Duration) time.Duration {
 	return time.Duration(rng.Float64() * float64(limit))
+}
+
+// about is a random time that averages interval, and is spread over that share of it.
+func about(rng *rand.Rand, interval time.Duration, spread float64) time.Duration {
+	return time.Duration(float64(interval) * (1 + spread*(rng.Float64()-0.5)))
 }

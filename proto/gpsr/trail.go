@@ -16,14 +16,20 @@ const (
 // nothing of geometry, so it serves where GPSR's assumptions fail: through a node without a fix,
 // over links that are not those of a disc, or to a destination that is not where it was thought to be.
 type trail struct {
-	via proto.ID
-	at  proto.Time
+	via    proto.ID
+	at     proto.Time
+	needed bool // a stranded packet has taken it, so the next need not try the perimeter first
 }
 
 func (r *router) layTrail(to, via proto.ID) {
 	if r.use.trails && r.canTry(via) {
-		r.trails.Put(r.now, to, trail{via, r.now})
+		r.trails.Put(r.now, to, trail{via, r.now, r.needsTrail(to)})
 	}
+}
+
+func (r *router) needsTrail(to proto.ID) bool {
+	t, ok := r.trailTo(to)
+	return ok && t.needed
 }
 
 // canTry reports whether nothing speaks against the link to id, wherever that node seems to be.
@@ -32,15 +38,15 @@ func (r *router) canTry(id proto.ID) bool {
 	return e != nil && !e.link.down(r.now)
 }
 
-func (r *router) trailTo(id proto.ID) (proto.ID, bool) {
+func (r *router) trailTo(id proto.ID) (trail, bool) {
 	t, ok := r.trails.Get(id)
-	return t.via, ok && r.now.Sub(t.at) <= trailLifetime && r.canTry(t.via)
+	return t, ok && r.now.Sub(t.at) <= trailLifetime && r.canTry(t.via)
 }
 
 // followTrail sends d along the trail to its destination, and reports whether there was one.
 func (r *router) followTrail(d *wire.Data) bool {
 	d.Flags &^= wire.OnTrail
-	via, ok := r.trailTo(d.Destination)
+	t, ok := r.trailTo(d.Destination)
 	if !ok {
 		return false
 	}
@@ -48,9 +54,9 @@ func (r *router) followTrail(d *wire.Data) bool {
 		r.trails.Forget(d.Destination)
 		return false
 	}
-	r.layTrail(d.Destination, via)
+	r.trails.Put(r.now, d.Destination, trail{t.via, r.now, t.needed || d.Flags&wire.Stranded != 0})
 	d.Mode = proto.Greedy
 	d.Flags |= wire.OnTrail
-	r.transmit(via, d)
+	r.transmit(t.via, d)
 	return true
 }

@@ -36,15 +36,20 @@ func Int(p *int, least, most int) func(string) error {
 	return within(p, least, most, strconv.Atoi, "a whole number")
 }
 
+// Fraction is an option that holds a number from 0 to 1.
+func Fraction(p *float64) func(string) error {
+	return within(p, 0, 1, func(s string) (float64, error) { return strconv.ParseFloat(s, 64) }, "a number")
+}
+
 // Duration is an option that holds a length of time, such as 500ms.
 func Duration(p *time.Duration, least, most time.Duration) func(string) error {
 	return within(p, least, most, time.ParseDuration, "a duration")
 }
 
-func within[T int | time.Duration](p *T, least, most T, parse func(string) (T, error), kind string) func(string) error {
+func within[T int | float64 | time.Duration](p *T, least, most T, parse func(string) (T, error), kind string) func(string) error {
 	return func(value string) error {
 		v, err := parse(value)
-		if err != nil || v < least || v > most {
+		if err != nil || !(v >= least && v <= most) {
 			return fmt.Errorf("must be %s from %v to %v", kind, least, most)
 		}
 		*p = v
