@@ -37,7 +37,7 @@ Values that have commas of their own go in separate arguments.`,
 			switch {
 			case len(values) > maxSweepValues:
 				return usagef("%d values: the limit is %d", len(values), maxSweepValues)
-			case cmd.Flags().Changed(setting):
+			case cmd.Flags().Changed(setting) && setting != "option": // swept options add to the given ones
 				return usagef("--%s is given, and also swept: leave out one", setting)
 			}
 			if o.batch.Points, err = sim.Sweep(s, setting, values); err != nil {

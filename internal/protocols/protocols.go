@@ -3,6 +3,7 @@ package protocols
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/kimononet/kimono/proto"
@@ -37,10 +38,16 @@ func Names() []string {
 	return names
 }
 
-// New returns a router for the protocol of that name.
+// Geographic reports whether the protocol of that name routes by position.
+func Geographic(name string) bool {
+	return slices.Contains([]string{Default, "kimono-spec", "gpsr"}, name)
+}
+
+// New returns a router for the protocol of that name, which is given the options that it knows.
 func New(name string, cfg proto.Config) (proto.Router, error) {
 	for _, p := range all {
 		if p.name == name {
+			cfg.Options = only(cfg.Options, p.options)
 			return p.new(cfg)
 		}
 	}

@@ -21,7 +21,7 @@ func AddFlags(set *pflag.FlagSet) Flags {
 	defaults := Paper()
 	for _, s := range defaults.settings() {
 		if set.Lookup(s.name) == nil {
-			ours.Var(&flagText{s.value.String(), s.placeholder}, s.name, s.help)
+			ours.Var(&flagText{text: s.value.String(), placeholder: s.placeholder, repeats: s.name == "option"}, s.name, s.help)
 		}
 	}
 	set.AddFlagSet(ours)
@@ -29,11 +29,21 @@ func AddFlags(set *pflag.FlagSet) Flags {
 }
 
 // flagText keeps a flag's text until there is a scenario to apply it to.
-type flagText struct{ text, placeholder string }
+type flagText struct {
+	text, placeholder string
+	repeats, given    bool // a flag that repeats makes a list
+}
 
-func (f *flagText) Set(text string) error { f.text = text; return nil }
-func (f *flagText) String() string        { return f.text }
-func (f *flagText) Type() string          { return f.placeholder }
+func (f *flagText) Set(text string) error {
+	if f.repeats && f.given {
+		text = f.text + "," + text
+	}
+	f.text, f.given = text, true
+	return nil
+}
+
+func (f *flagText) String() string { return f.text }
+func (f *flagText) Type() string   { return f.placeholder }
 
 // Load reads a scenario as the function Load does, and applies the flags that were given.
 func (f Flags) Load(name string) (Scenario, error) {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/internal/mobility"
+	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 )
@@ -56,6 +57,7 @@ type Router struct {
 	Beacon  time.Duration // zero for the protocol's default
 	Hold    time.Duration
 	Without []string
+	Options protocols.Options
 	Key     bool // every frame is sealed
 }
 

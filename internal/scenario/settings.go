@@ -42,6 +42,7 @@ func (s *Scenario) settings() []setting {
 			automatic[float64]{&s.Router.Range, number[float64]{&s.Router.Range, 1, maxRange, " metres"}}},
 		{"hold", "DURATION", "how long a packet may wait for a path", duration{&s.Router.Hold, time.Millisecond, time.Hour}},
 		{"without", "NAME,...", "mechanisms of the protocol to switch off", names{&s.Router.Without}},
+		{"option", "KEY=VALUE", "a setting for the protocols that know it, such as local-repair=off; may be repeated", &s.Router.Options},
 		{"key", "on|off", "whether the nodes share a key, and seal their frames", onOff(&s.Router.Key)},
 
 		{"flows", "N", "flows between random nodes, in place of traffic to the sink", number[int]{&t.Flows, 0, maxFlows, ""}},

@@ -36,7 +36,7 @@ type node struct {
 func config(s *scenario.Scenario, node int, rng *rand.Rand) proto.Config {
 	return proto.Config{
 		ID: ID(node), Range: s.NodeRange(), Beacon: s.Router.Beacon, Hold: s.Router.Hold,
-		Rand: rng, LinkAcks: s.Radio.LinkReports, Without: s.Router.Without,
+		Rand: rng, LinkAcks: s.Radio.LinkReports, Without: s.Router.Without, Options: s.Router.Options,
 	}
 }
 
