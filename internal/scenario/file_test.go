@@ -17,7 +17,7 @@ import (
 // loadFiles writes s.toml, and pairs of name and text beside it.
 func loadFiles(t *testing.T, text string, others ...string) (Scenario, error) {
 	t.Helper()
-	dir, files := t.TempDir(), append(others, "s.toml", text)
+	dir, files := t.TempDir(), append([]string{"s.toml", text}, others...)
 	for i := 0; i < len(files); i += 2 {
 		if err := os.WriteFile(filepath.Join(dir, files[i]), []byte(files[i+1]), 0o600); err != nil {
 			t.Fatal(err)

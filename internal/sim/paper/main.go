@@ -16,7 +16,7 @@ import (
 	"github.com/kimononet/kimono/internal/sim/report"
 )
 
-const headlineRuns, sweepRuns = 200, 100
+const headlineRuns, sweepRuns = 200, 50
 
 var compared = []string{"gpsr", "kimono-spec", "kimono"}
 
