@@ -31,6 +31,7 @@ func parseCSV(text string) ([]Track, error) {
 			if header, err = parseHeader(row); err != nil {
 				return nil, lineError(line, err)
 			}
+			r.Comment = 0 // below the header, "#REF!" is a spreadsheet's error and no comment
 			continue
 		}
 		node, w, err := header.parse(row, r.Comma != ',')
@@ -123,7 +124,7 @@ func (c *columns) parse(row []string, decimalComma bool) (node string, w Waypoin
 	if c.z >= 0 && c.z < len(row) && row[c.z] != "" {
 		w.At.Z = number("z", c.z, -maxMetres, maxMetres)
 	}
-	return row[c.node], w, err
+	return strings.ToLower(row[c.node]), w, err
 }
 
 func inOrder(tracks []Track) []Track {

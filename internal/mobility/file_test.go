@@ -106,7 +106,7 @@ func TestCSVReadsAsPeopleSaveIt(t *testing.T) {
 	want := []Track{{{0, geo.Vector{X: 1.5, Y: 2}}, {time.Second, geo.Vector{X: 3, Y: 4, Z: 5}}}, Still(geo.Vector{X: 9, Y: 9})}
 	for name, text := range map[string]string{
 		"plain":      "time,node,x,y,z\n0,a,1.5,2,0\n0,b,9,9,0\n1,a,3,4,5\n",
-		"shuffled":   "# a comment, first\nID, Y, X, Z, T, battery\na, 4, 3, 5, 1, 90\n\n,,,,,\nb, 9, 9, , 0, 80\na, 2, 1.5, , 0, 99",
+		"shuffled":   "# a comment, first\nID, Y, X, Z, T, battery\na, 4, 3, 5, 1, 90\n\n,,,,,\nb, 9, 9, , 0, 80\nA, 2, 1.5, , 0, 99",
 		"from Excel": "\ufeffsep=;\r\ntime;node;x;y;z\r\n0;a;1,5;2\r\n0;\"b\";9;9\r\n1;a;3;4;5\r\n",
 		"tabs":       "time\tnode\tz\tx\ty\n0\ta\t\t1.5\t2\n0\tb\t\t9\t9\n1\ta\t5\t3\t4\n",
 	} {
@@ -123,6 +123,7 @@ func TestAMistakeNamesItsLine(t *testing.T) {
 		"time,node,x,y,X\n":                     "f:1: the header has two columns for x",
 		"time,node,x,y\n\n0,a,1\n":              "f:3: has 3 fields",
 		"time,node,x,y\n0,a,NaN,1\n":            `f:2: x "NaN": must be a number`,
+		"time,node,x,y\n#REF!,a,0,1\n":          `f:2: time "#REF!": must be a number`,
 		"time,node,x,y\n-1,a,0,1\n":             `f:2: time "-1": must be a number`,
 		"time,node,x,y\n0,a,1,5,2,5\n":          "f:2: has 6 fields",
 		"$node_(0) set X_ 1\n$node_(0) fly 1 2": "f:2: not a line of ns-2",

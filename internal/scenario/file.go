@@ -39,9 +39,13 @@ func decode(name, dir string, read func(any) (*tomlfile.File, error)) (Scenario,
 	flows := reflect.StructField{Name: "Flow", Type: reflect.SliceOf(tableOf(new(Flow).settings()))}
 	top := reflect.New(tableOf(s.settings(), nodes, flows))
 	file, err := read(top.Interface())
-	if err == nil {
-		err = reader{file, dir}.read(&s, top.Elem())
+	if err != nil {
+		return s, err
 	}
+	if top.Elem().IsZero() {
+		return s, fmt.Errorf("%s: has no settings; write some, such as nodes = 27, or use the built-in name paper", name)
+	}
+	err = reader{file, dir}.read(&s, top.Elem())
 	return s, err
 }
 

@@ -110,6 +110,7 @@ func TestLogsShareAMapAndKeepTheTimingOfOneFlight(t *testing.T) {
 func TestAMistakeNamesItsFileLineAndKey(t *testing.T) {
 	for text, want := range map[string]string{
 		"\nsped = 3":                             "s.toml:2: sped: unknown key",
+		"# nothing":                              "s.toml: has no settings",
 		"range = -5":                             "s.toml:1: range = -5: must be a number from 1 to 100000 metres",
 		"loss = nan":                             "s.toml:1: loss = nan: must be a number from 0 to 1",
 		"nodes = 2.5":                            "s.toml:1: nodes = 2.5: must be a whole number",

@@ -114,7 +114,7 @@ func (w *World) Fly(node int, t mobility.Track) { w.links.Fly(node, t) }
 // Destroy ends a node, and loses the packets that it holds.
 func (w *World) Destroy(node int) { w.nodes[node].stop(destroyed) }
 
-// Send gives a packet to its source now, whatever its Time.
+// Send gives a packet to its source now, whatever its Time. Its Size and Class must be ones that a scenario allows.
 func (w *World) Send(p scenario.Packet) {
 	number := w.ledger.open(p.To, w.Now())
 	w.emit(Event{Kind: Sent, Node: p.From, Peer: p.To, Packet: number})
