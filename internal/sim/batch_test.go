@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"runtime"
+	"syscall"
 	"testing"
 	"time"
 
@@ -94,6 +95,15 @@ func BenchmarkPaper(b *testing.B) {
 	}
 }
 
+// processorTime is what the process has used, which other work on the machine changes little.
+func processorTime(b *testing.B) time.Duration {
+	var usage syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+		b.Fatal(err)
+	}
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
 // BenchmarkScaling compares 10,000 nodes with 1,000 at the paper's density, ceilings included.
 func BenchmarkScaling(b *testing.B) {
 	const limit = 15
@@ -105,12 +115,12 @@ func BenchmarkScaling(b *testing.B) {
 			runtime.ReadMemStats(&m)
 			memory += float64(m.HeapAlloc) / float64(runs)
 		}}
-		start := time.Now()
+		start := processorTime(b)
 		summarize(b, batch, fmt.Sprintf("nodes=%d area=%.0fx%.0[2]f", nodes, 450*math.Sqrt(float64(nodes)/27)))
-		return time.Since(start).Seconds() / float64(runs), memory
+		return (processorTime(b) - start).Seconds() / float64(runs), memory
 	}
 	for b.Loop() {
-		smallTime, smallMemory := cost(1000, 5)
+		smallTime, smallMemory := cost(1000, 3)
 		largeTime, largeMemory := cost(10_000, 1)
 		b.ReportMetric(largeTime, "s/10k-nodes")
 		b.ReportMetric(largeMemory/1e6, "MB/10k-nodes")

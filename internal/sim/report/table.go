@@ -64,7 +64,7 @@ func (s Summary) DeliveryText() string {
 	if s.margin() == 0 {
 		return Percent(s.Delivery)
 	}
-	return fmt.Sprintf("%s ±%.1f", Percent(s.Delivery), 100*s.DeliveryCI95)
+	return fmt.Sprintf("%s ±%.1f", Percent(s.Delivery), max(0.1, 100*s.DeliveryCI95))
 }
 
 // LossText lists what became of the packets that were not delivered, the commonest first.
