@@ -47,6 +47,8 @@ type Stats struct {
 
 	// Drops counts the frames that arrived since the link was opened, and never reached a Receiver.
 	Drops map[proto.Reason]uint64
+
+	Acked, Failed uint64 // what a Card has reported since it was opened
 }
 
 // The two ways in which a link asks its writer to keep a frame.

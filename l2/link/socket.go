@@ -38,6 +38,7 @@ type socket struct {
 	sendBuffer int
 	busySince  time.Time // zero unless the last write gave ErrBusy
 	oversized  uint64
+	keepErrors bool // the error queue has a reader of its own
 }
 
 // A message is the kernel's struct mmsghdr.
@@ -91,7 +92,7 @@ func (s *socket) transfer(call uintptr, messages []message, flags uintptr) (int,
 // receive fills s.in, and returns how far. The kernel says ENETDOWN once, and that is no frame.
 func (s *socket) receive() int {
 	n, errno := s.transfer(unix.SYS_RECVMMSG, s.in[:], 0)
-	if errno != 0 { // perhaps the wake-up was for the error queue, which keeps poll awake until it is read
+	if errno != 0 && !s.keepErrors { // perhaps the wake-up was for the error queue, which keeps poll awake until it is read
 		s.transfer(unix.SYS_RECVMMSG, s.in[:], unix.MSG_ERRQUEUE)
 	}
 	return n
