@@ -23,6 +23,7 @@ func rootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.AddCommand(nodeCommands()...)
+	root.AddCommand(nicCommand(), doctorCommand())
 	root.AddCommand(labCommand(), simCommand(), trackCommand())
 	return root
 }

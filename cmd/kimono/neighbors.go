@@ -21,7 +21,7 @@ func neighborsCommand() *cobra.Command {
 			return err
 		}
 		return printResult(cmd, *asJSON, append([]control.Neighbor{}, reply.Neighbors...), func(w io.Writer) {
-			fmt.Fprintln(w, "ID\tKNOWN\tDISTANCE\tBEARING\tSPEED\tAGE\tIN RANGE FOR")
+			fmt.Fprintln(w, "ID\tKNOWN\tDISTANCE\tBEARING\tSPEED\tSIGNAL\tAGE\tIN RANGE FOR")
 			for _, n := range reply.Neighbors {
 				writeNeighbor(w, n)
 			}
@@ -44,5 +44,5 @@ func writeNeighbor(w io.Writer, n control.Neighbor) {
 	case n.Relation != nil && n.Remaining != nil:
 		remaining = formatSeconds(*n.Remaining)
 	}
-	fmt.Fprintf(w, "%v\t%s\t%s\t%s\t%s\n", n.ID, known, where, formatSeconds(n.Age), remaining)
+	fmt.Fprintf(w, "%v\t%s\t%s\t%s\t%s\t%s\n", n.ID, known, where, formatSignal(n.Signal), formatSeconds(n.Age), remaining)
 }

@@ -37,6 +37,7 @@ func writeStatus(w io.Writer, s *control.Status) {
 	fmt.Fprintf(w, "uptime\t%s\n", formatSeconds(s.Uptime))
 	fmt.Fprintf(w, "protocol\t%s, range %.0f m, a beacon every %s\n", s.Protocol, s.Range, formatSeconds(s.Beacon))
 	fmt.Fprintf(w, "link\t%s on %s, %s, MTU %d\n", s.Link.Kind, s.Link.Interface, s.Link.State, s.Link.MTU)
+	writeRadio(w, s.Link)
 	fmt.Fprintf(w, "filter\t%s%s\n", cmp.Or(s.Link.Filter, "-"), aside(s.Link.FilterNote))
 	writeKey(w, s.Key)
 	fmt.Fprintf(w, "source\t%s%s\n", s.Fix.Source, aside(s.Fix.Condition))

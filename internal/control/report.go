@@ -36,6 +36,10 @@ type Link struct {
 	MTU        int    `json:"mtu"`
 	Filter     string `json:"filter,omitempty"`
 	FilterNote string `json:"filter_note,omitempty"` // why it is classic
+	Acks       string `json:"acks"`                  // "card" or "own"
+	AcksNote   string `json:"acks_note,omitempty"`   // why a Wi-Fi card's are not used
+	Radio      *Radio `json:"radio,omitempty"`
+	RadioNote  string `json:"radio_note,omitempty"` // why it is not in the node's ad hoc network
 }
 
 // Fix is a node's own position, and how far to trust it.
@@ -67,6 +71,7 @@ type Neighbor struct {
 	Heard   bool     `json:"heard"`
 	InRange bool     `json:"in_range"`
 	Age     float64  `json:"age_s"`
+	Signal  *int     `json:"signal_dbm,omitempty"`
 	*Relation
 }
 

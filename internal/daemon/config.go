@@ -34,6 +34,8 @@ type Config struct {
 	UDPPort   uint16
 	TUN       string
 	Socket    string
+	IBSS      nic.IBSS // zero if the node joins no network by itself
+	Acks      string
 	HTTP      string // HOST:PORT, or empty for none
 
 	SocketGroup *int   // nil if the socket is for its owner alone
@@ -55,7 +57,7 @@ type setting struct {
 }
 
 func settings() []setting {
-	return []setting{
+	return append([]setting{
 		{name: "interface", set: func(c *Config, v string) error { c.Interface = v; return nic.CheckName(v) }},
 		{name: "position", usage: "the `SOURCE` of the node's position: " + position.Forms,
 			set: func(c *Config, v string) (err error) { c.Position, err = position.Parse(v); return err }},
@@ -83,7 +85,7 @@ func settings() []setting {
 			set: func(c *Config, v string) (err error) { c.HTTP, err = web.ParseAddress(v); return err }},
 		{name: "socket-group", usage: "a `GROUP` whose members may use the control socket, besides its owner and root", set: setSocketGroup},
 		{name: "key-file", usage: "the `PATH` of the mesh's key, from \"kimono keygen\"; without one the mesh is open to all", set: setKeyFile},
-	}
+	}, radioSettings()...)
 }
 
 func setRange(c *Config, v string) (err error) {

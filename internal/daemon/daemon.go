@@ -23,6 +23,7 @@ type daemon struct {
 	node  atomic.Pointer[node]
 
 	keyring keyring
+	keeper  *keeper // nil without --ssid
 }
 
 // Run runs a node until ctx ends, and leaves nothing behind.
@@ -38,6 +39,11 @@ func Run(ctx context.Context, c Config, log *slog.Logger) error {
 	if err := checkSocket(c.Socket); err != nil {
 		return err
 	}
+	release, err := d.keepRadio(ctx)
+	if err != nil {
+		return err
+	}
+	defer release()
 	n, err := d.newNode(radio)
 	if err != nil {
 		return err

@@ -33,6 +33,7 @@ type node struct {
 	tun       *nic.TUN       // nil with --tun none
 	addresses []netip.Prefix // that the TUN device has
 	radio     atomic.Pointer[nic.Interface]
+	card      card
 	linked    int // the index of the interface that the engine has a link on, or zero
 }
 
@@ -43,7 +44,11 @@ func (newRadio) Error() string { return "the interface has another MAC address" 
 
 // newNode makes the daemon's node, which the caller must run or discard.
 func (d *daemon) newNode(radio nic.Interface) (*node, error) {
-	n := &node{daemon: d, id: proto.IDFromMAC(radio.MAC), addresses: []netip.Prefix{}}
+	card, err := d.inspectCard()
+	if err != nil {
+		return nil, err
+	}
+	n := &node{daemon: d, id: proto.IDFromMAC(radio.MAC), card: card, addresses: []netip.Prefix{}}
 	n.radio.Store(&radio)
 	l, err := n.openLink(radio) // even on an interface that is down, to learn now of missing rights
 	if err != nil {
@@ -68,7 +73,7 @@ func (n *node) openLink(radio nic.Interface) (l link.Link, err error) {
 		fix = "run as root, or choose a --udp-port from 1024"
 		l, err = link.UDP(radio.Name, n.id, n.UDPPort)
 	} else {
-		l, err = link.Ether(radio.Index, n.id, n.EtherType)
+		l, err = n.openEther(radio.Index)
 	}
 	switch {
 	case errors.Is(err, fs.ErrPermission):

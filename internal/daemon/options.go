@@ -60,7 +60,9 @@ func (s setting) apply(c *Config, values []string) error {
 type UsageError struct{ error }
 
 // Config merges the presets, the file, and the command line with its interface, if it names one.
-func (o *Options) Config(iface ...string) (Config, error) {
+func (o *Options) Config(iface ...string) (Config, error) { return o.merge(iface, (*Config).check) }
+
+func (o *Options) merge(iface []string, check func(*Config) error) (Config, error) {
 	values := map[string][]string{}
 	if o.file != "" {
 		if err := readFile(o.file, values); err != nil {
@@ -82,7 +84,7 @@ func (o *Options) Config(iface ...string) (Config, error) {
 			return Config{}, UsageError{fmt.Errorf("%s %q: %w", s.name, strings.Join(v, " "), err)}
 		}
 	}
-	if err := c.check(); err != nil {
+	if err := check(&c); err != nil {
 		return Config{}, UsageError{err}
 	}
 	return c, nil
@@ -98,7 +100,7 @@ func (c *Config) check() error {
 	case c.TUN == noTUN && len(c.Addresses)+len(c.Gateway)+len(c.Routes) > 0:
 		return errors.New("--address, --gateway and --route need a TUN device: leave out --tun none")
 	}
-	return nil
+	return c.checkRadio()
 }
 
 // readFile checks each key of the file at path, and adds it to values.

@@ -56,7 +56,7 @@ func (n *node) answer(ctx context.Context, r control.Request) (reply control.Rep
 		if r.Op == control.OpStatus {
 			return control.Reply{Status: n.status(&s)}, err
 		}
-		return control.Reply{Neighbors: neighbors(s.Router.Neighbors)}, err
+		return control.Reply{Neighbors: n.addSignals(neighbors(s.Router.Neighbors))}, err
 	case control.OpSend, control.OpPing, control.OpTrace:
 		p, err := packet(r)
 		switch {

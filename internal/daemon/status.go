@@ -31,6 +31,7 @@ func (n *node) status(s *l2.Snapshot) *control.Status {
 		},
 		Drops: s.Drops, Key: n.keyStatus(),
 	}
+	n.addRadio(status, s.Link)
 	if s.Link.Fallback != nil {
 		status.Link.FilterNote = s.Link.Fallback.Error()
 	}

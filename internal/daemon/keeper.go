@@ -1,0 +1,144 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/kimononet/kimono/nic"
+)
+
+const (
+	// The kernel announces no change that a card makes by itself, so the keeper looks.
+	lookInterval = 500 * time.Millisecond
+
+	// The wait between attempts to join doubles, until the radio has stayed put for calmTime.
+	firstRejoinWait, maxRejoinWait = time.Second, 16 * time.Second
+	calmTime                       = time.Minute
+
+	// maxStrays is how often a card is asked again after it chose its own BSSID or width. Some
+	// always do, and each attempt costs the links that it has.
+	maxStrays = 3
+)
+
+// A keeper holds a radio in its cell.
+type keeper struct {
+	want nic.Cell
+	log  *slog.Logger
+	find func() (nic.Radio, error)
+	join func() error
+
+	trouble atomic.Pointer[string] // why the radio is elsewhere, or nil
+	index   int                    // of the interface when it was last seen
+	triedAt time.Time
+	wait    time.Duration
+	strays  int
+	refusal string // why the last attempt failed
+}
+
+// keepRadio joins the node's ad hoc network, if it has one, and stays in it until release is
+// called, which puts the radio back as it was found.
+func (d *daemon) keepRadio(ctx context.Context) (release func(), err error) {
+	if d.IBSS.SSID == "" {
+		return func() {}, nil
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	undo := map[int]func() error{} // of the first join, by interface; only the latest is kept
+	k := &keeper{want: d.IBSS.Cell(), log: d.log.With("interface", d.Interface)}
+	k.find = func() (nic.Radio, error) { return nic.FindRadio(d.Interface) }
+	k.join = func() error {
+		back, err := nic.Join(ctx, d.Interface, d.IBSS)
+		if r, _ := nic.Find(d.Interface); err == nil && undo[r.Index] == nil {
+			undo = map[int]func() error{r.Index: back}
+		}
+		return err
+	}
+	if err := k.join(); err != nil {
+		cancel()
+		return nil, err
+	}
+	k.log.Info("joined the ad hoc network", "cell", k.want)
+	d.keeper = k
+
+	var task sync.WaitGroup
+	task.Go(func() { k.run(ctx) })
+	return func() {
+		cancel()
+		task.Wait()
+		// In another mode, the radio is some other service's by now.
+		if r, _ := k.find(); r.Mode == nic.AdHoc && undo[r.Index] != nil {
+			if err := undo[r.Index](); err != nil {
+				k.log.Warn("leaving the ad hoc network", "error", err)
+			}
+		}
+	}, nil
+}
+
+func (k *keeper) run(ctx context.Context) {
+	ticker := time.NewTicker(lookInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			k.look(time.Now())
+		}
+	}
+}
+
+// look compares the radio with what is wanted, and joins again when that is due.
+func (k *keeper) look(now time.Time) {
+	r, err := k.find()
+	if err != nil {
+		k.say(err.Error())
+		return
+	}
+	if r.Index != k.index { // a card that was plugged in has no past
+		k.index, k.wait, k.strays, k.refusal = r.Index, 0, 0, ""
+	}
+	if r.In(k.want) {
+		if k.trouble.Swap(nil) != nil {
+			k.log.Info("joined the ad hoc network again", "cell", k.want)
+		}
+		if k.strays, k.refusal = 0, ""; now.Sub(k.triedAt) > calmTime {
+			k.wait = 0
+		}
+		return
+	}
+	stray := r.Mode == nic.AdHoc && r.Cell.SSID == k.want.SSID && r.Cell.Freq == k.want.Freq
+	if k.refusal == "" {
+		k.say(Whereabouts(r, k.want))
+	}
+	if now.Sub(k.triedAt) < k.wait || stray && k.strays == maxStrays {
+		return
+	}
+	k.triedAt, k.wait, k.refusal = now, min(max(2*k.wait, firstRejoinWait), maxRejoinWait), ""
+	if err := k.join(); err != nil {
+		k.refusal = err.Error()
+		k.say(k.refusal)
+	} else if stray {
+		k.strays++
+	}
+}
+
+// say logs a trouble once, however long it lasts.
+func (k *keeper) say(trouble string) {
+	if last := k.trouble.Swap(&trouble); last == nil || *last != trouble {
+		k.log.Warn("the radio is out of its ad hoc network", "because", trouble)
+	}
+}
+
+// Whereabouts says where a radio is, which should be in the cell want.
+func Whereabouts(r nic.Radio, want nic.Cell) string {
+	switch {
+	case r.Mode != nic.AdHoc:
+		return fmt.Sprintf("%s is in %v mode", r.Name, r.Mode)
+	case r.Cell == nic.Cell{}:
+		return r.Name + " is in no cell"
+	}
+	return fmt.Sprintf("%s is in %v, and should be in %v", r.Name, r.Cell, want)
+}

@@ -1,0 +1,98 @@
+package doctor
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/nic"
+	"github.com/kimononet/kimono/proto"
+)
+
+func (e *examination) interfaces() {
+	if e.Interface != "" {
+		e.named()
+		return
+	}
+	radios, err := nic.Radios()
+	if err == nil && len(radios) == 0 {
+		err = errors.New("there is no Wi-Fi interface: plug the card in, and see the kernel's log for missing firmware")
+	}
+	e.note("wifi", "available", Fail, err)
+	for _, r := range radios {
+		e.radio(r)
+	}
+}
+
+// named checks an interface that need not be a radio, unless the node is to join a network.
+func (e *examination) named() {
+	e.subject = e.Interface
+	r, notRadio := nic.FindRadio(e.Interface)
+	if notRadio == nil {
+		e.radio(r)
+		return
+	}
+	i, err := nic.Find(e.Interface)
+	if err == nil && i.Index == 0 {
+		err = errors.New(`there is no such interface: "kimono nic list" shows the radios`)
+	} else if err == nil && i.MAC == [6]byte{} {
+		err = errors.New("it has no MAC address to make a node ID from: name a Wi-Fi or Ethernet interface")
+	}
+	if e.note("interface", "present", Fail, err); err == nil {
+		e.note("wifi", "", needed(e.IBSS.SSID != ""), errors.New("it is no Wi-Fi card: a node can run on it, but not with --ssid"))
+		e.mtu(i)
+	}
+}
+
+func (e *examination) radio(r nic.Radio) {
+	e.subject = r.Name
+	card, err := r.Card()
+	if err == nil && (!card.IBSS || e.IBSS.SSID != "") {
+		err = card.Check(e.IBSS)
+	}
+	e.note("card", fmt.Sprintf("%s (driver %s) has ad hoc mode", card.Phy, card.Driver), Fail, err)
+	if !card.IBSS {
+		return
+	}
+	e.channels(card)
+	e.note("rfkill", "not blocked", Fail, r.Blocked())
+	e.note("rivals", "not held by NetworkManager, wpa_supplicant or hostapd", Fail, r.Held())
+	e.cell(r)
+	e.mtu(r.Interface)
+
+	r.Mode, err = nic.AdHoc, nil // as it will be
+	if why := e.Distrust(r, card); why != "" {
+		err = fmt.Errorf("the node will send its own: %s", why)
+	}
+	e.note("acks", "the card reports them", needed(e.Acks == "card"), err)
+}
+
+func (e *examination) channels(card nic.Card) {
+	var err error
+	freqs := card.Freqs()
+	if len(freqs) == 0 {
+		err = fmt.Errorf(`the regulatory domain (%s) allows none; set your country with "iw reg set"`, card.Domain)
+	}
+	e.note("channels", fmt.Sprintf("the regulatory domain (%s) allows %s MHz", card.Domain, strings.Trim(fmt.Sprint(freqs), "[]")), Fail, err)
+}
+
+func (e *examination) cell(r nic.Radio) {
+	want := e.IBSS.Cell()
+	if e.IBSS.SSID == "" {
+		want = nic.IBSS{SSID: r.Cell.SSID, Freq: r.Cell.Freq, Width: r.Cell.Width}.Cell()
+	}
+	var err error
+	if !r.In(want) {
+		err = fmt.Errorf(`%s; join with "kimono nic ibss", or "kimono up" with --ssid`, daemon.Whereabouts(r, want))
+	}
+	e.note("cell", r.Cell.String(), Warn, err)
+}
+
+func (e *examination) mtu(i nic.Interface) {
+	var err error
+	if i.MTU < proto.MaxFrame {
+		err = fmt.Errorf(`%d is too small for full frames; run "ip link set %s mtu %d"`, i.MTU, i.Name, proto.MaxFrame)
+	}
+	e.note("mtu", fmt.Sprint(i.MTU), Warn, err)
+}
