@@ -2,5 +2,5 @@
 //
 // The compiled objects are committed, so a build needs only Go. After a change to a C file, run
 // "go generate ./bpf", which needs clang 14 and libbpf's headers. Each loader has its own
-// go:generate line, and each C file includes kernel.h.
+// generate directive, and each C file includes kernel.h.
 package bpf

@@ -81,7 +81,7 @@ func (f *Filter) Drops() (d Drops) {
 
 // Close frees f. A socket that has it attached goes on filtering.
 func (f *Filter) Close() error {
-	if f.Fallback != nil {
+	if f.objects.Filter == nil {
 		return nil
 	}
 	return f.objects.Close()

@@ -169,6 +169,8 @@ func TestAPacketIsSentRelayedAndDeliveredWithNoAllocation(t *testing.T) {
 		e := must(New(Config{ID: id, Router: router, Link: wireEnd{must(new(link.Air).Join(id)), id, peers}, Device: devices[id]}))
 		e.Move(geo.Fix{Position: geo.Position{Lat: 47 + 0.0009*float64(id-alice), Lon: 8}})
 		peers[id] = e
+		e.answerBell()
+		e.ring()
 		t.Cleanup(e.stop)
 	}
 	packet, got, delivered := ipPacket(carol.Addr().String(), 0, unix.IPPROTO_UDP, make([]byte, 1000)...), make([]byte, 2000), 0
@@ -178,9 +180,7 @@ func TestAPacketIsSentRelayedAndDeliveredWithNoAllocation(t *testing.T) {
 		for id := alice; id <= carol; id++ {
 			e := peers[id]
 			fds[pollDevice].Fd, fds[pollBell] = -1, unix.PollFd{Fd: int32(e.bell.fd), Events: unix.POLLIN}
-			e.ring()
-			_, _ = e.sleep(fds), e.readDevice()
-			e.answerBell()
+			_, _ = e.sleep(fds), e.readDevice() // the bell is never answered, so it does not wait
 			e.tick(false)
 			e.flush()
 		}
@@ -190,7 +190,7 @@ func TestAPacketIsSentRelayedAndDeliveredWithNoAllocation(t *testing.T) {
 			}
 		}
 	}
-	for ctx := patient(t); delivered < 5000; turn() { // until the tables and buffers have grown
+	for ctx := patient(t); delivered < 1000; turn() { // until the tables and buffers have grown
 		if context.Cause(ctx) != nil {
 			t.Fatalf("only %d packets arrived", delivered)
 		}

@@ -81,10 +81,9 @@ func (l *udp) Read(r Receiver) bool {
 		if !ok {
 			continue
 		}
-		switch frame, to, from := splitSuffix(datagram); {
-		case to == l.self || to == proto.Broadcast:
+		if frame, to, from := splitSuffix(datagram); to == l.self || to == proto.Broadcast {
 			r.Receive(from, frame)
-		default:
+		} else {
 			l.notForUs++
 		}
 	}
