@@ -5,7 +5,7 @@ SUDO    ?= $(if $(filter 0,$(shell id -u)),,sudo)
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo devel)
 COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 
-.PHONY: build test lint generate demo compare paper clean
+.PHONY: build test fuzz soak lint generate demo compare paper clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X main.version=$(VERSION) -X main.commit=$(COMMIT)' -o bin/kimono ./cmd/kimono
@@ -13,6 +13,21 @@ build:
 # The tests that need root skip without it. For example: make test TESTFLAGS=-race
 test:
 	$(GO) test $(TESTFLAGS) ./...
+
+# Runs each fuzz target in turn. An input that fails is kept in its package's testdata.
+FUZZTIME ?= 5s
+fuzz:
+	@set -e; for file in $$(grep -rl --include='*_test.go' '^func Fuzz' .); do \
+		for target in $$(sed -n 's/^func \(Fuzz[^(]*\).*/\1/p' $$file); do \
+			echo "$$file: $$target"; \
+			$(GO) test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 100x $$(dirname $$file); \
+		done; \
+	done
+
+# Churns real daemons, and fails unless their memory, goroutines and descriptors stay flat.
+SOAKTIME ?= 10m
+soak:
+	$(GO) test -exec '$(SUDO) env "PATH=$(PATH)"' -v -run '^$$' -bench Soak -benchtime $(SOAKTIME) -timeout 0 ./internal/lab/e2e
 
 lint:
 	$(GO) tool -modfile=.ci/tools.mod golangci-lint run

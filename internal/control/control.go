@@ -66,6 +66,8 @@ type Reply struct {
 	Echo      *Echo        `json:"echo,omitempty"`
 	Trace     *Trace       `json:"trace,omitempty"`
 	Message   *Message     `json:"message,omitempty"`
+
+	Goroutines int `json:"goroutines,omitempty"` // beside a Status, so that a leak can be seen
 }
 
 // A Message has arrived for a listener.

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync"
 	"time"
 
@@ -54,7 +55,7 @@ func (n *node) answer(ctx context.Context, r control.Request) (reply control.Rep
 	case control.OpStatus, control.OpNeighbors:
 		s, err := n.engine.Snapshot()
 		if r.Op == control.OpStatus {
-			return control.Reply{Status: n.status(&s)}, err
+			return control.Reply{Status: n.status(&s), Goroutines: runtime.NumGoroutine()}, err
 		}
 		return control.Reply{Neighbors: n.addSignals(neighbors(s.Router.Neighbors))}, err
 	case control.OpSend, control.OpPing, control.OpTrace:
