@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"os"
 	"strconv"
 	"strings"
@@ -113,7 +112,7 @@ func (f *labFlags) configure(s *scenario.Scenario, flight *scenario.Flight, daem
 // mean nothing to a lab.
 func addLabScenarioFlags(set *pflag.FlagSet, hidden ...string) scenario.Flags {
 	flags := scenario.AddFlags(set)
-	hidden = append(hidden, "channel", "link-reports", "retries", "queue", "path-loss", "shadowing", "clock-offset", "clock-steps", "without")
+	hidden = append(hidden, "channel", "link-reports", "retries", "path-loss", "shadowing", "clock-offset", "clock-steps", "without")
 	for _, name := range hidden {
 		_ = set.MarkHidden(name) // a flag that is not there needs no hiding
 	}
@@ -167,7 +166,10 @@ func labUpCommand() *cobra.Command {
 			return usagef("--rate is that of a scenario's packets, which only \"lab run\" sends: --bit-rate slows the radios")
 		}
 		args, daemonFlags := splitAtDash(cmd, args)
-		s, err := loadLabScenario(overrides, append(args[:len(args):len(args)], lab.Line.Name)[0])
+		if len(args) == 0 {
+			args = []string{lab.Line.Name}
+		}
+		s, err := loadLabScenario(overrides, args[0])
 		if err != nil {
 			return err
 		}
@@ -228,6 +230,3 @@ func labDemoCommand() *cobra.Command {
 	}
 	return cmd
 }
-
-// privateLabName is for a lab that nobody need reach.
-func privateLabName(kind string) string { return fmt.Sprint(kind, "-", os.Getpid()) }

@@ -6,8 +6,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"os"
 	"os/exec"
-	"slices"
 	"strings"
 	"sync"
 	"text/tabwriter"
@@ -48,7 +48,7 @@ func labRunCommand() *cobra.Command {
 		Short: "Fly a scenario in real time, send its traffic, and report what arrived",
 		Long: `Fly a scenario in real time, send its traffic, and report what arrived.
 With the same seed, the flight and the packets are those of "kimono sim run".`,
-		Example: "  kimono lab run paper --protocol kimono-spec --seed 3",
+		Example: "  kimono lab run paper --protocol kimono-spec,kimono --seed 3",
 		Args: func(cmd *cobra.Command, args []string) error {
 			own, _ := splitAtDash(cmd, args)
 			return cobra.ExactArgs(1)(cmd, own)
@@ -61,16 +61,20 @@ With the same seed, the flight and the packets are those of "kimono sim run".`,
 	series.add(cmd, 1)
 	overrides := addLabScenarioFlags(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		c := e.flags.config
-		if series.runs > 1 && c.Pcap+c.Logs != "" || series.jobs > 1 && c.Name != "" {
-			return usagef("--pcap and --logs take one run, and --name one job")
+		c, protocols := e.flags.config, strings.Split(e.flags.protocol, ",")
+		if (series.runs > 1 || len(protocols) > 1) && c.Pcap+c.Logs != "" || series.jobs > 1 && c.Name != "" {
+			return usagef("--pcap and --logs take one run of one protocol, and --name one job")
 		}
 		args, e.daemonFlags = splitAtDash(cmd, args)
-		e.name = cmp.Or(c.Daemon, e.flags.protocol, "kimono")
 		if e.scenario, err = loadLabScenario(overrides, args[0]); err != nil {
 			return err
 		}
-		return series.fly(cmd, []labEntrant{e})
+		var entrants []labEntrant
+		for _, protocol := range protocols {
+			e.name, e.flags.protocol = cmp.Or(c.Daemon, protocol, "kimono"), protocol
+			entrants = append(entrants, e)
+		}
+		return series.fly(cmd, entrants)
 	}
 	return cmd
 }
@@ -89,7 +93,7 @@ sink is. Kimono has its default flags, and flies again with a moving sink.`,
 	series.add(cmd, 3)
 	seed := cmd.Flags().Uint64("seed", 1, "`N` decides the first flight")
 	against := cmd.Flags().StringArray("against", nil, "only this rival: "+strings.Join(trial.Rivals(), ", ")+
-", or a `COMMAND` as for \"lab up --daemon\"; may be repeated")
+		", or a `COMMAND` as for \"lab up --daemon\"; may be repeated")
 	overrides := addLabScenarioFlags(cmd.Flags(), "sink", "sink-place")
 	s := trial.Comparison()
 	for name, value := range map[string]any{"packets": s.Traffic.Packets, "rate": s.Traffic.Rate, "warmup": s.Traffic.Warmup} {
@@ -127,42 +131,28 @@ func (s *labSeries) fly(cmd *cobra.Command, entrants []labEntrant) error {
 		return usagef("--runs must be from 1 to %d, and --jobs at least 1", maxLabRuns)
 	}
 	flights := s.runs * len(entrants)
-	rounds := (flights-1)/s.jobs + 1
-	var announce sync.Once
-	var mu sync.Mutex
-	totals := make([]trial.Counts, len(entrants))
+	announce := sync.OnceFunc(func() {
+		rounds := time.Duration((flights-1)/s.jobs + 1)
+		cmd.PrintErrf("Flying in real time, which takes about %v.\n", (rounds * entrants[0].scenario.Duration()).Round(time.Second))
+	})
+	outcomes := make([]trial.Counts, flights)
 	group, ctx := errgroup.WithContext(cmd.Context())
 	group.SetLimit(s.jobs)
 	for i := range flights {
-		row, run := i%len(entrants), uint64(i/len(entrants))
-		e := entrants[row]
-		e.flags.seed += run
-		e.flags.config.Name = cmp.Or(e.flags.config.Name, fmt.Sprint(privateLabName("run"), "-", i))
+		e := entrants[i%len(entrants)]
+		e.flags.seed += uint64(i / len(entrants))
+		e.flags.config.Name = cmp.Or(e.flags.config.Name, fmt.Sprintf("run-%d-%d", os.Getpid(), i+1))
 		group.Go(func() error {
-			counts, err := e.fly(ctx, func() {
-				announce.Do(func() {
-					cmd.PrintErrf("Flying in real time, which takes about %v.\n", (time.Duration(rounds) * e.scenario.Duration()).Round(time.Second))
-				})
-			})
-			if err != nil {
-				return err
+			counts, err := e.fly(ctx, announce)
+			if err == nil {
+				outcomes[i] = counts
+				e.report(cmd.ErrOrStderr(), &counts, flights > 1)
 			}
-			mu.Lock()
-			defer mu.Unlock()
-			totals[row].Add(counts)
-			if r := counts.Summary(e.name); flights > 1 {
-				cmd.PrintErrf("seed %d, %s: %d of %d delivered, %.1f kB/s\n", e.flags.seed, e.name, r.Delivered, r.Sent, r.AirRate/1000)
-			}
-			return nil
+			return err
 		})
 	}
 	err := group.Wait()
-	var results []trial.Summary
-	for row, counts := range totals {
-		results = append(results, counts.Summary(entrants[row].name))
-	}
-	results = slices.DeleteFunc(results, func(r trial.Summary) bool { return r.Runs == 0 })
-	return cmp.Or(err, printLabResults(cmd.OutOrStdout(), results, s.asJSON))
+	return cmp.Or(err, printLabResults(cmd.OutOrStdout(), sumLabOutcomes(entrants, outcomes), s.asJSON))
 }
 
 func (e *labEntrant) fly(ctx context.Context, started func()) (trial.Counts, error) {
@@ -174,6 +164,30 @@ func (e *labEntrant) fly(ctx context.Context, started func()) (trial.Counts, err
 		return trial.Counts{}, err
 	}
 	return trial.Run(ctx, &e.scenario, c, started)
+}
+
+func (e *labEntrant) report(w io.Writer, counts *trial.Counts, progress bool) {
+	if r := counts.Summary(e.name); progress {
+		fmt.Fprintf(w, "seed %d, %s: %d of %d delivered, %.1f kB/s\n", e.flags.seed, e.name, r.Delivered, r.Sent, r.AirRate/1000)
+	}
+	if lag := counts.Lag(); lag > time.Second {
+		fmt.Fprintf(w, "seed %d, %s: packets left up to %v late, so doubt the result: the computer is too busy, or the warm-up too short\n",
+			e.flags.seed, e.name, lag.Round(100*time.Millisecond))
+	}
+}
+
+// sumLabOutcomes gives a row to each entrant that has finished a flight. They took turns.
+func sumLabOutcomes(entrants []labEntrant, outcomes []trial.Counts) (rows []trial.Summary) {
+	for i, e := range entrants {
+		var total trial.Counts
+		for ; i < len(outcomes); i += len(entrants) {
+			total.Add(outcomes[i])
+		}
+		if row := total.Summary(e.name); row.Runs > 0 {
+			rows = append(rows, row)
+		}
+	}
+	return rows
 }
 
 func printLabResults(w io.Writer, results []trial.Summary, asJSON bool) error {

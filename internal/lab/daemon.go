@@ -173,19 +173,13 @@ func lastWords(path string) string {
 	return strings.Map(func(r rune) rune { return max(r, ' ') }, cmp.Or(string(line), "it said nothing"))
 }
 
-// awaitDaemons waits until each node's daemon has started, and if it is ours, until it listens.
+// awaitDaemons waits for the nodes that a flight switches on at its start.
 func (l *Lab) awaitDaemons(ctx context.Context) error {
-	poll := time.NewTicker(5 * time.Millisecond)
-	defer poll.Stop()
 	for _, n := range l.nodes {
-		for !l.isUp(n) {
-			if err := cmp.Or(l.Err(), context.Cause(ctx)); err != nil {
+		if n.plan.Start <= time.Second {
+			if err := l.Await(ctx, n.number); err != nil {
 				return err
 			}
-			if l.Now() > n.plan.Start+startPatience {
-				return fmt.Errorf("the daemon of node %d does not listen on %s: leave its --socket to the lab", n.number, l.Socket(n.number))
-			}
-			<-poll.C
 		}
 	}
 	l.mu.Lock()
@@ -194,14 +188,27 @@ func (l *Lab) awaitDaemons(ctx context.Context) error {
 	return l.failure
 }
 
-func (l *Lab) isUp(n *node) bool {
-	l.mu.Lock()
-	state, failed := n.state, l.failure != nil
-	l.mu.Unlock()
-	if state != Running || l.config.Daemon != "" {
-		return state != Waiting && !failed
+// Await waits until a node's daemon has been started, and if it is kimono, until it listens or has
+// ended. It fails once any daemon has.
+func (l *Lab) Await(ctx context.Context, number int) error {
+	poll := time.NewTicker(5 * time.Millisecond)
+	defer poll.Stop()
+	for giveUp := time.Now().Add(startPatience); ; <-poll.C {
+		up := l.isUp(number)
+		if err := cmp.Or(l.Err(), context.Cause(ctx)); up || err != nil {
+			return err
+		}
+		if time.Now().After(giveUp) {
+			return fmt.Errorf("the daemon of node %d does not listen on %s: leave its --socket to the lab", number, l.Socket(number))
+		}
 	}
-	conn, err := net.Dial("unix", l.Socket(n.number))
+}
+
+func (l *Lab) isUp(number int) bool {
+	if state := l.State(number); state != Running || l.config.Daemon != "" {
+		return state != Waiting
+	}
+	conn, err := net.Dial("unix", l.Socket(number))
 	if err == nil {
 		conn.Close()
 	}

@@ -4,6 +4,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/kimononet/kimono/internal/testenv"
 	"github.com/kimononet/kimono/proto/geo"
@@ -34,6 +35,18 @@ func TestALabEndsWhenAllItsDaemonsFail(t *testing.T) {
 	}
 	if _, err := os.Stat(labDir(c.Name)); err == nil {
 		t.Error("the lab's directory is still there")
+	}
+}
+
+func TestNodesStartAndDieAsTheFlightSays(t *testing.T) {
+	c := idle(t, geo.Vector{}, geo.Vector{}, geo.Vector{})
+	c.Flight.Nodes[0].Start = time.Hour
+	c.Flight.Nodes[1].Start = 1200 * time.Millisecond
+	c.Flight.Nodes[2].Death = 300 * time.Millisecond
+	l := start(t, c)
+	must(t, l.Await(t.Context(), 2))
+	if got, want := [3]State{l.State(1), l.State(2), l.State(3)}, [3]State{Waiting, Running, Killed}; got != want || l.Now() < 1200*time.Millisecond {
+		t.Errorf("the nodes are %v after %v, want %v", got, l.Now(), want)
 	}
 }
 

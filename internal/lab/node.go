@@ -101,6 +101,15 @@ func (l *Lab) with(number int, f func(*node) error) error {
 	return f(l.nodes[number-1])
 }
 
+// State is that of a node, and empty if there is no such node.
+func (l *Lab) State(number int) (s State) {
+	_ = l.with(number, func(n *node) error {
+		s = n.state
+		return nil
+	})
+	return s
+}
+
 // Kill destroys a node at once, with all that runs on it.
 func (l *Lab) Kill(number int) error {
 	return l.with(number, func(n *node) error {

@@ -13,6 +13,7 @@ type Counts struct {
 	reachable, held     int             // what an all-knowing router would have delivered, at once and by carrying
 	latencies           []time.Duration // of each delivered packet
 	airFrames, airBytes uint64
+	lag                 time.Duration
 
 	// From the first packet to the last, so that an idle warm-up flatters no protocol that is quiet when idle.
 	busyBytes uint64
@@ -27,11 +28,15 @@ func (c *Counts) Add(other Counts) {
 	c.reachable += other.reachable
 	c.held += other.held
 	c.latencies = append(c.latencies, other.latencies...)
+	c.lag = max(c.lag, other.lag)
 	c.airFrames += other.airFrames
 	c.airBytes += other.airBytes
 	c.busyBytes += other.busyBytes
 	c.busyTime += other.busyTime
 }
+
+// Lag is the longest by which a packet was sent after its time.
+func (c *Counts) Lag() time.Duration { return c.lag }
 
 // A Summary is Counts for people and scripts. Where the simulator has a key, it is the same.
 type Summary struct {

@@ -24,6 +24,7 @@ type trial struct {
 	lab     *lab.Lab
 	plan    []scenario.Packet
 	carrier carrier
+	awaited map[int]bool // by the node's index
 	readers sync.WaitGroup
 
 	mu     sync.Mutex // guards the rest
@@ -45,7 +46,7 @@ func Run(ctx context.Context, s *scenario.Scenario, c lab.Config, started func()
 	}
 	started()
 	plan := c.Flight.Packets
-	t := &trial{lab: l, plan: plan, sentAt: make([]time.Duration, len(plan)), seen: make([]bool, len(plan))}
+	t := &trial{lab: l, plan: plan, awaited: map[int]bool{}, sentAt: make([]time.Duration, len(plan)), seen: make([]bool, len(plan))}
 	t.carrier = newCarrier(l, &c, t.read)
 	err = t.fly(ctx, c.Flight.Duration)
 	t.carrier.close()
@@ -101,18 +102,34 @@ func (t *trial) onAir() (frames, bytes uint64) {
 
 func (t *trial) send(ctx context.Context, number int) error {
 	p := t.plan[number]
+	if err := cmp.Or(t.await(ctx, p.From), t.await(ctx, p.To)); err != nil {
+		return err
+	}
 	send, err := t.carrier.prepare(ctx, p)
 	if err != nil {
-		return err
+		if t.lab.State(p.From+1) != lab.Killed && t.lab.State(p.To+1) != lab.Killed {
+			return err
+		}
+		send = func([]byte) {} // it is lost with its node
 	}
 	payload := make([]byte, p.Size)
 	binary.BigEndian.PutUint32(payload, uint32(number))
 	t.mu.Lock()
 	t.sentAt[number] = t.lab.Now()
 	t.counts.sent++
+	t.counts.lag = max(t.counts.lag, t.sentAt[number]-p.Time)
 	t.mu.Unlock()
 	send(payload)
 	return nil
+}
+
+// await waits for a node's daemon, which may have been switched on just now.
+func (t *trial) await(ctx context.Context, node int) error {
+	if t.awaited[node] {
+		return nil
+	}
+	t.awaited[node] = true
+	return t.lab.Await(ctx, node+1)
 }
 
 // read counts what arrives on a socket of the node with that index, until the socket is closed.
