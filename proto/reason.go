@@ -24,13 +24,11 @@ const (
 // A packet that could not be carried.
 const (
 	NoFix       Reason = "no_fix"      // this node does not know where it is
-	NoNeighbor  Reason = "no_neighbor" // nobody is in range
 	NotFound    Reason = "not_found"   // nobody answered the look-up
-	Unreachable Reason = "unreachable" // a tour of the perimeter found no way on
+	Unreachable Reason = "unreachable" // no way on was found, in the time that it could wait
 	Loop        Reason = "loop"        // it came back to a relay that had sent it on
 	HopLimit    Reason = "hop_limit"
 	LinkFailed  Reason = "link_failed" // the next hop did not get it
-	Expired     Reason = "expired"     // it waited as long as it may
 	Duplicate   Reason = "duplicate"
 	HoldFull    Reason = "hold_full"  // no room for it to wait
 	QueueFull   Reason = "queue_full" // the link is slower than the traffic

@@ -38,7 +38,7 @@ type beacons struct {
 	recurAt   proto.Time // when the recurring beacon is due
 	answerAt  proto.Time // when an answer is due, or Never
 	asker     proto.ID   // whom that is for, or Broadcast for several
-	correctAt proto.Time // when a correction is due, or Never
+	correctAt proto.Time // when a correction, which is a beacon without reports, is due; or Never
 
 	lastAt, lastFullAt proto.Time
 	said               geo.Track // the last beacon's fix
@@ -86,14 +86,7 @@ func (r *router) reconsiderBeacon() {
 	}
 	strayed := r.use.drift && b.saidPrecise &&
 		b.said.After(r.now.Sub(b.lastAt)).Distance(r.self.track) > maxDrift*r.reach.metres
-	if strayed || r.self.precise() && !b.saidPrecise {
-		r.correctSoon()
-	}
-}
-
-// correctSoon schedules a correction: a short beacon, with the node's own news and no reports.
-func (r *router) correctSoon() {
-	if b := &r.beacons; b.correctAt == proto.Never {
+	if (strayed || r.self.precise() && !b.saidPrecise) && b.correctAt == proto.Never {
 		b.correctAt = r.soon()
 	}
 }
@@ -175,13 +168,10 @@ func (r *router) receiveBeacon(frame []byte) error {
 
 	listsUs := slices.ContainsFunc(b.Reports, func(report wire.Report) bool { return report.ID == r.cfg.ID })
 	listsAll := !b.Partial && len(b.Reports) < wire.MaxReports
-	switch {
-	case listsUs:
+	if listsUs {
 		r.excuseAnswer(e)
-	case b.Asking || inRange && listsAll:
+	} else if b.Asking || inRange && listsAll {
 		r.answer(e.id)
-	case met && r.use.reports: // it may not know of us
-		r.correctSoon()
 	}
 	return nil
 }
