@@ -28,6 +28,19 @@ Node N has the address 10.77.0.N. The lab needs root, and leaves the computer's 
 	}
 	cmd.AddCommand(labDemoCommand(), labUpCommand(), labListCommand(), labExecCommand(), labMoveCommand(),
 		labKillCommand(), labRestartCommand(), labDownCommand(), labRunCommand(), labCompareCommand())
+
+	var address string
+	cmd.Flags().Var(httpFlag{&address}, "http", "short for \"lab up --http `HOST:PORT`\", which serves the live map")
+	cmd.Args = cobra.NoArgs
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if address == "" {
+			return cmd.Help()
+		}
+		up := labUpCommand()
+		up.SetContext(cmd.Context())
+		_ = up.Flags().Set("http", address) // it has been checked
+		return up.RunE(up, nil)
+	}
 	return cmd
 }
 
@@ -47,6 +60,7 @@ func (f *labFlags) add(set *pflag.FlagSet, name string) {
 	set.StringVar(&f.protocol, "protocol", "", "the daemons' protocol, by `NAME` (default kimono)")
 	set.StringVar(&f.config.Pcap, "pcap", "", "write every frame on the air to `FILE`")
 	set.StringVar(&f.config.Logs, "logs", "", "keep the daemons' logs in `DIR`")
+	set.Var(httpFlag{&f.config.HTTP}, "http", "serve the live map at `HOST:PORT`; a bare port is on loopback")
 }
 
 func (f *labFlags) addDaemons(set *pflag.FlagSet) {
@@ -197,6 +211,9 @@ func keepLab(cmd *cobra.Command, c lab.Config, asJSON bool) error {
 	}
 	cmd.PrintErrf("The lab is up, until Ctrl-C. In another terminal, try: sudo %s lab exec%s 1 ping %v\n",
 		os.Args[0], name, lab.Address(len(c.Flight.Nodes)))
+	if url := l.MapURL(); url != "" {
+		cmd.PrintErrf("Its map is at %s\n", url)
+	}
 	select {
 	case <-cmd.Context().Done():
 	case <-l.Done():

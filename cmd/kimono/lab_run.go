@@ -62,8 +62,8 @@ With the same seed, the flight and the packets are those of "kimono sim run".`,
 	overrides := addLabScenarioFlags(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		c, protocols := e.flags.config, strings.Split(e.flags.protocol, ",")
-		if (series.runs > 1 || len(protocols) > 1) && c.Pcap+c.Logs != "" || series.jobs > 1 && c.Name != "" {
-			return usagef("--pcap and --logs take one run of one protocol, and --name one job")
+		if (series.runs > 1 || len(protocols) > 1) && c.Pcap+c.Logs != "" || series.jobs > 1 && c.Name+c.HTTP != "" {
+			return usagef("--pcap and --logs take one run of one protocol, and --name and --http one job")
 		}
 		args, e.daemonFlags = splitAtDash(cmd, args)
 		if e.scenario, err = loadLabScenario(overrides, args[0]); err != nil {

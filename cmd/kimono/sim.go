@@ -26,7 +26,7 @@ const maxSimRuns = 1_000_000
 
 func simCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "sim", Short: "Fly the daemon's routers in a simulator"}
-	cmd.AddCommand(simRunCommand(), simSweepCommand(), simMergeCommand(), kincolCommand("mode-cl", "kimono-spec"), kincolCommand("mode-cl-gpsr", "gpsr"))
+	cmd.AddCommand(simRunCommand(), simServeCommand(), simSweepCommand(), simMergeCommand(), kincolCommand("mode-cl", "kimono-spec"), kincolCommand("mode-cl-gpsr", "gpsr"))
 	return cmd
 }
 

@@ -15,6 +15,7 @@ import (
 
 	"github.com/kimononet/kimono/bpf"
 	"github.com/kimononet/kimono/internal/scenario"
+	"github.com/kimononet/kimono/internal/web"
 )
 
 // MaxNodes is the most that a lab has. They are numbered from 1.
@@ -38,6 +39,7 @@ type Config struct {
 
 	Pcap string    // a file for every frame on the air
 	Logs string    // a directory for the daemons' output, which otherwise goes with the lab
+	HTTP string    // the HOST:PORT of the live map, if there is to be one
 	News io.Writer // is told when a daemon fails
 }
 
@@ -47,6 +49,7 @@ type Lab struct {
 	dir     *directory
 	air     *air
 	capture *recorder
+	server  *web.Server
 	began   time.Time
 
 	ended   context.Context
@@ -83,6 +86,9 @@ func Start(ctx context.Context, c Config) (*Lab, error) {
 		return nil, err
 	}
 	l.workers.Go(l.serve)
+	if l.server != nil {
+		l.workers.Go(l.showMap)
+	}
 	return l, nil
 }
 
@@ -116,6 +122,9 @@ func ownCopy(f *scenario.Flight) *scenario.Flight {
 
 func (l *Lab) build(ctx context.Context) (err error) {
 	c := &l.config
+	if err := l.listenHTTP(); err != nil {
+		return err
+	}
 	if l.dir, err = claim(c.Name, c.Kimono); err != nil {
 		return err
 	}
@@ -161,6 +170,9 @@ func (l *Lab) dismantle() error {
 	l.end()
 	if l.dir != nil {
 		l.dir.control.Close()
+	}
+	if l.server != nil {
+		l.server.Close()
 	}
 	l.workers.Wait()
 	l.stopDaemons()

@@ -102,6 +102,8 @@ type Hop struct {
 	Step int    `json:"step"`           // hops with one step are shown together, as those of a flood are
 	Mode string `json:"mode,omitempty"` // a proto.Mode
 	Lost bool   `json:"lost,omitempty"`
+
+	Ends *[2][2]float64 `json:"ends,omitempty"` // where the two nodes were then; only in the Query's packet
 }
 
 // A Search is the spread of a route request, or of a look-up of a node's place.

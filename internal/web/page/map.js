@@ -1,0 +1,143 @@
+// One map: draws a pane of the scene, and says what is under a pixel.
+
+import { drawBelief } from "./belief.js";
+import { camera, toScreen } from "./camera.js";
+import { contextOf, inputById } from "./dom.js";
+import { drawField, drawLinks, drawScale, drawZones } from "./ground.js";
+import { label, lines, nodeMark, ring, warningMark } from "./marks.js";
+import { placeOf, scene } from "./scene.js";
+import { drawStory, Traffic } from "./traffic.js";
+
+/** @import {Pane, Point} from "./types.js" */
+/** @import {Canvas} from "./marks.js" */
+
+// With more nodes in view than this, they are drawn small and without their names.
+const crowd = 120;
+
+/**
+ * @param {Point} a
+ * @param {Point} b
+ */
+export const apart = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+
+/**
+ * @param {Point} p
+ * @param {{from: Point, to: Point}} segment
+ */
+function fromSegment(p, { from, to }) {
+  const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
+  const share = Math.min(1, Math.max(0, ((p[0] - from[0]) * dx + (p[1] - from[1]) * dy) / (dx * dx + dy * dy || 1)));
+  return apart(p, [from[0] + dx * share, from[1] + dy * share]);
+}
+
+/** @param {Point} pixel */
+const isInView = ([x, y]) => x > -40 && y > -40 && x < camera.width + 40 && y < camera.height + 40;
+
+export class MapView {
+  traffic = new Traffic();
+  /** @type {Map<number, Point>} */
+  #pixels = new Map();
+
+  /**
+   * @param {HTMLCanvasElement} canvas
+   * @param {number} index of its pane
+   */
+  constructor(canvas, index) {
+    this.canvas = canvas;
+    this.index = index;
+  }
+
+  /** @param {number} now */
+  draw(now) {
+    const { frame } = scene;
+    const pane = frame.panes[this.index];
+    if (!pane) return;
+    const g = contextOf(this.canvas, camera.width, camera.height);
+    const pixels = (this.#pixels = new Map([...scene.nodes].map(([key, node]) => [key, toScreen(placeOf(node, now))])));
+    const story = pane.packets?.find((p) => p.number === scene.packet && p.story);
+    const byQuality = inputById("layer-quality").checked;
+
+    drawField(g, frame.sim?.area);
+    drawZones(g, pane.roles ?? [], pixels);
+    if (byQuality || inputById("layer-links").checked) drawLinks(g, pane.links ?? frame.links ?? [], pixels, byQuality);
+    if (pane.belief?.key === scene.node) drawBelief(g, pane.belief, pixels);
+    this.traffic.drawPaths(g, pixels, inputById("layer-control").checked);
+    this.#drawNodes(g, pane);
+    this.traffic.drawPackets(g, pixels);
+    if (story) {
+      this.#veil(g);
+      drawStory(g, story);
+    }
+    drawScale(g);
+  }
+
+  /**
+   * Pales all that has been drawn.
+   * @param {Canvas} g
+   */
+  #veil(g) {
+    Object.assign(g, { globalCompositeOperation: "destination-out", fillStyle: "rgb(0 0 0 / 60%)" });
+    g.fillRect(0, 0, camera.width, camera.height);
+    g.globalCompositeOperation = "source-over";
+  }
+
+  /**
+   * @param {Canvas} g
+   * @param {Pane} pane
+   */
+  #drawNodes(g, pane) {
+    const shown = [...this.#pixels].filter(([, at]) => isInView(at));
+    const size = shown.length > crowd ? 4 : 7;
+    const roles = new Map(pane.roles?.map((role) => [role.key, role.name]));
+    const alerts = new Map(scene.frame.alerts?.map((alert) => [alert.key, alert.brief]));
+    for (const [key, at] of shown) {
+      const node = scene.nodes.get(key);
+      if (!node) continue;
+      const [x, y] = at;
+      const [selected, alert] = [key === scene.node, alerts.get(key)];
+      nodeMark(g, node, at, node.home || selected ? 7 : size, roles.get(key));
+      if (selected) drawSelection(g, at, node.bearing);
+      if (size === 7 || node.home || selected || alert) {
+        const remark = node.home ? (scene.frame.sim ? " · sink" : " · here") : node.guessed ? " · no fix" : "";
+        const age = scene.frame.sim || node.home || alert ? "" : ` · ${node.age}`;
+        label(g, node.name + remark + age, [x, y + (selected || node.home || roles.get(key) ? 23 : 17)], selected || node.home ? "text" : "dim");
+      }
+      if (alert) {
+        warningMark(g, [x, y - 22]);
+        label(g, alert, [x, y - 38], "bad", "center", 700);
+      }
+    }
+  }
+
+  /**
+   * What is nearest to a pixel: a node or a packet, or failing those a packet's path.
+   * @param {Point} pixel
+   * @param {number} reach in pixels
+   * @returns {{node?: number, packet?: number}}
+   */
+  hit(pixel, reach) {
+    let [found, least] = [{}, reach];
+    for (const [node, at] of this.#pixels) {
+      if (apart(pixel, at) < least) [found, least] = [{ node }, apart(pixel, at)];
+    }
+    const onNode = least < reach * 0.6; // a packet that passes over a node must not steal a drag
+    for (const target of onNode ? [] : this.traffic.targets) {
+      const distance = fromSegment(pixel, target) + (target.from === target.to ? 0 : reach * 0.6);
+      if (distance < least) [found, least] = [{ packet: target.number }, distance];
+    }
+    return found;
+  }
+}
+
+/**
+ * A ring with a tick at the node's bearing, which a node at rest has too.
+ * @param {Canvas} g
+ * @param {Point} at
+ * @param {number} bearing
+ */
+function drawSelection(g, [x, y], bearing) {
+  const pen = /** @type {const} */ ({ colour: "accent", width: 2 });
+  const [sin, cos] = [Math.sin((bearing * Math.PI) / 180), Math.cos((bearing * Math.PI) / 180)];
+  ring(g, pen, [x, y], 14);
+  lines(g, pen, [[[x + 14 * sin, y - 14 * cos], [x + 21 * sin, y - 21 * cos]]]);
+}
