@@ -95,6 +95,9 @@ func watch(ctx context.Context, name string, changed func(Interface) error) erro
 		if u.Family != unix.AF_UNSPEC || now.Name != name && now.Index != last.Index {
 			continue // another device, or a bridge's news of its port
 		}
+		if u.Header.Type == unix.RTM_NEWLINK && now.MTU == 0 {
+			continue // an event of the old wireless extensions, which names the device and says no more of it
+		}
 		if u.Header.Type == unix.RTM_DELLINK || now.Name != name {
 			now = Interface{Name: name}
 		}
