@@ -5,7 +5,7 @@ SUDO    ?= $(if $(filter 0,$(shell id -u)),,sudo)
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo devel)
 COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 
-.PHONY: build test fuzz soak lint generate demo compare paper clean
+.PHONY: build test fuzz soak lint generate demo compare paper delivery clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X main.version=$(VERSION) -X main.commit=$(COMMIT)' -o bin/kimono ./cmd/kimono
@@ -46,6 +46,10 @@ compare: build
 # Regenerates the tables and plots of docs/paper.md.
 paper:
 	$(GO) run ./internal/sim/paper docs
+
+# Regenerates the simulator's tables in docs/delivery.md.
+delivery:
+	$(GO) run ./internal/sim/delivery docs/delivery.md
 
 clean:
 	rm -rf bin
