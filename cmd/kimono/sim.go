@@ -136,6 +136,7 @@ func showSimProgress(b *sim.Batch) (stop func()) {
 	b.Progress = func(flown time.Duration) {
 		if unshown.Add(flown.Milliseconds()); time.Since(start) > time.Second {
 			_ = bar.Add64(unshown.Swap(0)) // a bar that cannot be drawn is no reason to stop
+			_ = bar.RenderBlank()          // Add64 draws nothing until a whole percent has passed
 		}
 	}
 	return func() { _ = bar.Clear() }
