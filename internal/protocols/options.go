@@ -68,7 +68,7 @@ func checkOption(name, value string) error {
 		if known = append(known, p.options...); !slices.Contains(p.options, name) {
 			continue
 		}
-		_, err := p.new(proto.Config{ID: 1, Rand: rand.New(rand.NewPCG(0, 0)), Options: Options{name: value}})
+		_, err := p.new(proto.Config{ID: 1, Range: 100, Rand: rand.New(rand.NewPCG(0, 0)), Options: Options{name: value}})
 		if err == nil {
 			return nil
 		}
