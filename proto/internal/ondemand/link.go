@@ -15,7 +15,8 @@ const (
 	replyTries = 4
 	replyWait  = 100 * time.Millisecond
 
-	maxHelloLifetime = 10 * time.Minute
+	// MaxHelloLifetime is the most that a neighbour's hello is believed for.
+	MaxHelloLifetime = 10 * time.Minute
 )
 
 // links is what the node knows of its neighbours (§6.8 to §6.10).
@@ -73,7 +74,7 @@ func (ls *links) quietest() (quietest *link) {
 
 // Hear notes a sign of life from a neighbour, which promises another within patience.
 func (n *Node) Hear(id proto.ID, patience time.Duration) {
-	n.hear(id).patience = min(patience, maxHelloLifetime)
+	n.hear(id).patience = min(patience, MaxHelloLifetime)
 }
 
 func (n *Node) hear(id proto.ID) *link {
@@ -147,10 +148,13 @@ func (n *Node) helloDeadline() proto.Time {
 	return proto.Never
 }
 
-// postponeHello follows any broadcast, which does a hello's job. The interval is a little short,
-// so that AllowedHelloLoss of them fit in their lifetime, and so that neighbours drift apart.
-func (n *Node) postponeHello() {
-	n.links.helloAt = n.Now.Add(n.Params.HelloInterval*19/20 - n.Jitter(n.Params.HelloInterval/10))
+// postponeHello follows any broadcast, which does a hello's job.
+func (n *Node) postponeHello() { n.links.helloAt = n.Now.Add(n.HelloGap()) }
+
+// HelloGap is the time until the next hello. It is a little short of the interval, so that
+// AllowedHelloLoss of them fit in their lifetime, and random, so that neighbours drift apart.
+func (n *Node) HelloGap() time.Duration {
+	return n.Params.HelloInterval*19/20 - n.Jitter(n.Params.HelloInterval/10)
 }
 
 func (n *Node) sendHello() {
