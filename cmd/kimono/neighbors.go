@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -21,6 +22,10 @@ func neighborsCommand() *cobra.Command {
 			return err
 		}
 		return printResult(cmd, *asJSON, append([]control.Neighbor{}, reply.Neighbors...), func(w io.Writer) {
+			if slices.ContainsFunc(reply.Neighbors, func(n control.Neighbor) bool { return n.Hops > 0 }) {
+				writeRoutes(w, reply.Neighbors)
+				return
+			}
 			fmt.Fprintln(w, "ID\tKNOWN\tDISTANCE\tBEARING\tSPEED\tSIGNAL\tAGE\tIN RANGE FOR")
 			for _, n := range reply.Neighbors {
 				writeNeighbor(w, n)
@@ -28,6 +33,18 @@ func neighborsCommand() *cobra.Command {
 		})
 	}
 	return cmd
+}
+
+// writeRoutes is the table for a protocol that keeps routes, and knows no other node's position.
+func writeRoutes(w io.Writer, all []control.Neighbor) {
+	fmt.Fprintln(w, "ID\tVIA\tHOPS\tSIGNAL\tAGE")
+	for _, n := range all {
+		route := "-\t-"
+		if n.Hops > 0 {
+			route = fmt.Sprintf("%v\t%d", n.Via, n.Hops)
+		}
+		fmt.Fprintf(w, "%v\t%s\t%s\t%s\n", n.ID, route, formatSignal(n.Signal), formatSeconds(n.Age))
+	}
 }
 
 func writeNeighbor(w io.Writer, n control.Neighbor) {

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/protocols"
 )
 
 func statusCommand() *cobra.Command {
@@ -35,7 +36,7 @@ func writeStatus(w io.Writer, s *control.Status) {
 		fmt.Fprintf(w, "gateway to\t%v\n", p)
 	}
 	fmt.Fprintf(w, "uptime\t%s\n", formatSeconds(s.Uptime))
-	fmt.Fprintf(w, "protocol\t%s, range %.0f m, a beacon every %s\n", s.Protocol, s.Range, formatSeconds(s.Beacon))
+	writeProtocol(w, s)
 	fmt.Fprintf(w, "link\t%s on %s, %s, MTU %d\n", s.Link.Kind, s.Link.Interface, s.Link.State, s.Link.MTU)
 	writeRadio(w, s.Link)
 	fmt.Fprintf(w, "filter\t%s%s\n", cmp.Or(s.Link.Filter, "-"), aside(s.Link.FilterNote))
@@ -45,8 +46,22 @@ func writeStatus(w io.Writer, s *control.Status) {
 	fmt.Fprintf(w, "neighbors\t%d in range\n", s.Neighbors)
 	fmt.Fprintf(w, "waiting\t%d held; queued: %d control, %d communication, %d regular\n",
 		s.Held, s.Queued["control"], s.Queued["communication"], s.Queued["regular"])
+	if len(s.Details) > 0 {
+		writeCounts(w, s.Protocol, s.Details)
+	}
 	writeCounts(w, "counters", s.Counters)
 	writeCounts(w, "drops", s.Drops)
+}
+
+func writeProtocol(w io.Writer, s *control.Status) {
+	if protocols.Geographic(s.Protocol) {
+		fmt.Fprintf(w, "protocol\t%s, range %.0f m, a beacon every %s\n", s.Protocol, s.Range, formatSeconds(s.Beacon))
+	} else {
+		fmt.Fprintf(w, "protocol\t%s, hello interval %s\n", s.Protocol, formatSeconds(s.Beacon))
+	}
+	if s.Role != "" {
+		fmt.Fprintf(w, "role\t%s\n", s.Role)
+	}
 }
 
 func aside(note string) string {
@@ -67,13 +82,13 @@ func formatFix(f control.Fix) string {
 	return text
 }
 
-func writeCounts[Name ~string](w io.Writer, title string, counts map[Name]uint64) {
+func writeCounts[Name ~string, Value uint64 | string](w io.Writer, title string, counts map[Name]Value) {
 	if len(counts) == 0 {
 		fmt.Fprintf(w, "\nno %s\n", title)
 		return
 	}
 	fmt.Fprintf(w, "\n%s\n", title)
 	for _, name := range slices.Sorted(maps.Keys(counts)) {
-		fmt.Fprintf(w, "  %s\t%d\n", name, counts[name])
+		fmt.Fprintf(w, "  %s\t%v\n", name, counts[name])
 	}
 }

@@ -16,6 +16,7 @@ func upCommand() *cobra.Command {
 		Long: "Up joins the mesh on an interface, and makes a TUN device that carries IP across it.\n" +
 			"It runs until SIGINT or SIGTERM, and leaves nothing behind.",
 		Example: "  sudo kimono up wlan0 --position gpsd --address 10.77.0.3/24\n" +
+			"  sudo kimono up wlan0 --protocol aodv --address 10.77.0.3/24\n" +
 			"  sudo kimono up --config kimono.toml",
 		Args: cobra.MaximumNArgs(1),
 	}

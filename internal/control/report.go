@@ -23,6 +23,9 @@ type Status struct {
 	Neighbors int            `json:"neighbors"` // those in range
 	Held      int            `json:"held"`
 
+	Role    string            `json:"role,omitempty"`
+	Details map[string]string `json:"details,omitempty"` // the protocol's own state
+
 	Queued   map[string]int          `json:"queued"`
 	Counters map[string]uint64       `json:"counters"`
 	Drops    map[proto.Reason]uint64 `json:"drops"`
@@ -72,6 +75,8 @@ type Neighbor struct {
 	InRange bool     `json:"in_range"`
 	Age     float64  `json:"age_s"`
 	Signal  *int     `json:"signal_dbm,omitempty"`
+	Via     proto.ID `json:"via,omitempty"` // the next hop, where the protocol keeps routes
+	Hops    int      `json:"hops,omitempty"`
 	*Relation
 }
 

@@ -29,6 +29,7 @@ type Config struct {
 	Beacon    time.Duration
 	Hold      time.Duration
 	Protocol  string
+	Options   protocols.Options
 	Link      string
 	EtherType uint16
 	UDPPort   uint16
@@ -74,6 +75,8 @@ func settings() []setting {
 			set: func(c *Config, v string) error { return setDuration(&c.Hold, v, time.Millisecond, 10*time.Minute) }},
 		{name: "protocol", preset: protocols.Default, usage: "the routing protocol's `NAME`: " + strings.Join(protocols.Names(), ", "),
 			set: func(c *Config, v string) error { return setChoice(&c.Protocol, v, protocols.Names()) }},
+		{name: "option", list: true, usage: "a setting of the protocol's own, as `KEY=VALUE` such as local-repair=off",
+			set: func(c *Config, v string) error { return c.Options.Set(v) }},
 		{name: "link", preset: "ether", usage: "the `KIND` of link: ether, or udp where raw sockets do not work",
 			set: func(c *Config, v string) error { return setChoice(&c.Link, v, []string{"ether", "udp"}) }},
 		{name: "ethertype", preset: fmt.Sprintf("%#04x", link.DefaultEtherType), usage: "the ether link's EtherType `NUMBER`", set: setEtherType},

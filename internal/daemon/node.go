@@ -90,7 +90,7 @@ func (n *node) makeEngine(l link.Link) (err error) {
 	var seed [32]byte
 	crand.Read(seed[:]) //nolint:errcheck // it never fails
 	router := proto.Config{
-		ID: n.id, Gateway: n.Gateway, Range: n.Range, Beacon: n.Beacon, Hold: n.Hold,
+		ID: n.id, Gateway: n.Gateway, Range: n.Range, Beacon: n.Beacon, Hold: n.Hold, Options: n.Options,
 		Rand: rand.New(rand.NewChaCha8(seed)), LinkAcks: l.Acks(),
 	}
 	n.surveyor = n.newSurveyor()
@@ -100,6 +100,9 @@ func (n *node) makeEngine(l link.Link) (err error) {
 		if all, ok := nic.Broadcast(p); ok {
 			engine.Broadcasts = append(engine.Broadcasts, all)
 		}
+	}
+	if unused := n.Options.Unused(n.Protocol); len(unused) > 0 {
+		n.log.Warn("some options are for other protocols, and do nothing here", "protocol", n.Protocol, "options", unused)
 	}
 	if engine.Router, err = protocols.New(n.Protocol, router); err != nil {
 		return err

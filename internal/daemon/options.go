@@ -9,6 +9,8 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/kimononet/kimono/internal/position"
+	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/internal/tomlfile"
 )
 
@@ -83,6 +85,9 @@ func (o *Options) merge(iface []string, check func(*Config) error) (Config, erro
 		if err := s.apply(&c, v); err != nil {
 			return Config{}, UsageError{fmt.Errorf("%s %q: %w", s.name, strings.Join(v, " "), err)}
 		}
+	}
+	if c.Position == nil && !protocols.Geographic(c.Protocol) {
+		c.Position, _ = position.Parse("none")
 	}
 	if err := check(&c); err != nil {
 		return Config{}, UsageError{err}

@@ -37,6 +37,7 @@ range = 300
 beacon = "2s"
 hold = "1m"
 protocol = "gpsr"
+option = ["hellos=always", "hello-loss=3"]
 link = "udp"
 ethertype = 0x88b6
 udp-port = 6000
@@ -46,9 +47,10 @@ http = 8080
 `
 
 func TestAFlagWinsOverItsKeyAndAKeyOverTheDefault(t *testing.T) {
-	const fromFile = "{wlan1 static:47,8 [10.77.0.3/24 fd00::3/64] [0.0.0.0/0] [192.168.0.0/16] 300 2s 1m0s gpsr udp 34998 6000 mesh0 /run/k.sock 127.0.0.1:8080 <nil> }"
+	const fromFile = "{wlan1 static:47,8 [10.77.0.3/24 fd00::3/64] [0.0.0.0/0] [192.168.0.0/16] 300 2s 1m0s gpsr map[hello-loss:3 hellos:always] udp 34998 6000 mesh0 /run/k.sock { 0 0 0 <nil> 0} auto 127.0.0.1:8080 <nil> }"
 	for _, c := range []struct{ text, args, want string }{
-		{"", "wlan0 --position none", "{wlan0 none [] [] [] 150 0s 10s kimono ether 34997 5000 kimono0 /run/kimono/kimono.sock  <nil> }"},
+		{"", "wlan0 --position none", "{wlan0 none [] [] [] 150 0s 10s kimono map[] ether 34997 5000 kimono0 /run/kimono/kimono.sock { 0 0 0 <nil> 0} auto  <nil> }"},
+		{"", "wlan0 --protocol aodv --option hellos=always", "{wlan0 none [] [] [] 150 0s 10s aodv map[hellos:always] ether 34997 5000 kimono0 /run/kimono/kimono.sock { 0 0 0 <nil> 0} auto  <nil> }"},
 		{everyKey, "", fromFile},
 		{"\ufeff" + strings.NewReplacer("\n", "\r\n", "udp-port", "UDP_Port", `"udp"`, `"UDP"`).Replace(everyKey), "", fromFile},
 		{everyKey, "wlan0 --range 150 --address 10.0.0.1/8 --address 10.0.0.2/8",
@@ -78,6 +80,7 @@ func TestAMistakeSaysWhereItIsAndWhatWouldDo(t *testing.T) {
 		{"range = 5\nRange = 6", valid, "k.toml:1: range = 5: is given twice"},
 		{"beacon = 5", valid, `k.toml:1: beacon = 5: must be from 10ms to 240s, with its unit`},
 		{"address = [\n'10.0.0.1/8',\n'10.0.0.2']", valid, "k.toml:3: address = '10.0.0.2': must be an IP address and the length"},
+		{"option = [\n'hellos=always',\n'hello-loss=1']", valid, "k.toml:3: option = 'hello-loss=1': must be a whole number from 2"},
 		{"link = udp", valid, "k.toml:1: link = udp: "},
 		{"", valid + "--config absent.toml", "absent.toml: no such file"},
 		{"", valid + "--protocol ospf", "must be one of kimono"},

@@ -21,7 +21,7 @@ func (n *node) status(s *l2.Snapshot) *control.Status {
 		TUN: n.TUN, Addresses: n.addresses, Gateway: append([]netip.Prefix{}, n.Gateway...),
 		Link:  control.Link{Interface: n.Interface, Kind: n.Link, State: linkState(*radio), MTU: radio.MTU, Filter: s.Link.Filter},
 		Fix:   control.Fix{Source: n.Position.String(), State: s.Router.FixState, Condition: n.Position.Condition()},
-		Range: s.Router.Range, Beacon: seconds(s.Router.Beacon), Held: s.Router.Held,
+		Range: s.Router.Range, Beacon: seconds(s.Router.Beacon), Held: s.Router.Held, Role: s.Router.Role,
 
 		Queued: map[string]int{"control": s.Queued[0], "communication": s.Queued[1], "regular": s.Queued[2]},
 		Counters: map[string]uint64{
@@ -32,6 +32,10 @@ func (n *node) status(s *l2.Snapshot) *control.Status {
 		Drops: s.Drops, Key: n.keyStatus(),
 	}
 	n.addRadio(status, s.Link)
+	status.Details = map[string]string{}
+	for _, d := range s.Router.Details {
+		status.Details[d.Name] = d.Value
+	}
 	if s.Link.Fallback != nil {
 		status.Link.FilterNote = s.Link.Fallback.Error()
 	}
@@ -57,7 +61,7 @@ func (n *node) status(s *l2.Snapshot) *control.Status {
 func neighbors(known []proto.Neighbor) []control.Neighbor {
 	all := make([]control.Neighbor, len(known))
 	for i, n := range known {
-		all[i] = control.Neighbor{ID: n.ID, Heard: n.Heard, InRange: n.InRange, Age: seconds(n.Age)}
+		all[i] = control.Neighbor{ID: n.ID, Heard: n.Heard, InRange: n.InRange, Age: seconds(n.Age), Via: n.Via, Hops: n.Hops}
 		if n.Located {
 			all[i].Relation = &control.Relation{Motion: motion(n.Fix), Distance: round(n.Distance, 2), Bearing: degrees(n.Bearing)}
 			if n.Remaining != proto.Forever {

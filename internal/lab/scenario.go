@@ -30,6 +30,9 @@ func (c *Config) Adopt(s *scenario.Scenario, f *scenario.Flight) error {
 	if s.Router.Hold != proto.DefaultHold {
 		flags = append(flags, "--hold", s.Router.Hold.String())
 	}
+	if len(s.Router.Options) > 0 {
+		flags = append(flags, "--option", s.Router.Options.String())
+	}
 	c.Flags = append(flags, c.Flags...) // the user's come last, and win
 	return c.Check()
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/aodv"
 	"github.com/kimononet/kimono/proto/gpsr"
+	"github.com/kimononet/kimono/proto/kspr"
 )
 
 // Default is the protocol that runs when none is named.
@@ -23,6 +24,7 @@ var all = []struct {
 	{"kimono-spec", geographic(gpsr.Spec), gpsr.Options()},
 	{"gpsr", geographic(gpsr.OneHop), gpsr.Options()},
 	{"aodv", aodv.New, aodv.Options()},
+	{"kspr", kspr.New, kspr.Options()},
 }
 
 func geographic(p gpsr.Protocol) func(proto.Config) (proto.Router, error) {
