@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/kimononet/kimono/internal/figures"
 	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/internal/sim"
 	"github.com/kimononet/kimono/internal/sim/report"
@@ -39,10 +40,6 @@ func main() {
 
 // regenerate writes nothing until every run is done.
 func regenerate(docs string) error {
-	page, err := os.ReadFile(filepath.Join(docs, "paper.md"))
-	if err != nil {
-		return err
-	}
 	log.Print("the paper's scenario")
 	summaries, err := fly([]sim.Point{{Scenario: scenario.Paper()}}, headlineRuns)
 	if err != nil {
@@ -59,7 +56,7 @@ func regenerate(docs string) error {
 		chart.Title, chart.XLabel = fmt.Sprintf("Delivery in the paper's scenario, %d runs a point", sweepRuns), s.axis
 		blocks[s.setting], files[filepath.Join("paper", s.setting+".svg")] = sweepTable(summaries), chart.SVG()
 	}
-	if files["paper.md"], err = fill(string(page), blocks); err != nil {
+	if err := figures.Update(filepath.Join(docs, "paper.md"), blocks); err != nil {
 		return err
 	}
 	return errors.Join(write(docs, files), missed)
@@ -91,21 +88,6 @@ func fly(points []sim.Point, runs int) ([]report.Summary, error) {
 	batch := sim.Batch{Points: points, Protocols: compared, Seed: 1, Runs: runs}
 	err := batch.Run(context.Background(), tally.Add)
 	return tally.Summaries(), err
-}
-
-// fill puts each block between its two marks.
-func fill(page string, blocks map[string]string) ([]byte, error) {
-	const end = "<!-- end -->"
-	for name, block := range blocks {
-		start := "<!-- generated: " + name + " -->\n"
-		before, rest, _ := strings.Cut(page, start)
-		_, after, found := strings.Cut(rest, end)
-		if !found {
-			return nil, fmt.Errorf("paper.md lacks %q, or the %q after it", start, end)
-		}
-		page = before + start + block + end + after
-	}
-	return []byte(page), nil
 }
 
 func write(docs string, files map[string][]byte) error {

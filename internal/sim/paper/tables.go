@@ -3,8 +3,8 @@ package main
 import (
 	"fmt"
 	"slices"
-	"strings"
 
+	"github.com/kimononet/kimono/internal/figures"
 	"github.com/kimononet/kimono/internal/sim/report"
 )
 
@@ -15,32 +15,24 @@ var published = map[string][]string{
 	"kimono-spec": {"the paper, two hops", "90.1%", "4.3", "80.4%", "23.2%"},
 }
 
-func row(cells ...string) string { return "| " + strings.Join(cells, " | ") + " |\n" }
-
-func header(cells ...string) string {
-	return row(cells...) + strings.Repeat("|---", len(cells)) + "|\n"
-}
-
-func code(name string) string { return "`" + name + "`" }
-
 func headline(summaries []report.Summary) string {
-	table := header("", "delivered", "data transmissions a packet", "greedy", "control share of frames", "control kB a run", "median ms", "99th percentile ms")
+	table := figures.Header("", "delivered", "data transmissions a packet", "greedy", "control share of frames", "control kB a run", "median ms", "99th percentile ms")
 	for _, s := range summaries {
 		if cells, ok := published[s.Protocol]; ok {
-			table += row(slices.Concat(cells, make([]string, 3))...)
+			table += figures.Row(slices.Concat(cells, make([]string, 3))...)
 		}
-		table += row(code(s.Protocol), s.DeliveryText(), fmt.Sprintf("%.1f", s.DataPerPacket()), report.Percent(s.Greedy), report.Percent(s.Overhead()),
+		table += figures.Row(figures.Code(s.Protocol), s.DeliveryText(), fmt.Sprintf("%.1f", s.DataPerPacket()), report.Percent(s.Greedy), report.Percent(s.Overhead()),
 			fmt.Sprintf("%.0f", s.PerRun(s.ControlBytes)/1000), fmt.Sprint(s.LatencyP50), fmt.Sprint(s.LatencyP99))
 	}
 	blank := make([]string, 6)
-	return table + row(append([]string{"ceiling", report.Percent(summaries[0].Ceiling)}, blank...)...) +
-		row(append([]string{"ceiling with hold", report.Percent(summaries[0].CeilingHeld)}, blank...)...)
+	return table + figures.Row(append([]string{"ceiling", report.Percent(summaries[0].Ceiling)}, blank...)...) +
+		figures.Row(append([]string{"ceiling with hold", report.Percent(summaries[0].CeilingHeld)}, blank...)...)
 }
 
 func losses(summaries []report.Summary) string {
-	table := header("protocol", "sent", "not delivered")
+	table := figures.Header("protocol", "sent", "not delivered")
 	for _, s := range summaries {
-		table += row(code(s.Protocol), fmt.Sprint(s.Sent), s.LossText())
+		table += figures.Row(figures.Code(s.Protocol), fmt.Sprint(s.Sent), s.LossText())
 	}
 	return table
 }
@@ -48,15 +40,15 @@ func losses(summaries []report.Summary) string {
 func sweepTable(summaries []report.Summary) string {
 	names := []string{summaries[0].Setting}
 	for _, protocol := range compared {
-		names = append(names, code(protocol))
+		names = append(names, figures.Code(protocol))
 	}
-	table := header(append(names, "ceiling", "with hold")...)
+	table := figures.Header(append(names, "ceiling", "with hold")...)
 	for point := range slices.Chunk(summaries, len(compared)) {
 		cells := []string{point[0].Value}
 		for _, s := range point {
 			cells = append(cells, s.DeliveryText())
 		}
-		table += row(append(cells, report.Percent(point[0].Ceiling), report.Percent(point[0].CeilingHeld))...)
+		table += figures.Row(append(cells, report.Percent(point[0].Ceiling), report.Percent(point[0].CeilingHeld))...)
 	}
 	return table
 }
