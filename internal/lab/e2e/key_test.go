@@ -104,26 +104,31 @@ func TestARecordingIsDroppedBeforeAndAfterARestart(t *testing.T) {
 	c := arranged(t, lab.Line, 2)
 	c.Key = true
 	m := start(t, c)
+	m.route(1, 2)
 	heard := m.record(2)
-	m.ping(1, lab.Address(2))
 	s := m.stream(1, 2, 7)
 	for range 10 {
 		s.send(100)
 	}
 	s.awaitAll()
-	testenv.Eventually(t, "they are recorded", func() bool { return len(heard()) > 10 })
+	testenv.Eventually(t, "they are recorded", func() bool { return len(heard()) >= 10 })
 
 	recording, air := heard(), m.jammer(1)
-	for range 2 {
+	replay := func() {
 		before := m.status(2)
 		air.send(2, recording...)
 		testenv.Eventually(t, "node 2 has dropped them", func() bool {
 			drops := m.status(2).Drops
-			return drops[seal.Replayed]+drops[seal.Unverified] >= before.Drops[seal.Replayed]+10
+			return drops[seal.Replayed] >= before.Drops[seal.Replayed]+10
 		})
-		s.awaitAll() // each once
-		must(t, m.Restart(2))
+		if got := m.status(2).Counters["packets_delivered"] - before.Counters["packets_delivered"]; got != 0 {
+			t.Errorf("node 2 delivered %d packets, want none", got)
+		}
 	}
+	replay()
+	must(t, m.Restart(2))
+	m.route(2, 1)
+	replay()
 }
 
 func TestAKeyChangesUnderTrafficWithNoRestartAndNoLoss(t *testing.T) {

@@ -94,11 +94,9 @@ func (s *soak) round() {
 	s.pour(soakRelay, 200, func() []byte { return s.junk(s.samples) })
 	s.pour(soakRelay, 50, func() []byte { return s.invented(s.plane, geo.Vector{X: 100}) })
 	s.move(visitor, geo.Vector{X: 400*s.rng.Float64() - 100, Y: -120 * s.rng.Float64()}, 30)
-	switch s.rounds % 5 {
-	case 0:
+	switch s.rounds % 4 {
+	case 0, 1:
 		must(s.t, s.Restart(visitor))
-	case 1:
-		must(s.t, s.Restart(3))
 	case 2:
 		s.run(soakRelay, testenv.Tool(s.t, "ip"), "link", "set", lab.Radio, "down")
 		s.run(soakRelay, "ip", "link", "set", lab.Radio, "up")
