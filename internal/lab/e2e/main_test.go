@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io/fs"
 	"os"
@@ -46,6 +47,7 @@ func runTests(m *testing.M) (status int) {
 	}
 	defer os.RemoveAll(scratch)
 	os.Setenv("GORACE", "atexit_sleep_ms=0 log_path="+filepath.Join(scratch, "race"))
+	_ = flag.Set("test.parallel", "4") // these tests mostly wait; a -parallel on the command line still wins
 	status = m.Run()
 	reports, _ := filepath.Glob(filepath.Join(scratch, "race.*"))
 	for _, path := range reports {
