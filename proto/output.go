@@ -7,6 +7,7 @@ type Output struct {
 	Packets []Packet // to deliver on this node
 	Drops   []Drop
 	Events  []Event
+	Leases  []Lease // from a Delegator
 
 	bytes []byte
 }
@@ -52,7 +53,8 @@ func (o *Output) Notify(e Event) { o.Events = append(o.Events, e) }
 
 // Reset empties o for use again.
 func (o *Output) Reset() {
-	o.Frames, o.Packets, o.Drops, o.Events, o.bytes = o.Frames[:0], o.Packets[:0], o.Drops[:0], o.Events[:0], o.bytes[:0]
+	o.Frames, o.Packets, o.Drops, o.Events = o.Frames[:0], o.Packets[:0], o.Drops[:0], o.Events[:0]
+	o.Leases, o.bytes = o.Leases[:0], o.bytes[:0]
 }
 
 func (o *Output) keep(b []byte) []byte {

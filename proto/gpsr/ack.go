@@ -54,9 +54,16 @@ type outbox struct {
 }
 
 type sentFrame struct {
-	token wire.Token
-	at    proto.Time
-	bytes []byte
+	token  wire.Token
+	byHost bool // it left under a lease
+	at     proto.Time
+	bytes  []byte
+}
+
+// precedes reports whether f surely left before g, which follows it in an outbox. The host tells of
+// the frames that it has relayed a little late, so their order among our own is not exact.
+func (f *sentFrame) precedes(g *sentFrame) bool {
+	return f.byHost == g.byHost || g.at.Sub(f.at) > minAckWait/2
 }
 
 func newAcks() acks {
@@ -130,10 +137,19 @@ func (r *router) outbox(to proto.ID) *outbox {
 	return idle
 }
 
-// awaitAck keeps a frame that has just left, until the neighbour acknowledges it.
-func (r *router) awaitAck(to proto.ID, frame []byte) {
+// buffer is empty room for a frame.
+func (a *acks) buffer() (b []byte) {
+	if last := len(a.spare) - 1; last >= 0 {
+		b, a.spare = a.spare[last], a.spare[:last]
+	}
+	return b
+}
+
+// awaitAck keeps a frame that has just left, and is in a buffer, until the neighbour acknowledges it.
+func (r *router) awaitAck(to proto.ID, frame []byte, byHost bool) {
 	a := &r.acks
-	if r.cfg.LinkAcks || a.unacked == maxUnacked {
+	if a.unacked == maxUnacked {
+		a.spare = append(a.spare, frame[:0])
 		return
 	}
 	o := r.outbox(to)
@@ -142,11 +158,7 @@ func (r *router) awaitAck(to proto.ID, frame []byte) {
 			o.silentSince = r.now
 		}
 	}
-	var buffer []byte
-	if last := len(a.spare) - 1; last >= 0 {
-		buffer, a.spare = a.spare[last], a.spare[:last]
-	}
-	o.frames = append(o.frames, sentFrame{wire.TokenOf(frame), r.now, append(buffer, frame...)})
+	o.frames = append(o.frames, sentFrame{wire.TokenOf(frame), byHost, r.now, frame})
 	a.unacked++
 }
 
@@ -182,15 +194,20 @@ func (r *router) receiveAck(frame []byte) error {
 		if i < 0 {
 			continue
 		}
-		for _, lost := range o.frames[settled : settled+i] {
-			r.resend(lost)
-		}
 		f := o.frames[settled+i]
+		pending := slices.DeleteFunc(o.frames[settled:settled+i], func(earlier sentFrame) bool {
+			if earlier.precedes(&f) {
+				r.resend(earlier)
+			}
+			return earlier.precedes(&f)
+		})
 		if settled == 0 && o.strikes == 0 {
 			e.link.roundTrip.sample(r.now.Sub(f.at))
 		}
 		r.acks.release(f)
-		settled += i + 1
+		r.pace.add(r.now, 1)
+		settled += i + 1 - len(pending)
+		copy(o.frames[settled:], pending)
 	}
 	o.frames = slices.Delete(o.frames, 0, settled)
 	o.strikes, o.silentSince, o.chaseAt = 0, r.now, r.now.Add(r.ackWait(from))

@@ -157,6 +157,7 @@ func (r *router) receiveBeacon(frame []byte) error {
 		return proto.TableFull
 	}
 	r.learnBeacon(e, b)
+	r.rethink()
 	n, inRange := r.neighbor(&here, e)
 	// Two nodes that hear each other, and would not report each other, must not answer each other for ever.
 	inRange = inRange && (!here.precise || !e.precise() || n.distance <= r.reach.metres+edgeSlack)

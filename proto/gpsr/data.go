@@ -12,6 +12,26 @@ func (r *router) receiveData(from proto.ID, frame []byte) error {
 	if err := d.Parse(frame); err != nil {
 		return err
 	}
+	if err := r.admit(from, &d, frame); err != nil {
+		return err
+	}
+	if d.Destination == proto.Broadcast {
+		r.receiveFlood(from, &d)
+		return nil
+	}
+	if d.Service == proto.Routing {
+		r.learnFrom(from, &d)
+	}
+	if d.Destination == r.cfg.ID {
+		r.arrive(&d)
+	} else {
+		r.forward(&d, from)
+	}
+	return nil
+}
+
+// admit ends the hop that has brought frame, which is d. It fails unless d is ours to deal with.
+func (r *router) admit(from proto.ID, d *wire.Data, frame []byte) error {
 	if d.Forwarder != r.cfg.ID && d.Forwarder != proto.Broadcast {
 		return proto.NotForUs
 	}
@@ -25,23 +45,11 @@ func (r *router) receiveData(from proto.ID, frame []byte) error {
 		r.sequence++
 		d.HasTrailer, d.Sequence, d.HopLimit = true, r.sequence, wire.InitialHopLimit-1
 	}
-	if d.Destination == proto.Broadcast {
-		r.receiveFlood(from, &d)
-		return nil
-	}
-	if d.Flags&wire.AckWanted != 0 {
+	if d.Destination != proto.Broadcast && d.Flags&wire.AckWanted != 0 {
 		r.acknowledge(from, wire.TokenOf(frame))
-		if r.history.repeats(r.now, &d, arrival(&d), from) { // our acknowledgement was lost
+		if r.history.repeats(r.now, d, arrival(d)) { // our acknowledgement was lost
 			return proto.Duplicate
 		}
-	}
-	if d.Service == proto.Routing {
-		r.learnFrom(from, &d)
-	}
-	if d.Destination == r.cfg.ID {
-		r.arrive(&d)
-	} else {
-		r.forward(&d, from)
 	}
 	return nil
 }

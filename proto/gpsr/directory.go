@@ -37,6 +37,8 @@ type directory struct {
 	searches bounded.Memory[proto.Address, search]
 	updated  bounded.Memory[proto.ID, proto.Time] // when we last told a source where we are
 	metAt    proto.Time                           // when a new neighbour last appeared
+
+	forecasts [8]forecast // of destinations, by the end of their IDs
 }
 
 type owner struct {
@@ -109,7 +111,8 @@ func (r *router) aim(d *wire.Data, to proto.Address) bool {
 
 // aimAt sets d's target to where s predicts. The target's time says how old that news is.
 func (r *router) aimAt(d *wire.Data, s sighting) {
-	setTarget(d, s.predict(r.now))
+	forecasts := r.directory.forecasts[:]
+	setTarget(d, forecasts[d.Destination%proto.ID(len(forecasts))].predict(&s, r.now))
 	d.Target.Time = stampBefore(d.Source.Time, r.now.Sub(s.at)-d.Waited)
 }
 
@@ -148,9 +151,10 @@ func (r *router) retarget(d *wire.Data) {
 // correctAim tells the source of a packet where we are, if it aimed badly or from old news.
 // The packet shows what its source believes, so a destination keeps no state for a flow.
 func (r *router) correctAim(d *wire.Data) {
-	if !r.use.updates {
+	if _, checked := r.shortcut(d); checked || !r.use.updates {
 		return
 	}
+	r.keepShortcut(d, r.cfg.ID)
 	if last, ok := r.directory.updated.Get(d.Source.ID); ok && r.now.Sub(last) < updateGap {
 		return
 	}

@@ -25,6 +25,11 @@ func (r *router) choose(d *wire.Data, from proto.ID) choice {
 
 // forward moves d one hop toward its destination, or keeps it for later (§6.2.2).
 func (r *router) forward(d *wire.Data, from proto.ID) {
+	if via, ok := r.shortcut(d); ok && !r.history.repeats(r.now, d, greedyStep) {
+		r.transmit(via, d)
+		return
+	}
+	given := d.Target
 	r.retarget(d)
 	if d.Flags&wire.OnTrail != 0 && r.followTrail(d) {
 		return
@@ -35,11 +40,14 @@ func (r *router) forward(d *wire.Data, from proto.ID) {
 		return
 	}
 	d.Mode = proto.Greedy
-	if r.history.repeats(r.now, d, greedyStep, from) {
+	if r.history.repeats(r.now, d, greedyStep) {
 		r.stuck(d, proto.Loop)
 		return
 	}
 	if hop, ok := r.greedy(&c, 0); ok {
+		if d.Target == given {
+			r.keepShortcut(d, hop)
+		}
 		r.transmit(hop, d)
 		return
 	}

@@ -19,8 +19,9 @@ const (
 // history is what the node has done with recent packets. GPSR is stateless, and tells by position
 // that a packet has been somewhere before. That fails once nodes move, and memory does not.
 type history struct {
-	steps     bounded.Memory[step, proto.ID] // to the previous hop
-	delivered bounded.Memory[block, uint64]  // to a bit for each sequence number
+	steps     bounded.Bits[step]
+	edges     bounded.Memory[step, proto.ID] // to the previous hop
+	delivered bounded.Bits[block]
 }
 
 // A step is one thing done to one packet. In a mesh that stands still no step is ever repeated.
@@ -60,8 +61,9 @@ type block struct {
 
 func newHistory(hold time.Duration) history {
 	return history{
-		steps:     bounded.NewMemory[step, proto.ID](maxSteps, stepSpan),
-		delivered: bounded.NewMemory[block, uint64](maxBlocks, time.Minute+2*hold),
+		steps:     bounded.NewBits[step](maxSteps, stepSpan),
+		edges:     bounded.NewMemory[step, proto.ID](maxSteps, stepSpan),
+		delivered: bounded.NewBits[block](maxBlocks, time.Minute+2*hold),
 	}
 }
 
@@ -69,24 +71,42 @@ func stepOf(d *wire.Data, a action) step {
 	return step{d.Source.ID, a, d.Waited, d.Sequence, d.Target.Time}
 }
 
-// recall reports whether the step has been taken, and where the packet came from then.
-func (h *history) recall(d *wire.Data, a action) (from proto.ID, ok bool) {
-	return h.steps.Get(stepOf(d, a))
+// inBlock is the step that stands for the 64 packets round d, and d's bit among them.
+func inBlock(d *wire.Data, a action) (step, uint64) {
+	s := stepOf(d, a)
+	s.sequence /= 64
+	return s, 1 << (d.Sequence % 64)
+}
+
+// recalls reports whether the step has been taken.
+func (h *history) recalls(d *wire.Data, a action) bool {
+	key, bit := inBlock(d, a)
+	return h.steps.Has(key, bit)
 }
 
 // repeats notes a step, and reports whether it had been taken before.
-func (h *history) repeats(now proto.Time, d *wire.Data, a action, from proto.ID) bool {
-	_, again := h.recall(d, a)
+func (h *history) repeats(now proto.Time, d *wire.Data, a action) bool {
+	key, bit := inBlock(d, a)
+	return !h.steps.Add(now, key, bit)
+}
+
+// repeatsEdge is repeats for the edge to next. It also notes where the packet came from.
+func (h *history) repeatsEdge(now proto.Time, d *wire.Data, next, from proto.ID) bool {
+	key := stepOf(d, edgeStep(d, next))
+	_, again := h.edges.Get(key)
 	if !again {
-		h.steps.Put(now, stepOf(d, a), from)
+		h.edges.Put(now, key, from)
 	}
 	return again
 }
 
+// cameFrom is the previous hop of a packet that this node has sent on a tour, or zero.
+func (h *history) cameFrom(d *wire.Data) proto.ID {
+	from, _ := h.edges.Get(stepOf(d, edgeStep(d, d.Forwarder)))
+	return from
+}
+
 // isNew notes that d has reached this node to stay, and reports whether it is the first copy to do so.
 func (h *history) isNew(now proto.Time, d *wire.Data) bool {
-	key, bit := block{d.Source.ID, d.Sequence / 64}, uint64(1)<<(d.Sequence%64)
-	seen, _ := h.delivered.Get(key)
-	h.delivered.Put(now, key, seen|bit)
-	return seen&bit == 0
+	return h.delivered.Add(now, block{d.Source.ID, d.Sequence / 64}, 1<<(d.Sequence%64))
 }

@@ -39,8 +39,11 @@ func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto
 	r.now, r.out = now, out
 	switch outcome {
 	case proto.Sent:
-		r.awaitAck(to, frame)
+		if !r.cfg.LinkAcks {
+			r.awaitAck(to, append(r.acks.buffer(), frame...), false)
+		}
 	case proto.Acked:
+		r.pace.add(now, 1)
 		r.linkWorked(to)
 	case proto.Failed:
 		r.linkFailed(to)
@@ -64,6 +67,7 @@ func (r *router) linkFailed(to proto.ID) {
 	e.link.failures++
 	e.link.failedAt = r.now
 	r.observeUse(e, false)
+	r.rethink()
 }
 
 // reroute finds another hop for a frame of ours that did not arrive.
@@ -75,7 +79,7 @@ func (r *router) reroute(frame []byte) {
 	}
 	var from proto.ID
 	if d.Mode == proto.Perimeter {
-		if from, _ = r.history.recall(&d, edgeStep(&d, d.Forwarder)); from == 0 {
+		if from = r.history.cameFrom(&d); from == 0 {
 			d.Mode = proto.Greedy // the tour began here
 		}
 	}

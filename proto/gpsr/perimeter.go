@@ -27,7 +27,7 @@ func (r *router) pastVoid(c *choice) bool {
 		return true
 	}
 	entered := c.packet.Tour.Entered.Position().Point()
-	_, again := r.history.recall(c.packet, greedyStep)
+	again := r.history.recalls(c.packet, greedyStep)
 	return !again && nearer(c.here.Point, entered, c.target)
 }
 
@@ -49,7 +49,7 @@ func (r *router) tour(c *choice) {
 	if changed || c.from == 0 {
 		d.Tour.FirstFrom, d.Tour.FirstTo = tourLocation(c, c.here.Point), tourLocation(c, next.place.Point)
 	}
-	if r.history.repeats(r.now, d, edgeStep(d, next.id), c.from) {
+	if r.history.repeatsEdge(r.now, d, next.id, c.from) {
 		r.stuck(d, proto.Unreachable)
 		return
 	}

@@ -34,6 +34,9 @@ type router struct {
 	acks      acks
 	history   history
 	trails    bounded.Memory[proto.ID, trail]
+	shortcuts shortcuts
+	leases    []*shortcut
+	pace      pace
 	sequence  uint32
 
 	// Storage that is used again by each call, so that none allocates.
@@ -67,6 +70,7 @@ func New(p Protocol, cfg proto.Config) (proto.Router, error) {
 		acks:      newAcks(),
 		history:   newHistory(cfg.Hold),
 		trails:    bounded.NewMemory[proto.ID, trail](maxTrails, trailLifetime),
+		shortcuts: shortcuts{byFlow: map[flow]*shortcut{}},
 		sequence:  cfg.Rand.Uint32(),
 	}, nil
 }
@@ -79,6 +83,7 @@ func (r *router) Move(now proto.Time, fix geo.Fix, clock time.Time, out *proto.O
 	}
 	r.self.move(r.cfg.ID, now, fix, clock)
 	r.reconsiderBeacon()
+	r.rethink()
 }
 
 func (r *router) Send(now proto.Time, p proto.Packet, out *proto.Output) {
@@ -137,13 +142,22 @@ func (r *router) newData(service proto.Service, payload []byte) wire.Data {
 
 func (r *router) Receive(now proto.Time, from proto.ID, frame []byte, out *proto.Output) {
 	r.now, r.out = now, out
+	if err := r.receive(r.previousHop(from), frame); err != nil {
+		r.refuse(err)
+	}
+}
+
+// previousHop is from, or zero if that cannot be a neighbour.
+func (r *router) previousHop(from proto.ID) proto.ID {
 	if !from.IsNode() || from == r.cfg.ID {
-		from = 0
+		return 0
 	}
-	if err := r.receive(from, frame); err != nil {
-		reason, _ := err.(proto.Reason) //nolint:errorlint // never wrapped, and errors.As allocates
-		out.Drop(reason, nil)
-	}
+	return from
+}
+
+func (r *router) refuse(err error) {
+	reason, _ := err.(proto.Reason) //nolint:errorlint // never wrapped, and errors.As allocates
+	r.out.Drop(reason, nil)
 }
 
 // receive fails, having changed nothing, for a frame that is malformed or is not ours (§6.1.2).

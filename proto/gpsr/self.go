@@ -14,10 +14,12 @@ type self struct {
 	track geo.Track
 	fixed bool  // it has said something
 	clock int64 // Unix seconds when it did
+
+	forecast forecast
 }
 
 func (s *self) move(id proto.ID, now proto.Time, fix geo.Fix, clock time.Time) {
-	*s = self{sighting{fix, now}, trackOf(id, fix), true, clock.Unix()}
+	*s = self{sighting: sighting{fix, now}, track: trackOf(id, fix), fixed: true, clock: clock.Unix()}
 }
 
 // stamp is the wall clock, for the header's sake. Only differences between stamps are ever used.
@@ -45,7 +47,7 @@ func (r *router) here() standpoint {
 // fix is the node's best idea of its own position, now.
 func (r *router) fix() geo.Fix {
 	if r.fixIsFresh() || r.self.fixed && !r.use.estimate {
-		return r.self.predict(r.now)
+		return r.self.forecast.predict(&r.self.sighting, r.now)
 	}
 	return r.guess()
 }

@@ -27,6 +27,22 @@ func (s *sighting) precise() bool { return s.fix.Accuracy < roughAccuracy }
 
 func (s *sighting) predict(now proto.Time) geo.Fix { return s.fix.After(now.Sub(s.at)) }
 
+// forecastSpan is how long one prediction serves a stream of packets. At 50 m/s it is then 25 cm off.
+const forecastSpan = 5 * time.Millisecond
+
+// A forecast is the latest prediction from a sighting, kept because each costs trigonometry.
+type forecast struct {
+	from sighting
+	sighting
+}
+
+func (f *forecast) predict(s *sighting, now proto.Time) geo.Fix {
+	if f.from != *s || now.Sub(f.at) >= forecastSpan {
+		*f = forecast{*s, sighting{s.predict(now), now}}
+	}
+	return f.fix
+}
+
 // nudge is the most, in metres east or north, by which a node's site differs from its position.
 // Sites are what routing compares. Every node moves a given ID by the same amount, which leaves no
 // two in one place, no three in a line and no two links of one length, so that no rule of the

@@ -50,7 +50,7 @@ func (r *router) followTrail(d *wire.Data) bool {
 	if !ok {
 		return false
 	}
-	if r.history.repeats(r.now, d, trailStep, 0) { // trails of different ages can close a ring
+	if r.history.repeats(r.now, d, trailStep) { // trails of different ages can close a ring
 		r.trails.Forget(d.Destination)
 		return false
 	}

@@ -1,0 +1,109 @@
+package bpf
+
+import (
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"math"
+	"time"
+	"unsafe"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/rlimit"
+	"golang.org/x/sys/unix"
+)
+
+//go:generate go tool bpf2go -cc clang-14 -strip llvm-strip-14 relay relay.c -- -Wall -Werror
+
+// A Relay is the kernel path of one node on one interface. From when it is attached, the data frames
+// that name the node as their forwarder come through Read, and no longer to a packet socket. The
+// socket gets a frame from Bell when there is something to read.
+//
+// It belongs to one goroutine.
+type Relay struct {
+	objects   relayObjects
+	etherType uint16
+	inbox
+	detach func() error
+
+	// What the map is given, kept here so that it need not be allocated.
+	flow  relayFlow
+	lease relayLease
+}
+
+// Bell is the source address of a frame that means only that a Relay has something to read.
+const Bell = 1<<48 - 1
+
+// A Lease lets the kernel send the plain greedy frames of one flow to a next hop.
+// Nodes are MAC addresses, as numbers.
+type Lease struct {
+	Source, Destination uint64
+	Via                 uint64 // zero ends the lease
+	Term                time.Duration
+
+	Lat, Lon, Slack float64 // degrees; it covers frames whose target is in this square
+	Sequence        uint32  // and whose number is later than this
+}
+
+// NewRelay loads the kernel path of the node with that MAC address. It needs Linux 5.8.
+func NewRelay(mac [6]byte, etherType uint16) (*Relay, error) {
+	spec, err := loadRelay()
+	if err != nil {
+		return nil, err
+	}
+	if err := errors.Join(
+		spec.Variables["self"].Set(headerID(mac)),
+		spec.Variables["ether_type"].Set(etherType),
+		spec.Variables["crc_table"].Set(crcTables()),
+	); err != nil {
+		return nil, err
+	}
+	r := &Relay{etherType: etherType, detach: func() error { return nil }}
+	_ = rlimit.RemoveMemlock() // as for a Filter
+	if err := spec.LoadAndAssign(&r.objects, nil); errors.Is(err, unix.EPERM) {
+		return nil, errors.New("this process may not load it, which needs CAP_BPF and CAP_NET_ADMIN")
+	} else if err != nil {
+		return nil, fmt.Errorf("this kernel cannot load it: %w", err)
+	}
+	if err := r.open(r.objects.Ring, r.objects.Boards); err != nil {
+		return nil, errors.Join(fmt.Errorf("mapping its memory: %w", err), r.Close())
+	}
+	return r, nil
+}
+
+// crcTables are those of CRC-32 by slices of four: table n is for a byte that n others follow.
+func crcTables() (tables [4][256]uint32) {
+	tables[0] = *crc32.IEEETable
+	for n := 1; n < len(tables); n++ {
+		for i, crc := range tables[n-1] {
+			tables[n][i] = tables[0][byte(crc)] ^ crc>>8
+		}
+	}
+	return tables
+}
+
+// Grant replaces the lease of a flow. If the kernel has no room for it, its frames go to the daemon.
+func (r *Relay) Grant(l Lease) {
+	r.flow = relayFlow{Source: l.Source << 16, Destination: l.Destination << 16}
+	if l.Via != 0 {
+		var now unix.Timespec
+		_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // every kernel has that clock
+		r.lease = relayLease{Via: l.Via << 16, Until: uint64(now.Nano() + int64(l.Term)), Sequence: l.Sequence}
+		r.lease.Lat.Min, r.lease.Lat.Max = span(l.Lat, l.Slack)
+		r.lease.Lon.Min, r.lease.Lon.Max = span(l.Lon, l.Slack)
+		if r.objects.Leases.Update(unsafe.Pointer(&r.flow), unsafe.Pointer(&r.lease), ebpf.UpdateAny) == nil {
+			return
+		}
+	}
+	_ = r.objects.Leases.Delete(unsafe.Pointer(&r.flow)) // there may be none
+}
+
+// span is the bits of the floats within slack of x that have its sign. The kernel has no floating
+// point, but floats of one sign are in the order of their bits.
+func span(x, slack float64) (low, high uint64) {
+	bits := func(size float64) uint64 { return math.Float64bits(math.Copysign(size, x)) }
+	return bits(max(math.Abs(x)-slack, 0)), bits(math.Abs(x) + slack)
+}
+
+// Close takes r off its interface, and frees it.
+func (r *Relay) Close() error { return errors.Join(r.detach(), r.unmap(), r.objects.Close()) }

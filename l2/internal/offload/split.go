@@ -1,0 +1,68 @@
+package offload
+
+import "golang.org/x/sys/unix"
+
+// maxHeaders bounds the IP and TCP headers of a packet that is to be cut.
+const maxHeaders = 256
+
+// Split hands send each IP packet that one read from the device stands for, and reports whether
+// it made sense. It works in place, so a packet is good only until send returns.
+func Split(read []byte, send func(packet []byte)) bool {
+	if len(read) < HeaderSize+ipv4Header {
+		return false
+	}
+	h, packet := readHeader(read), read[HeaderSize:]
+	partial := h.flags&unix.VIRTIO_NET_HDR_F_NEEDS_CSUM != 0
+	switch {
+	case partial && h.sumStart+h.sumOffset+2 > len(packet):
+		return false
+	case h.kind == unix.VIRTIO_NET_HDR_GSO_TCPV4 || h.kind == unix.VIRTIO_NET_HDR_GSO_TCPV6:
+		return partial && cut(h, packet, send)
+	case h.kind != unix.VIRTIO_NET_HDR_GSO_NONE:
+		return false
+	case partial:
+		finishSum(packet[h.sumStart:], h.sumOffset, 0)
+	}
+	send(packet)
+	return true
+}
+
+// finishSum completes a checksum whose field holds the pseudo-header's sum, less extra.
+func finishSum(b []byte, at int, extra uint32) {
+	checksum := ^sum(b, extra)
+	if checksum == 0 && at != tcpChecksum {
+		checksum = 0xffff // to UDP, zero means none
+	}
+	be.PutUint16(b[at:], checksum)
+}
+
+// cut writes each segment's headers over the end of the segment before it, so no payload moves.
+func cut(h header, packet []byte, send func([]byte)) bool {
+	ipSize := h.sumStart
+	if h.sumOffset != tcpChecksum || h.segment == 0 || ipSize < ipv4Header {
+		return false
+	}
+	size := ipSize + int(packet[ipSize+tcpOffset]>>4)*4 // h.headers is only a hint
+	if size < ipSize+tcpHeader || size > min(maxHeaders, len(packet)) {
+		return false
+	}
+	var headers [maxHeaders]byte
+	copy(headers[:], packet[:size])
+	for i, at := 0, 0; size+at < len(packet); i, at = i+1, at+h.segment {
+		end := min(at+size+h.segment, len(packet))
+		segment, tcp := packet[at:end], packet[at+ipSize:end]
+		copy(segment, headers[:size])
+		if isIPv4(segment) {
+			be.PutUint16(segment[4:], be.Uint16(segment[4:])+uint16(i))
+		}
+		setLength(segment, ipSize)
+		be.PutUint32(tcp[tcpSequence:], be.Uint32(tcp[tcpSequence:])+uint32(at))
+		if end < len(packet) {
+			tcp[tcpFlags] &^= fin | psh
+		}
+		// The kernel's pseudo-header had the whole packet's length. This takes the difference off.
+		finishSum(tcp, tcpChecksum, uint32(^uint16(len(packet)-len(segment))))
+		send(segment)
+	}
+	return true
+}

@@ -1,0 +1,119 @@
+package link
+
+import (
+	"errors"
+	"time"
+
+	"github.com/kimononet/kimono/bpf"
+	"github.com/kimononet/kimono/proto"
+)
+
+// A Relay is a Link that can send a router's frames on in the kernel, under its leases.
+type Relay interface {
+	Link
+
+	// Grant passes on a lease, which lasts for term.
+	Grant(l proto.Lease, term time.Duration)
+
+	// Allow says that all that has been read is dealt with, and that so many more frames may be relayed.
+	Allow(frames int)
+
+	// Flowing reports whether frames are being relayed. They do not make the descriptor readable
+	// then, and the caller must Read every few milliseconds.
+	Flowing() bool
+}
+
+// A RelayReceiver is the Receiver that a Relay must be read with, once it has had a lease.
+type RelayReceiver interface {
+	Receiver
+
+	// Relayed takes a frame that has been sent on already, as it arrived.
+	Relayed(from, to proto.ID, frame []byte)
+}
+
+// watchFor is how long after a relayed frame the link still counts as flowing.
+const watchFor = time.Millisecond
+
+// A relay is a packet socket with the kernel path in front of it.
+type relay struct {
+	Link
+	kernel *bpf.Relay
+
+	receiver  Receiver // of the Read in progress
+	relayed   int      // by that Read
+	relayedAt time.Time
+	flowing   bool
+	frame     [proto.MaxFrame]byte
+}
+
+// WithRelay adds the kernel path to l, which is an Ether or a Card with the same arguments.
+// If it fails, l is as it was.
+func WithRelay(l Link, index int, self proto.ID, etherType uint16) (Relay, error) {
+	kernel, err := bpf.NewRelay(self.MAC(), etherType)
+	if err != nil {
+		return nil, err
+	}
+	if err := kernel.Attach(index); err != nil {
+		return nil, errors.Join(err, kernel.Close())
+	}
+	return &relay{Link: l, kernel: kernel}, nil
+}
+
+func (l *relay) Grant(lease proto.Lease, term time.Duration) {
+	l.kernel.Grant(bpf.Lease{
+		Source: uint64(lease.Source), Destination: uint64(lease.Destination), Via: uint64(lease.Via), Term: term,
+		Lat: lease.Lat, Lon: lease.Lon, Slack: proto.AimSlack, Sequence: lease.Sequence,
+	})
+}
+
+func (l *relay) Allow(frames int) { l.kernel.Allow(frames) }
+func (l *relay) Flowing() bool    { return l.flowing }
+func (l *relay) Close() error     { return errors.Join(l.kernel.Close(), l.Link.Close()) }
+
+func (l *relay) Read(r Receiver) bool {
+	l.receiver, l.relayed = r, 0
+	more := l.Link.Read((*socketReceiver)(l))
+	l.kernel.Watch(false)
+	more = l.readRing(Batch) || more
+	if l.relayed > 0 {
+		l.relayedAt = time.Now()
+	}
+	l.flowing = l.relayed > 1 || l.flowing && time.Since(l.relayedAt) < watchFor
+	l.kernel.Watch(l.flowing)
+	return more
+}
+
+// readRing stops after limit frames that were not relayed, and reports whether there are more.
+func (l *relay) readRing(limit int) bool {
+	return l.kernel.Read(func(a bpf.Arrival) bool {
+		if from, to := proto.IDFromMAC(a.From), proto.IDFromMAC(a.To); to != 0 {
+			l.relayed++
+			l.receiver.(RelayReceiver).Relayed(from, to, a.Frame)
+		} else {
+			limit--
+			l.receiver.Receive(from, append(l.frame[:0], a.Frame...))
+		}
+		return limit > 0
+	})
+}
+
+// A socketReceiver is a relay as its socket sees it.
+type socketReceiver relay
+
+// Receive reads the ring first, since the frame may acknowledge one that is still there.
+func (s *socketReceiver) Receive(from proto.ID, frame []byte) {
+	if from != bpf.Bell {
+		(*relay)(s).readRing(Batch)
+		s.receiver.Receive(from, frame)
+	}
+}
+
+func (s *socketReceiver) Report(to proto.ID, frame []byte, outcome proto.Outcome) {
+	s.receiver.Report(to, frame, outcome)
+}
+
+func (l *relay) Stats() Stats {
+	stats := l.Link.Stats()
+	stats.Drops[Overflow] += l.kernel.Overflows()
+	return stats
+}
