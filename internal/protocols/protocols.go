@@ -9,6 +9,7 @@ import (
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/aodv"
 	"github.com/kimononet/kimono/proto/gpsr"
+	"github.com/kimononet/kimono/proto/hlmp"
 	"github.com/kimononet/kimono/proto/kspr"
 )
 
@@ -25,6 +26,7 @@ var all = []struct {
 	{"gpsr", geographic(gpsr.OneHop), gpsr.Options()},
 	{"aodv", aodv.New, aodv.Options()},
 	{"kspr", kspr.New, kspr.Options()},
+	{"hlmp", hlmp.New, hlmp.Options()},
 }
 
 func geographic(p gpsr.Protocol) func(proto.Config) (proto.Router, error) {

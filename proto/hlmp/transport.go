@@ -1,0 +1,67 @@
+package hlmp
+
+import (
+	"net/netip"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/routed"
+)
+
+// On our links a message travels in a frame. On HLMP's own transport it travels bare, behind its
+// length. This file turns one form into the other for the link that speaks that transport.
+
+const (
+	// MaxDatagram is the largest message that may go over UDP.
+	MaxDatagram = 996
+
+	// MinMessage and MaxMessage bound the size of a message that the router can take.
+	MinMessage, MaxMessage = floodHeader, unicastHeader + proto.MaxPayload
+
+	frameType routed.Type = 32
+)
+
+// Unwrap appends to b the message in a router's frame, and reports whether it is one for TCP.
+// Peers connect to the address in a header, so that of the node's own messages becomes radio.
+func Unwrap(b, frame []byte, radio netip.Addr) (_ []byte, overTCP bool, err error) {
+	var m message
+	f, err := routed.Parse(frame)
+	if err == nil {
+		err = m.parseFrame(f)
+	}
+	if err != nil {
+		return b, false, err
+	}
+	if m.sender.node() == f.From {
+		m.sender.ip = as4(radio)
+	}
+	if len(f.Body) > MaxDatagram {
+		switch m.meta {
+		case multicast:
+			m.meta = safeMulticast
+		case fastUnicast:
+			m.meta = unicast
+		}
+	}
+	return m.append(b), m.meta != multicast && m.meta != fastUnicast, nil
+}
+
+// Wrap makes, in buffer's storage, the frame for a message that the node to has got from a neighbour.
+func Wrap(buffer, message []byte, to, from proto.ID) []byte {
+	return routed.End(append(routed.Begin(buffer, frameType, to, from), message...))
+}
+
+// Neighbor returns the sender of a message that nobody has relayed, or else zero.
+func Neighbor(b []byte) proto.ID {
+	var m message
+	if m.parse(b) != nil || m.jumps != 0 {
+		return 0
+	}
+	return m.sender.node()
+}
+
+func (m *message) parseFrame(f routed.Frame) error {
+	if f.Type != frameType {
+		return proto.BadType
+	}
+	return m.parse(f.Body)
+}
