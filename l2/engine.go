@@ -38,6 +38,9 @@ type Config struct {
 
 	// Survey takes each packet of that service, and reports whether it had room. It must not wait, and may be nil.
 	Survey func(proto.Packet) bool
+
+	// Notify takes the router's events, on the engine's goroutine. It must not call the engine, and may be nil.
+	Notify func(proto.Event)
 }
 
 // A Device is a TUN device, or whatever acts like one. Its descriptor must not block.
@@ -60,6 +63,7 @@ type Engine struct {
 	listeners map[uint16]*Listener
 	waiters   []*waiter
 	echoPort  uint16
+	receipts  uint64 // given out
 	reliable  *reliable.Endpoint
 	transfers reliable.Output
 
@@ -197,7 +201,7 @@ func (r *receiver) Report(to proto.ID, frame []byte, outcome proto.Outcome) {
 // dispatch acts on all that the router and the reliable endpoint have asked for. Acting may call
 // them again, so they write to one Output while it reads the other.
 func (e *Engine) dispatch() {
-	for e.dispatchReliable(); len(e.out.Frames)+len(e.out.Packets)+len(e.out.Drops) > 0; e.dispatchReliable() {
+	for e.dispatchReliable(); len(e.out.Frames)+len(e.out.Packets)+len(e.out.Drops)+len(e.out.Events) > 0; e.dispatchReliable() {
 		out := e.out
 		e.out, e.spare = e.spare, out
 		for i := range out.Frames {
@@ -208,6 +212,9 @@ func (e *Engine) dispatch() {
 		}
 		for _, d := range out.Drops {
 			e.drop(d.Reason, d.Payload)
+		}
+		for _, event := range out.Events {
+			e.notify(event)
 		}
 		out.Reset()
 	}

@@ -100,9 +100,9 @@ func (e *Engine) send(p proto.Packet) {
 	}
 	switch {
 	case len(p.Payload) > proto.MaxPayload:
-		e.drop(proto.Oversized, p.Payload)
+		e.refuse(&p, proto.Oversized)
 	case q.crowded():
-		e.drop(proto.QueueFull, p.Payload)
+		e.refuse(&p, proto.QueueFull)
 	default:
 		e.counters.PacketsSent++
 		e.config.Router.Send(e.now, p, e.out)
@@ -112,7 +112,7 @@ func (e *Engine) send(p proto.Packet) {
 // departed tells the sender of a message that it is on its way.
 func (e *Engine) departed(payload []byte) {
 	e.wake(outcome{}, func(w *waiter) bool {
-		return w.packet.Service == proto.Message && bytes.Equal(w.packet.Payload, payload)
+		return w.packet.Service == proto.Message && w.packet.Receipt == 0 && bytes.Equal(w.packet.Payload, payload)
 	})
 }
 
@@ -123,7 +123,7 @@ func (e *Engine) drop(why proto.Reason, payload []byte) {
 	mayBeOurs := why != proto.Duplicate && (len(payload) > 0 || why == proto.NotFound || why == proto.NoFix)
 	if len(e.waiters) > 0 && mayBeOurs {
 		e.wake(outcome{err: why}, func(w *waiter) bool {
-			return w.packet.Service != proto.Reliable && bytes.Equal(w.packet.Payload, payload)
+			return w.packet.Service != proto.Reliable && w.packet.Receipt == 0 && bytes.Equal(w.packet.Payload, payload)
 		})
 	}
 }

@@ -21,7 +21,7 @@ const answerTime = 10 * time.Second
 func nodeCommands() []*cobra.Command {
 	return []*cobra.Command{
 		upCommand(), statusCommand(), neighborsCommand(), pingCommand(), traceCommand(),
-		sendCommand(), recvCommand(), keygenCommand(), versionCommand(),
+		sendCommand(), recvCommand(), eventsCommand(), keygenCommand(), versionCommand(),
 	}
 }
 

@@ -27,10 +27,14 @@ func sendCommand() *cobra.Command {
 	port := cmd.Flags().Uint16("port", 0, "send to port `N`")
 	place := cmd.Flags().String("to", "", "the node is at `LAT,LON`, so do not look it up")
 	cmd.Flags().BoolVar(&m.Reliable, "reliable", false, "deliver it exactly once, or fail")
+	cmd.Flags().BoolVar(&m.Safe, "safe", false, "with the protocol hlmp, wait until the destination node confirms it, or fail")
 	cmd.Flags().DurationVar(&m.Patience, "timeout", client.DefaultPatience, "give a reliable message up after this `DURATION` without progress")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if m.Patience < time.Millisecond || m.Patience > reliable.MaxPatience {
 			return usagef("--timeout must be from 1ms to %v", reliable.MaxPatience)
+		}
+		if m.Safe && (m.Reliable || cmd.Flags().Changed("timeout")) {
+			return usagef("--safe goes with neither --reliable nor --timeout: the protocol sets its limits")
 		}
 		if cmd.Flags().Changed("to") {
 			at, err := geo.ParsePosition(*place)

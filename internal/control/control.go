@@ -51,6 +51,7 @@ type Request struct {
 	From     uint16        `json:"from,omitempty"` // the source port
 	Class    proto.Class   `json:"class,omitempty"`
 	Patience time.Duration `json:"patience,omitempty"` // makes a send reliable
+	Safe     bool          `json:"safe,omitempty"`
 	Payload  []byte        `json:"payload,omitempty"`
 	Ticket   uint64        `json:"ticket,omitempty"`
 	Taken    bool          `json:"taken,omitempty"`
@@ -66,6 +67,7 @@ type Reply struct {
 	Echo      *Echo        `json:"echo,omitempty"`
 	Trace     *Trace       `json:"trace,omitempty"`
 	Message   *Message     `json:"message,omitempty"`
+	Events    []Event      `json:"events,omitempty"`
 
 	Goroutines int `json:"goroutines,omitempty"` // beside a Status, so that a leak can be seen
 }

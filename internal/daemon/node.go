@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"syscall"
 
@@ -26,15 +27,18 @@ import (
 // A node is a router, an engine and a TUN device under one ID.
 type node struct {
 	*daemon
-	id        proto.ID
-	engine    *l2.Engine
-	surveyor  *survey.Surveyor
-	seal      *seal.Router   // nil without a key
-	tun       *nic.TUN       // nil with --tun none
-	addresses []netip.Prefix // that the TUN device has
-	radio     atomic.Pointer[nic.Interface]
-	card      card
-	linked    int // the index of the interface that the engine has a link on, or zero
+	id       proto.ID
+	engine   *l2.Engine
+	surveyor *survey.Surveyor
+	seal     *seal.Router // nil without a key
+	tun      *nic.TUN     // nil with --tun none
+	radio    atomic.Pointer[nic.Interface]
+	card     card
+	linked   int // the index of the interface that the engine has a link on, or zero
+	news     news
+
+	addressing sync.Mutex
+	addresses  []netip.Prefix // that the TUN device has; a router may change them
 }
 
 // A newRadio ends a node whose interface has come up with another MAC address.
@@ -68,6 +72,9 @@ func (d *daemon) newNode(radio nic.Interface) (*node, error) {
 }
 
 func (n *node) openLink(radio nic.Interface) (l link.Link, err error) {
+	if n.Link == hlmpLink {
+		return n.openHLMP(radio)
+	}
 	fix := "run as root, give the program CAP_NET_RAW, or use --link udp"
 	if n.Link == "udp" {
 		fix = "run as root, or choose a --udp-port from 1024"
@@ -94,7 +101,7 @@ func (n *node) makeEngine(l link.Link) (err error) {
 		Rand: rand.New(rand.NewChaCha8(seed)), LinkAcks: l.Acks(),
 	}
 	n.surveyor = n.newSurveyor()
-	engine := l2.Config{ID: n.id, Link: l, Survey: n.surveyor.Receive}
+	engine := l2.Config{ID: n.id, Link: l, Survey: n.surveyor.Receive, Notify: n.notify}
 	for _, p := range n.Addresses {
 		router.Addresses, router.Subnets = append(router.Addresses, p.Addr()), append(router.Subnets, p.Masked())
 		if all, ok := nic.Broadcast(p); ok {
@@ -107,6 +114,7 @@ func (n *node) makeEngine(l link.Link) (err error) {
 	if engine.Router, err = protocols.New(n.Protocol, router); err != nil {
 		return err
 	}
+	n.news.open(engine.Router)
 	if engine.Router, err = n.sealRouter(engine.Router); err != nil {
 		return err
 	}

@@ -68,6 +68,9 @@ func (n *node) addRadio(status *control.Status, stats link.Stats) {
 		status.Link.Acks = cardAcks
 		status.Counters["card_acked"], status.Counters["card_failed"] = stats.Acked, stats.Failed
 	}
+	if n.Link == hlmpLink {
+		status.Link.Acks, status.Link.AcksNote = "tcp", ""
+	}
 	if n.keeper != nil {
 		if trouble := n.keeper.trouble.Load(); trouble != nil {
 			status.Link.RadioNote = *trouble

@@ -13,6 +13,7 @@ import (
 	"github.com/kimononet/kimono/l2"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/hlmp"
 	"github.com/kimononet/kimono/proto/reliable"
 )
 
@@ -41,7 +42,11 @@ func (n *node) attend(ctx context.Context, c *control.Conn) {
 			_, _ = c.Read(make([]byte, 1))
 			cancel()
 		})
-		reply, err = n.answer(ctx, r)
+		if r.Op == control.OpWatch {
+			err = n.watch(ctx, c)
+		} else {
+			reply, err = n.answer(ctx, r)
+		}
 	}
 	if err != nil {
 		reply = failure(err)
@@ -63,10 +68,12 @@ func (n *node) answer(ctx context.Context, r control.Request) (reply control.Rep
 		switch {
 		case err != nil:
 			return reply, err
-		case r.Op == control.OpSend && r.Patience <= 0:
+		case r.Op == control.OpSend && r.Patience <= 0 && !r.Safe:
 			return reply, n.engine.Send(ctx, p)
 		case p.To.ID == proto.Broadcast:
 			return reply, errors.New("only a plain message can go to every node: name one")
+		case r.Op == control.OpSend && r.Safe:
+			return reply, n.sendSafe(ctx, p)
 		case r.Op == control.OpSend:
 			return reply, n.engine.SendReliable(ctx, p, r.Patience)
 		}
@@ -159,6 +166,7 @@ var advice = map[proto.Reason]string{
 	proto.HoldFull:    "too many packets wait for a path; try again later",
 	proto.RateLimit:   "this node sends too many floods or look-ups; send more slowly",
 	proto.Stopped:     "the node has stopped",
+	hlmp.NoAck:        "no confirmation came, though it was sent again and again; it may or may not have arrived",
 	link.Down:         "the interface is down; see \"kimono status\"",
 }
 

@@ -18,7 +18,7 @@ func (n *node) status(s *l2.Snapshot) *control.Status {
 	radio, c := n.radio.Load(), s.Counters
 	status := &control.Status{
 		ID: n.id, Protocol: n.Protocol, Uptime: seconds(time.Since(n.start)),
-		TUN: n.TUN, Addresses: n.addresses, Gateway: append([]netip.Prefix{}, n.Gateway...),
+		TUN: n.TUN, Addresses: n.heldAddresses(), Gateway: append([]netip.Prefix{}, n.Gateway...),
 		Link:  control.Link{Interface: n.Interface, Kind: n.Link, State: linkState(*radio), MTU: radio.MTU, Filter: s.Link.Filter},
 		Fix:   control.Fix{Source: n.Position.String(), State: s.Router.FixState, Condition: n.Position.Condition()},
 		Range: s.Router.Range, Beacon: seconds(s.Router.Beacon), Held: s.Router.Held, Role: s.Router.Role,

@@ -56,6 +56,10 @@ type Message struct {
 	// passes without progress.
 	Reliable bool
 	Patience time.Duration
+
+	// Safe is HLMP's safe unicast, and needs that protocol: Send returns once the destination node
+	// has confirmed the message, or fails when the router gives up. Reliable promises more, and wins.
+	Safe bool
 }
 
 // Send sends m through the node at socket.
@@ -69,7 +73,7 @@ func Send(ctx context.Context, socket string, m Message) error {
 	}
 	r := control.Request{
 		Op: control.OpSend, To: m.To.Node.String(), Port: m.To.Port, From: m.ReplyPort,
-		Class: m.Class, Place: m.Place, Payload: m.Payload,
+		Class: m.Class, Place: m.Place, Payload: m.Payload, Safe: m.Safe && !m.Reliable,
 	}
 	if m.Reliable {
 		r.Patience = cmp.Or(max(m.Patience, 0), DefaultPatience)

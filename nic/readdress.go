@@ -1,0 +1,39 @@
+package nic
+
+import (
+	"errors"
+	"net/netip"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// Readdress changes the device's addresses from one list to another, and keeps its routes.
+//
+// With an IPv4 address the kernel removes the later ones of its subnet, and with the last one every
+// IPv4 route. So all that should stay is added again.
+func (t *TUN) Readdress(from, to []netip.Prefix) error {
+	filter := &netlink.Route{LinkIndex: t.link.Attrs().Index, Table: unix.RT_TABLE_UNSPEC}
+	routes, err := netlink.RouteListFiltered(netlink.FAMILY_V4, filter, netlink.RT_FILTER_OIF|netlink.RT_FILTER_TABLE)
+	failures := []error{err}
+	note := func(err error) {
+		if !errors.Is(err, unix.EEXIST) && !errors.Is(err, unix.EADDRNOTAVAIL) { // it is as it should be
+			failures = append(failures, err)
+		}
+	}
+	for _, p := range from {
+		if !slices.Contains(to, p) {
+			note(netlink.AddrDel(t.link, &netlink.Addr{IPNet: ipNet(p)}))
+		}
+	}
+	for _, p := range to {
+		note(t.AddAddress(p))
+	}
+	for _, route := range routes {
+		if route.Protocol != unix.RTPROT_KERNEL && route.Src == nil {
+			note(netlink.RouteAppend(&route))
+		}
+	}
+	return errors.Join(failures...)
+}
