@@ -25,6 +25,7 @@ func sendCommand() *cobra.Command {
 	var m client.Message
 	socket, class := socketFlag(cmd), qosFlag(cmd)
 	port := cmd.Flags().Uint16("port", 0, "send to port `N`")
+	cmd.Flags().Uint16Var(&m.ReplyPort, "reply-port", 0, "the port `N` that the receiver sees as the source; to hlmp, the message's type")
 	place := cmd.Flags().String("to", "", "the node is at `LAT,LON`, so do not look it up")
 	cmd.Flags().BoolVar(&m.Reliable, "reliable", false, "deliver it exactly once, or fail")
 	cmd.Flags().BoolVar(&m.Safe, "safe", false, "with the protocol hlmp, wait until the destination node confirms it, or fail")

@@ -78,7 +78,8 @@ func TestHLMPMergesPartitionsThatHoldOneAddress(t *testing.T) {
 			m := start(t, c)
 			address := func(node int) (own netip.Addr) {
 				testenv.Eventually(t, fmt.Sprint("node ", node, " has an IPv4 address"), func() bool {
-					own = m.status(node).Addresses[len(m.status(node).Addresses)-1].Addr()
+					all := m.status(node).Addresses
+					own = all[len(all)-1].Addr()
 					return own.Is4()
 				})
 				return own
