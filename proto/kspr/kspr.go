@@ -40,7 +40,8 @@ type node struct {
 	standing  standing // the node's own, as of its last hello
 	neighbors []*neighbor
 	view      view
-	stale     bool // the view is older than the neighbours' hellos
+	stale     bool    // the view is older than the neighbours' hellos
+	announced []hello // the parts of the last hello, or nil if the view is newer
 	helloAt   proto.Time
 	hurry     bounded.Bucket
 	handled   bounded.Memory[errand, uint8] // the fewest hops with which each has come

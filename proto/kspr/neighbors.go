@@ -103,7 +103,7 @@ func (n *node) forget(gone func(*neighbor) bool) {
 func (n *node) look() *view {
 	n.forget(func(nb *neighbor) bool { return nb.expires <= n.Now })
 	if n.stale {
-		n.stale = false
+		n.stale, n.announced = false, nil
 		n.view.build(n.Config.ID, n.standing, n.settings.k, n.neighbors)
 	}
 	return &n.view
@@ -116,22 +116,22 @@ func (n *node) hurryHello() {
 	}
 }
 
-// sendHello holds the election again, and tells the neighbours of its result and of the view.
+// sendHello tells the neighbours of the view, and of an election that is held again whenever that has changed.
 func (n *node) sendHello() {
 	if n.Now < n.helloAt {
 		return
 	}
 	n.helloAt = n.Now.Add(n.HelloGap())
-	v := n.look()
-	elected := v.elect(n.settings.k, n.settings.election)
-	if elected.router != n.standing.router {
-		n.roleChanges++
+	if v := n.look(); n.announced == nil {
+		elected := v.elect(n.settings.k, n.settings.election)
+		if elected.router != n.standing.router {
+			n.roleChanges++
+		}
+		n.standing, v.members[self].standing = elected, elected
+		n.announced = n.compose(v)
 	}
-	n.standing, v.members[self].standing = elected, elected
-
-	parts := n.compose(v)
-	for _, h := range parts {
-		h.lifetime, h.k, h.election, h.parts = n.settings.HelloLifetime(), n.settings.k, n.settings.election, len(parts)
+	for _, h := range n.announced {
+		h.lifetime, h.k, h.election, h.parts = n.settings.HelloLifetime(), n.settings.k, n.settings.election, len(n.announced)
 		frame := routed.End(h.append(routed.Begin(n.frame[:], typeHello, proto.Broadcast, n.Config.ID)))
 		n.Out.Transmit(proto.Frame{To: proto.Broadcast, Class: proto.Control, Bytes: frame})
 	}

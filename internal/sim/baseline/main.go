@@ -1,0 +1,49 @@
+// Baseline measures aodv beside ns-2's AODV, or kspr beside aodv, and rewrites the tables of that protocol's page.
+package main
+
+import (
+	"context"
+	"log"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/kimononet/kimono/internal/figures"
+	"github.com/kimononet/kimono/internal/scenario"
+	"github.com/kimononet/kimono/internal/sim"
+	"github.com/kimononet/kimono/internal/sim/report"
+)
+
+func main() {
+	log.SetFlags(0)
+	pages := map[string]func() map[string]string{"aodv.md": besideNS2, "kspr.md": besideAODV}
+	if len(os.Args) != 2 || pages[filepath.Base(os.Args[1])] == nil {
+		log.Fatal("usage: go run ./internal/sim/baseline docs/aodv.md|docs/kspr.md")
+	}
+	must(figures.Update(os.Args[1], pages[filepath.Base(os.Args[1])]()))
+}
+
+func must(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+// paperWith is the paper's scenario with some settings, each written NAME=VALUE.
+func paperWith(settings string) scenario.Scenario {
+	s := scenario.Paper()
+	for setting := range strings.FieldsSeq(settings) {
+		name, value, _ := strings.Cut(setting, "=")
+		must(s.Set(name, value))
+	}
+	must(s.Check())
+	return s
+}
+
+// fly runs a batch, which lacks only its protocol and scenario.
+func fly(b sim.Batch, protocol string, s scenario.Scenario) report.Summary {
+	var tally report.Tally
+	b.Points, b.Protocols = []sim.Point{{Scenario: s}}, []string{protocol}
+	must(b.Run(context.Background(), tally.Add))
+	return tally.Summaries()[0]
+}
