@@ -25,7 +25,7 @@ for {set i 0} {$i < $nodes} {incr i} {
 	$node_($i) random-motion 0
 }
 
-# Each line of the traffic file calls this.
+# Each line of the traffic file calls this. The packet is CBR, for ns-2's AODV ignores the failure of a plain UDP one.
 proc packet {time from to size} {
 	global ns_ node_ udp
 	if {![info exists udp($from,$to)]} {
@@ -33,7 +33,11 @@ proc packet {time from to size} {
 		$ns_ attach-agent $node_($to) [set sink [new Agent/Null]]
 		$ns_ connect $udp($from,$to) $sink
 	}
-	$ns_ at $time "$udp($from,$to) send $size"
+	set cbr [new Application/Traffic/CBR]
+	$cbr attach-agent $udp($from,$to)
+	$cbr set packetSize_ $size
+	$cbr set maxpkts_ 1
+	$ns_ at $time "$cbr start"
 }
 
 source $movement

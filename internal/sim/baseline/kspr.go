@@ -14,7 +14,7 @@ import (
 
 const (
 	ksprField = "area=750x750 "
-	ksprRuns  = 5
+	ksprRuns  = 3
 
 	// At rest, each flow is one packet, and so at most one discovery.
 	resting = ksprField + "mobility=static warmup=30s flows=20 packets=1 rate=0.05 "

@@ -110,7 +110,7 @@ func (s *score) addTrace(trace string) {
 		if len(f) < 7 {
 			continue
 		}
-		switch event, layer, packet, data := f[0], f[3], f[5], f[6] == "udp"; {
+		switch event, layer, packet, data := f[0], f[3], f[5], f[6] == "cbr"; {
 		case f[6] == "AODV" && (event == "s" || event == "f"):
 			s.control++
 		case !data || fates[packet] == "delivered":

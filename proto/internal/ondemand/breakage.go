@@ -141,9 +141,6 @@ func (n *Node) report(flags uint8, routes ...*Route) {
 				r.precursor = 0
 			}
 		}
-		if to != proto.Broadcast {
-			m.TTL = NetDiameter
-		}
 		n.Transmit(to, &m)
 	}
 }

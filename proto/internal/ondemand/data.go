@@ -107,7 +107,7 @@ func (n *Node) Dispatch(d *routed.Data, from proto.ID) {
 	switch {
 	case r != nil && r.Valid:
 		n.Forward(d, r)
-	case n.Hooks.Unrouted != nil && n.Hooks.Unrouted(d, from):
+	case n.Hooks.Unrouted != nil && n.unrouted(*d, from):
 	case d.Source == n.Config.ID:
 		n.Hold(n.Seek(proto.Address{ID: d.Destination}), *d)
 	case r != nil && r.repairable && n.Now < r.busyUntil:
@@ -116,6 +116,9 @@ func (n *Node) Dispatch(d *routed.Data, from proto.ID) {
 		n.refuse(d, r, from)
 	}
 }
+
+// unrouted shows the hook a copy, so that only a packet without a route moves to the heap.
+func (n *Node) unrouted(d routed.Data, from proto.ID) bool { return n.Hooks.Unrouted(&d, from) }
 
 // Forward sends a packet along a valid route, and keeps that alive (§6.2).
 func (n *Node) Forward(d *routed.Data, r *Route) {

@@ -79,11 +79,11 @@ func TestAnIntermediateNodeRepliesAndTellsTheDestination(t *testing.T) {
 
 func TestSequenceNumbersRollOver(t *testing.T) {
 	for _, start := range []Seq{math.MaxInt32 - 3, math.MaxUint32 - 3} {
-		m := settled(t, 4, nil, []int{0, 1, 3}, []int{0, 2, 3})
+		m := settled(t, 4, nil, []int{1, 3, 2})
 		nodeOf(m, 0).Seq, nodeOf(m, 3).Seq = start, start
 		for i := range 8 {
-			m.Join(1+i%2, 3)
-			m.Cut(2-i%2, 3)
+			m.Join(0, 1+i%2)
+			m.Cut(0, 2-i%2)
 			m.Send(0, 3)
 			m.Run(2 * time.Second)
 			delivered(t, m, 2)

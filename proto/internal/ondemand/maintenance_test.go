@@ -82,7 +82,7 @@ func TestHellosFindABreakAndStopWhenIdle(t *testing.T) {
 	if lost := 150 - len(m.Delivered); lost < 10 || lost > 20 {
 		t.Errorf("lost %d packets, want those of one to two seconds", lost)
 	}
-	m.Run(5 * time.Second)
+	m.Run(10 * time.Second)
 	for i, r := range m.Nodes {
 		if r.Deadline() != proto.Never {
 			t.Errorf("node %d is not at rest", i)

@@ -5,7 +5,7 @@ import "github.com/kimononet/kimono/proto"
 // receiveReply takes the route that a reply offers, and passes the news toward its originator (§6.7).
 func (n *Node) receiveReply(m *Message, from proto.ID) {
 	if m.Flags&AckRequired != 0 {
-		n.Transmit(from, &Message{Kind: ReplyAck, TTL: NetDiameter})
+		n.Transmit(from, &Message{Kind: ReplyAck, TTL: 1})
 	}
 	n.LearnNeighbor(from, n.Params.HelloLifetime())
 	r, taken := n.Learn(Offer{
