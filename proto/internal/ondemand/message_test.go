@@ -63,6 +63,10 @@ func FuzzMessage(f *testing.F) {
 	for _, c := range layouts {
 		f.Add(c.Append(nil, 1, 2), c.Kind == Request)
 	}
+	for kind, destination := range map[Kind]proto.ID{Request: 8, Reply: 9} { // too far to be passed on
+		m := Message{Kind: kind, TTL: 9, Hops: routed.MaxHops - 1, Destination: destination, Originator: meshtest.ID(0), OriginatorSeq: 99}
+		f.Add(m.Append(nil, 1, 2), kind == Request)
+	}
 	f.Fuzz(func(t *testing.T, packet []byte, broadcast bool) {
 		var first, second Message
 		if first.Parse(packet) == nil {

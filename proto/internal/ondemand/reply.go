@@ -1,6 +1,9 @@
 package ondemand
 
-import "github.com/kimononet/kimono/proto"
+import (
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/routed"
+)
 
 // receiveReply takes the route that a reply offers, and passes the news toward its originator (§6.7).
 func (n *Node) receiveReply(m *Message, from proto.ID) {
@@ -32,6 +35,9 @@ func (n *Node) receiveReply(m *Message, from proto.ID) {
 
 // offer sends the route r along the route back, as the reply m.
 func (n *Node) offer(r, back *Route, m *Message) {
+	if r.Hops >= routed.MaxHops { // no packet could follow it from farther away
+		return
+	}
 	m.Destination, m.DestinationSeq, m.Hops, m.Lifetime = r.Destination, r.Seq, r.Hops, r.Expires.Sub(n.Now)
 	r.toldTo, r.toldAt = m.Originator, n.Now
 	r.addPrecursor(back.Next)

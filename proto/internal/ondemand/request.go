@@ -60,7 +60,7 @@ func (n *Node) TakeRequest(m *Message, from proto.ID) *Route {
 
 // PrepareRelay readies a request for its next link, and reports whether it may go on.
 func (n *Node) PrepareRelay(m *Message) bool {
-	if m.TTL <= 1 {
+	if m.TTL <= 1 || m.Hops >= routed.MaxHops {
 		return false
 	}
 	if !n.limits.relayedRequests.Take(n.Now) {
