@@ -32,11 +32,14 @@ type Drops struct {
 // NewFilter makes the filter of the node with that MAC address, for a socket whose filter sees
 // offset bytes before the frame: none on a packet socket, and the header on a UDP socket.
 func NewFilter(mac [6]byte, offset uint32) *Filter {
-	self := binary.BigEndian.Uint64(append(mac[:], 0, 0))
+	self := headerID(mac)
 	f := &Filter{classic: classicFilter(self, offset)}
 	f.Fallback = f.load(self, offset)
 	return f
 }
+
+// headerID is the ID of the node with that MAC address, as a header has it.
+func headerID(mac [6]byte) uint64 { return binary.BigEndian.Uint64(append(mac[:], 0, 0)) }
 
 func (f *Filter) load(self uint64, offset uint32) error {
 	spec, err := loadFilter()
