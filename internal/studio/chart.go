@@ -38,7 +38,8 @@ func (b bySecond) window(last int) (sum int) {
 // A tally is the packets sent, and the ceilings, which are the same for every protocol.
 // Each packet is judged when it is sent, by the flight as it is planned then.
 type tally struct {
-	sent int
+	since time.Duration
+	sent  int
 	ceiling.Counts
 	sentBy, atOnceBy, heldBy bySecond
 }
@@ -53,7 +54,7 @@ func (t *tally) add(at time.Duration, sent int, c ceiling.Counts) {
 // chart takes, for each pane, the packets whose fate is still open. They count neither way.
 func (st *Studio) chart(open []bySecond) web.Chart {
 	last, t := int(st.now/time.Second), &st.ceiling
-	c := web.Chart{From: max(0, last-chartSeconds), Delivery: make([][]float64, len(st.panes))}
+	c := web.Chart{From: max(int(t.since/time.Second), last-chartSeconds), Delivery: make([][]float64, len(st.panes))}
 	share := func(part, whole int) float64 {
 		if whole <= 0 {
 			return -1

@@ -17,7 +17,7 @@ import (
 
 const (
 	keptStories  = 4096
-	shownStories = 48 // the latest; and as many again of those that are held
+	shownStories = 32 // the latest; and as many again of those that are held, and of those that were dropped
 
 	// beliefsAFrame is how many routers are asked for their state in each frame, in turn.
 	beliefsAFrame = 64
@@ -87,25 +87,24 @@ func (p *pane) story(number int) *story {
 // show is the pane's part of a frame, and the packets whose fate is open.
 func (p *pane) show(st *Studio, q web.Query) (shown web.Pane, open bySecond) {
 	shown = web.Pane{Protocol: p.protocol, Searches: p.searches.show(st)}
-	drops, waiting := maps.Clone(p.forgotten), 0
-	holders := map[int]bool{}
-	for i, s := range p.stories {
+	drops, counts, holders := maps.Clone(p.forgotten), map[string]int{}, map[int]bool{}
+	for i, s := range slices.Backward(p.stories) {
 		state := p.stateOf(s, holders)
+		counts[state]++
 		switch state {
 		case dropped:
 			drops[cmp.Or(s.reason, unseen)]++
 		case moving, held:
 			open.add(s.sent, 1)
-			waiting++
 		}
-		if asked := s.number == q.Packet; asked || i >= len(p.stories)-shownStories || state == held && waiting <= shownStories {
+		if asked := s.number == q.Packet; asked || i >= len(p.stories)-shownStories || (state == held || state == dropped) && counts[state] <= shownStories {
 			shown.Packets = append(shown.Packets, s.show(st, state, asked))
 		}
 	}
 	for _, why := range slices.SortedFunc(maps.Keys(drops), func(a, b proto.Reason) int { return cmp.Or(drops[b]-drops[a], cmp.Compare(a, b)) }) {
 		shown.Drops = append(shown.Drops, web.Row{Name: string(why), Value: fmt.Sprint(drops[why]), Note: explain(why)})
 	}
-	shown.Figures = p.figures(&st.ceiling, waiting)
+	shown.Figures = p.figures(&st.ceiling, counts[moving]+counts[held])
 	for _, m := range st.members {
 		if at, ok := p.beaconed[m.index]; ok && st.now-at < beaconGlow && !m.deleted {
 			shown.Beacons = append(shown.Beacons, m.key())

@@ -134,7 +134,7 @@ func (st *Studio) rebuild() error {
 		n.Start = max(n.Start, boot+time.Duration(st.rng.Int64N(int64(time.Second))))
 		st.links.Fly(i, n.Track)
 	}
-	st.panes, st.ceiling, st.goal, st.note = nil, tally{}, st.now, ""
+	st.panes, st.ceiling, st.goal, st.note = nil, tally{since: st.now}, st.now, ""
 	st.epoch++
 	st.traffic.seek(&st.scenario, st.now)
 	for _, name := range st.protocols {

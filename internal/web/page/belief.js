@@ -2,8 +2,9 @@
 
 import { camera, toScreen } from "./camera.js";
 import { cross, lines, pens, ring } from "./marks.js";
+import { scene } from "./scene.js";
 
-/** @import {Belief} from "./types.js" */
+/** @import {Belief, Neighbor, Point} from "./types.js" */
 /** @import {Canvas} from "./marks.js" */
 /** @import {Pixels} from "./ground.js" */
 
@@ -19,7 +20,7 @@ export function drawBelief(g, belief, pixels) {
   ring(g, pens.reach, here, belief.range * camera.scale);
   for (const n of belief.neighbors ?? []) {
     const truth = pixels.get(n.key);
-    const believed = n.at ? toScreen(n.at) : truth;
+    const believed = believedPixel(n, truth);
     if (n.kind === "missed" && truth) lines(g, pens.missed, [[here, truth]]);
     if (!believed) continue;
     if (n.planar) {
@@ -34,4 +35,17 @@ export function drawBelief(g, belief, pixels) {
     }
     if (n.wrong) cross(g, [(here[0] + believed[0]) / 2, (here[1] + believed[1]) / 2], 4, "bad");
   }
+}
+
+/**
+ * A node is drawn a little behind its frame, and so must its believed place be.
+ * @param {Neighbor} n
+ * @param {Point} [truth]
+ * @returns {Point | undefined}
+ */
+function believedPixel({ key, at }, truth) {
+  const node = scene.nodes.get(key);
+  if (!at) return truth;
+  if (!node || !truth || scene.dragged?.key === key) return toScreen(at);
+  return [truth[0] + (at[0] - node.x) * camera.scale, truth[1] - (at[1] - node.y) * camera.scale];
 }

@@ -44,7 +44,6 @@ function sights() {
 export function showLegend() {
   const [has, sim, quality] = [sights(), Boolean(scene.frame.sim), inputById("layer-quality").checked];
   const routed = has.has("other") && !has.has("greedy");
-  const believing = sim && scene.node !== null;
   /** @type {[boolean, ...Swatch][]} */
   const all = [
     [!sim, "heading", node({ speed: 1 })],
@@ -66,14 +65,16 @@ export function showLegend() {
     [quality, "good", lineSwatch(pens.good)],
     [quality, "fair", lineSwatch(pens.fair)],
     [quality, "poor", lineSwatch(pens.poor)],
-    [believing, "heard", lineSwatch(pens.heard)],
-    [believing, "predicted", lineSwatch(pens.predicted)],
-    [believing, "planar", lineSwatch(pens.planar, 0.25)],
-    [believing, "believed place", (g) => ring(g, pens.heard, middle, 6)],
-    [believing, "missed", lineSwatch(pens.missed)],
-    [believing, "out of reach", (g) => [lineSwatch(pens.heard)(g), cross(g, middle, 4, "bad")]],
   ];
   showSwatches("legend", all.filter(([shown]) => shown).map(([, ...swatch]) => swatch));
+  showSwatches("belief-legend", [
+    ["heard", lineSwatch(pens.heard)],
+    ["predicted", lineSwatch(pens.predicted)],
+    ["planar", lineSwatch(pens.planar, 0.25)],
+    ["believed place", (g) => ring(g, pens.heard, middle, 6)],
+    ["missed", lineSwatch(pens.missed)],
+    ["out of reach", (g) => [lineSwatch(pens.heard)(g), cross(g, middle, 4, "bad")]],
+  ]);
 }
 
 /**

@@ -26,6 +26,11 @@ let replayCredit = 0;
 let flown = 0; // seconds of flight that the replays have not been told of
 let drawnAt = 0;
 
+// A map on which nothing moves is drawn only once for each frame.
+let stillFrom = 0;
+let drawnFrame = scene.frame;
+const stir = () => (stillFrom = performance.now() + 1000);
+
 function showPanels() {
   const { sim, panes } = scene.frame;
   if (panes.length === 0) return;
@@ -48,14 +53,16 @@ function take(frame, current) {
   if (!frame) return;
   const previous = scene.frame;
   const afresh = frame.epoch !== previous.epoch;
+  if (frame.nodes?.some(({ key, x, y }) => scene.nodes.get(key)?.x !== x || scene.nodes.get(key)?.y !== y)) stir();
   setFrame(frame, current);
   frame.panes.forEach((pane, i) => maps[i].traffic.take(pane, afresh));
-  if (frame.sim && previous.sim && frame.sim.time > previous.sim.time) {
-    flown += frame.sim.time - previous.sim.time;
+  if (frame.sim && previous.sim) {
+    const passed = Math.max(0, frame.sim.time - previous.sim.time);
+    flown += passed;
     if (frame.sim.state === "running") replayCredit = 0.5;
-    else if (previous.sim.state !== "running" || frame.sim.time - previous.sim.time >= 0.5) replayCredit = 3;
+    else if (passed > 0) replayCredit = 3; // a step
+    else if (previous.sim.state === "running") replayCredit = 0;
   }
-  if (previous.sim?.state === "running" && frame.sim?.state !== "running" && replayCredit <= 0.5) replayCredit = 0;
   showControls(frame, previous);
   showPanels();
 }
@@ -76,7 +83,8 @@ function draw(now) {
   const { sim, panes } = scene.frame;
   const seconds = Math.min((now - drawnAt) / 1000, 0.5);
   drawnAt = now;
-  if (panes.length === 0) return;
+  if (panes.length === 0 || (now > stillFrom && replayCredit <= 0 && drawnFrame === scene.frame)) return;
+  drawnFrame = scene.frame;
   [camera.width, camera.height] = [maps[0].canvas.clientWidth, maps[0].canvas.clientHeight];
   if (camera.follows && !scene.dragged) fit(extent(now), sim ? 26 : 64);
 
@@ -105,5 +113,6 @@ startControls();
 startInspector();
 maps.forEach(listenToPointer);
 maps.forEach(listenToKeys);
+for (const event of ["pointermove", "pointerup", "wheel", "keydown", "resize"]) addEventListener(event, stir);
 requestAnimationFrame(draw);
 watch(query, take);

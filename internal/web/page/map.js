@@ -8,7 +8,7 @@ import { label, lines, nodeMark, ring, warningMark } from "./marks.js";
 import { placeOf, scene } from "./scene.js";
 import { drawStory, Traffic } from "./traffic.js";
 
-/** @import {Pane, Point} from "./types.js" */
+/** @import {MeshNode, Pane, Point} from "./types.js" */
 /** @import {Canvas} from "./marks.js" */
 
 // With more nodes in view than this, they are drawn small and without their names.
@@ -60,8 +60,11 @@ export class MapView {
     drawField(g, frame.sim?.area);
     drawZones(g, pane.roles ?? [], pixels);
     if (byQuality || inputById("layer-links").checked) drawLinks(g, pane.links ?? frame.links ?? [], pixels, byQuality);
-    if (pane.belief?.key === scene.node) drawBelief(g, pane.belief, pixels);
     this.traffic.drawPaths(g, pixels, inputById("layer-control").checked);
+    if (pane.belief?.key === scene.node) {
+      this.#veil(g);
+      drawBelief(g, pane.belief, pixels);
+    }
     this.#drawNodes(g, pane);
     this.traffic.drawPackets(g, pixels);
     if (story) {
@@ -86,25 +89,24 @@ export class MapView {
    * @param {Pane} pane
    */
   #drawNodes(g, pane) {
-    const shown = [...this.#pixels].filter(([, at]) => isInView(at));
-    const size = shown.length > crowd ? 4 : 7;
+    const shown = [...scene.nodes.values()].reverse() // so that the first, which is home, lies on top
+      .map((node) => ({ node, at: this.#pixels.get(node.key) ?? /** @type {Point} */ ([0, 0]) }))
+      .filter(({ at }) => isInView(at));
     const roles = new Map(pane.roles?.map((role) => [role.key, role.name]));
     const alerts = new Map(scene.frame.alerts?.map((alert) => [alert.key, alert.brief]));
-    for (const [key, at] of shown) {
-      const node = scene.nodes.get(key);
-      if (!node) continue;
-      const [x, y] = at;
-      const [selected, alert] = [key === scene.node, alerts.get(key)];
-      nodeMark(g, node, at, node.home || selected ? 7 : size, roles.get(key));
-      if (selected) drawSelection(g, at, node.bearing);
-      if (size === 7 || node.home || selected || alert) {
-        const remark = node.home ? (scene.frame.sim ? " · sink" : " · here") : node.guessed ? " · no fix" : "";
-        const age = scene.frame.sim || node.home || alert ? "" : ` · ${node.age}`;
-        label(g, node.name + remark + age, [x, y + (selected || node.home || roles.get(key) ? 23 : 17)], selected || node.home ? "text" : "dim");
-      }
+    /** @param {MeshNode} node */
+    const isNotable = (node) => Boolean(node.home) || node.key === scene.node || alerts.has(node.key);
+
+    for (const { node, at } of shown) {
+      nodeMark(g, node, at, shown.length <= crowd || isNotable(node) ? 7 : 4, roles.get(node.key));
+      if (node.key === scene.node) drawSelection(g, at, node.bearing);
+    }
+    for (const { node, at: [x, y] } of shown.length <= crowd ? shown : shown.filter(({ node }) => isNotable(node))) {
+      const [notable, alert] = [isNotable(node), alerts.get(node.key)];
+      label(g, caption(node), [x, y + (notable || roles.get(node.key) ? 23 : 17)], notable ? "text" : "dim");
       if (alert) {
-        warningMark(g, [x, y - 22]);
-        label(g, alert, [x, y - 38], "bad", "center", 700);
+        warningMark(g, [x, y - 24]);
+        label(g, alert, [x, y - 40], "bad", "center", 700);
       }
     }
   }
@@ -127,6 +129,12 @@ export class MapView {
     }
     return found;
   }
+}
+
+/** @param {MeshNode} node */
+function caption({ name, home, guessed, down, age }) {
+  if (scene.frame.sim) return home ? `${name} · sink` : name;
+  return [name, guessed && "no fix", home ? "here" : !down && age].filter(Boolean).join(" · ");
 }
 
 /**

@@ -8,7 +8,8 @@ import { scene, select } from "./scene.js";
 
 export function showOverview() {
   const { panes, sim } = scene.frame;
-  fillTable("figures", compare(panes, (pane) => pane.figures, "–").map((row) => (sim ? { ...row, note: undefined, hint: row.note?.[1] } : row)));
+  const figures = compare(panes, (pane) => pane.figures?.slice(sim ? 2 : 0), "–");
+  fillTable("figures", sim ? figures.map((row) => ({ ...row, note: undefined, hint: row.note?.[1] })) : figures);
   const drops = compare(panes, (pane) => pane.drops, "0");
   fillTable("drops", drops.some((row) => !row.head) ? drops : [{ key: "none", cells: ["None so far."] }]);
   if (sim) showHeadline(panes);
@@ -39,11 +40,12 @@ function compare(panes, rowsOf, missing) {
  */
 function showHeadline(panes) {
   const tiles = [
-    ...panes.map((pane) => [panes.length > 1 ? pane.protocol : "Delivery", pane.figures?.[0].value]),
-    ["Ceiling", panes[0].figures?.[1].value],
+    ...panes.map((pane) => [panes.length > 1 ? pane.protocol : "Delivery", pane.figures?.[0].value, pane.figures?.[0].note]),
+    ["Ceiling", panes[0].figures?.[1].value, panes[0].figures?.[1].note],
   ];
   sync(byId("headline"), [...tiles.entries()], ([i]) => String(i), () => make("div", {}, make("span"), make("strong")), (tile, [, texts]) => {
-    texts.forEach((text, i) => setText(tile.children[i], text ?? "–"));
+    [...tile.children].forEach((child, i) => setText(child, texts[i] ?? "–"));
+    tile.title = texts[2] ?? "";
   });
 }
 
