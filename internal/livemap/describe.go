@@ -3,6 +3,7 @@ package livemap
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/kimononet/kimono/internal/web"
@@ -12,7 +13,7 @@ import (
 func (c *craft) node(home proto.ID) web.Node {
 	n := web.Node{
 		Key: web.Key(c.ID), Name: c.name, Address: c.ID.String(), X: web.Round(c.at.X, 1), Y: web.Round(c.at.Y, 1),
-		Speed: web.Round(c.Fix.Speed, 1), Bearing: web.Degrees(c.Fix.Bearing), Home: c.ID == home, Down: c.silent, Guessed: !c.Located(),
+		Speed: web.Round(c.Fix.Speed, 1), Bearing: web.Degrees(c.Fix.Bearing), Home: c.ID == home, Down: c.silent, Guessed: !c.isTracked(),
 		Age: ago(c.age), Fix: string(cmp.Or(c.FixState, proto.FixNone)), Traffic: bitRate(c.meter.bytes),
 	}
 	if c.rumour {
@@ -54,15 +55,19 @@ func (c *craft) belief() *web.Belief {
 
 func (c *craft) neighbor(e *edge) web.Neighbor {
 	other := e.other(c)
-	n := web.Neighbor{Key: web.Key(other.ID), Name: other.name, Kind: "heard", Remarks: fmt.Sprintf("quality %.0f%%", 100*e.quality)}
+	var remarks []string
+	if e.quality > 0 {
+		remarks = append(remarks, fmt.Sprintf("quality %.0f%%", 100*e.quality))
+	}
+	if c.isTracked() && other.isTracked() {
+		remarks = append(remarks, fmt.Sprintf("%.0f m", distance(c, other, 0)))
+	}
+	if left, ends := e.life(); ends {
+		remarks = append(remarks, "ends in "+ago(left))
+	}
+	n := web.Neighbor{Key: web.Key(other.ID), Name: other.name, Kind: "heard", Remarks: strings.Join(remarks, ", ")}
 	if e.claims < 2 {
 		n.Kind = "predicted"
-	}
-	if c.Located() && other.Located() {
-		n.Remarks += fmt.Sprintf(", %.0f m", distance(c, other, 0))
-		if left, ends := e.life(); ends {
-			n.Remarks += ", ends in " + ago(left)
-		}
 	}
 	return n
 }

@@ -9,13 +9,17 @@ import (
 	"github.com/kimononet/kimono/proto"
 )
 
-// The forecast flies every node straight on, step by step, as far as the horizon.
+// The forecast flies every node straight on, step by step, as far as the horizon. With a longer one
+// it would warn of every aircraft, since any swarm scatters if nobody turns.
 const (
 	step    = time.Second
-	horizon = 20 * time.Second
+	horizon = 10 * time.Second
 )
 
-// distance is how far apart two located nodes will be after a time. Height counts when both know theirs.
+// isTracked reports whether a node's place and course come from its own receiver.
+func (c *craft) isTracked() bool { return c.Located() && c.FixState != proto.FixEstimated }
+
+// distance is how far apart two tracked nodes will be after a time. Height counts when both know theirs.
 func distance(a, b *craft, after time.Duration) float64 {
 	d := a.at.Sub(b.at).Add(a.velocity.Sub(b.velocity).Scale(after.Seconds()))
 	if !a.Fix.HasAlt || !b.Fix.HasAlt {
@@ -27,9 +31,9 @@ func distance(a, b *craft, after time.Duration) float64 {
 func reach(a, b *craft) float64 { return min(cmp.Or(a.Range, b.Range), cmp.Or(b.Range, a.Range)) }
 
 // holds reports whether a link will still be there after a time. One that works from beyond the
-// range is trusted for as long as it grows no longer, and one with an end that has no position for ever.
+// range is trusted for as long as it grows no longer, and one with an end that is not tracked for ever.
 func (e *edge) holds(after time.Duration) bool {
-	if !e.a.Located() || !e.b.Located() {
+	if !e.a.isTracked() || !e.b.isTracked() {
 		return true
 	}
 	const slack = 1 // metre, for the wander of two receivers at rest
@@ -63,7 +67,7 @@ func groups(crafts []*craft, after time.Duration) []int {
 			}
 		}
 		for j, b := range crafts[:i] {
-			if r := reach(a, b); !a.silent && !b.silent && a.Located() && b.Located() && distance(a, b, after) <= r && distance(a, b, 0) > r {
+			if r := reach(a, b); !a.silent && !b.silent && a.isTracked() && b.isTracked() && distance(a, b, after) <= r && distance(a, b, 0) > r {
 				group[find(i)] = find(j)
 			}
 		}

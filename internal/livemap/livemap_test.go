@@ -61,7 +61,7 @@ func TestAlerts(t *testing.T) {
 			[]string{"00:00:03 loses its last link in 3 s"}},
 		"a pair flies off": {[]survey.Report{flier(1, 0, 0, 2), flier(2, 100, 0, 1, 3), flier(3, 205, 10, 2, 4), flier(4, 300, 10, 3)},
 			[]string{"00:00:03 loses its path to this node in 5 s", "00:00:04 loses its path to this node in 5 s"}},
-		"one flies from link to link":        {[]survey.Report{flier(1, 0, 0, 2, 3), flier(2, 140, 0, 1), flier(3, -20, 10, 1)}, nil},
+		"one flies from link to link":        {[]survey.Report{flier(1, 0, 0, 2, 3), flier(2, 140, 0, 1), flier(3, -20, 25, 1)}, nil},
 		"a link works from beyond the range": {[]survey.Report{flier(1, 0, 0, 2), flier(2, 400, 0, 1)}, nil},
 		"in range, and no link":              {[]survey.Report{flier(1, 0, 0, 2), flier(2, 50, 0, 1), flier(3, 100, 0)}, []string{"00:00:03 has no link"}},
 		"one has fallen silent":              {[]survey.Report{flier(1, 0, 0, 2), flier(2, 100, 0, 1, 3), old}, []string{"00:00:03 has been silent for 30 s"}},

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/internal/sim"
 	"github.com/kimononet/kimono/internal/sim/radio"
@@ -129,6 +130,10 @@ func (p *pane) figures(t *tally, waiting int) []web.Row {
 		return fmt.Sprintf(format, v)
 	}
 	percent := func(part, whole int64) string { return over(whole, "%.1f%%", 100*float64(part)/float64(whole)) }
+	routed := c.DataTx // by position
+	if !protocols.Geographic(p.protocol) {
+		routed = 0
+	}
 	return []web.Row{
 		{Name: "Delivery", Value: percent(c.Delivered, c.Sent-int64(waiting)), Note: "of the packets that are no longer under way"},
 		{Name: "Ceiling", Value: percent(int64(t.AtOnce), c.Sent), Note: "packets that had a path when they were sent"},
@@ -138,7 +143,7 @@ func (p *pane) figures(t *tally, waiting int) []web.Row {
 		{Name: "Under way", Value: fmt.Sprint(waiting)},
 		{Name: "Median latency", Value: over(c.Delivered, "%.1f ms", s.LatencyP50)},
 		{Name: "Data frames a packet", Value: over(c.Sent, "%.1f", s.DataPerPacket())},
-		{Name: "Greedy share", Value: percent(c.GreedyTx, c.DataTx)},
+		{Name: "Greedy share", Value: percent(c.GreedyTx, routed)},
 		{Name: "Control frames", Value: fmt.Sprint(c.ControlTx)},
 		{Name: "Control overhead", Value: percent(c.ControlTx, c.ControlTx+c.DataTx), Note: "the share of all frames"},
 	}

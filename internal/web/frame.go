@@ -34,7 +34,7 @@ type Node struct {
 	Bearing float64 `json:"bearing"`
 	Home    bool    `json:"home,omitempty"`    // the sink, or the node that serves the page
 	Down    bool    `json:"down,omitempty"`    // destroyed, or silent
-	Guessed bool    `json:"guessed,omitempty"` // it has no position, and is drawn near its neighbours
+	Guessed bool    `json:"guessed,omitempty"` // it has no fix, and is drawn near its neighbours
 
 	// The columns of a live map's table.
 	Age     string `json:"age,omitempty"`

@@ -97,7 +97,7 @@ func (s *Server) Serve(ctx context.Context) error {
 		ErrorLog:    log.New(io.Discard, "", 0), // a client's mistakes must not fill the node's log
 	}
 	defer context.AfterFunc(ctx, func() { server.Close() })()
-	if err := server.Serve(s.listener); !errors.Is(err, http.ErrServerClosed) {
+	if err := server.Serve(s.listener); ctx.Err() == nil {
 		return fmt.Errorf("serving %s: %w", s.URL(), err)
 	}
 	return nil

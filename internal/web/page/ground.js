@@ -2,7 +2,7 @@
 
 import { camera, roundMetres, toScreen, toWorld } from "./camera.js";
 import { label, lines, pens, stroke } from "./marks.js";
-import { nameOf } from "./scene.js";
+import { nameOf, scene } from "./scene.js";
 import { colours } from "./theme.js";
 
 /** @import {Link, Point, Role} from "./types.js" */
@@ -51,9 +51,11 @@ export function drawScale(g) {
 export function drawLinks(g, links, pixels, byQuality) {
   /** @type {Map<keyof pens, [Point, Point][]>} */
   const byPen = new Map();
+  // On a live map the links are the subject, and in the simulator the background.
+  const [plain, faint] = /** @type {(keyof pens)[]} */ (scene.frame.sim ? ["link", "weak"] : ["live", "liveWeak"]);
   for (const { a, b, quality, weak } of links) {
     const [from, to] = [pixels.get(a), pixels.get(b)];
-    const pen = byQuality && quality ? grade(quality) : weak ? "weak" : "link";
+    const pen = byQuality && quality ? grade(quality) : weak ? faint : plain;
     if (!byPen.has(pen)) byPen.set(pen, []);
     if (from && to) byPen.get(pen)?.push([from, to]);
   }

@@ -11,7 +11,7 @@ import { drawStory, Traffic } from "./traffic.js";
 /** @import {MeshNode, Pane, Point} from "./types.js" */
 /** @import {Canvas} from "./marks.js" */
 
-// With more nodes in view than this, they are drawn small and without their names.
+// With more nodes in view than this, they are drawn small, without their names and beacons.
 const crowd = 120;
 
 /**
@@ -55,17 +55,19 @@ export class MapView {
     const g = contextOf(this.canvas, camera.width, camera.height);
     const pixels = (this.#pixels = new Map([...scene.nodes].map(([key, node]) => [key, toScreen(placeOf(node, now))])));
     const story = pane.packets?.find((p) => p.number === scene.packet && p.story);
-    const byQuality = inputById("layer-quality").checked;
+    const [byQuality, withControl] = [inputById("layer-quality").checked, inputById("layer-control").checked];
+    const crowded = [...pixels.values()].filter(isInView).length > crowd;
 
     drawField(g, frame.sim?.area);
     drawZones(g, pane.roles ?? [], pixels);
     if (byQuality || inputById("layer-links").checked) drawLinks(g, pane.links ?? frame.links ?? [], pixels, byQuality);
-    this.traffic.drawPaths(g, pixels, inputById("layer-control").checked);
+    if (withControl && !crowded) this.traffic.drawBeacons(g, pixels);
+    this.traffic.drawPaths(g, pixels, withControl);
     if (pane.belief?.key === scene.node) {
       this.#veil(g);
       drawBelief(g, pane.belief, pixels);
     }
-    this.#drawNodes(g, pane);
+    this.#drawNodes(g, pane, crowded);
     this.traffic.drawPackets(g, pixels);
     if (story) {
       this.#veil(g);
@@ -87,8 +89,9 @@ export class MapView {
   /**
    * @param {Canvas} g
    * @param {Pane} pane
+   * @param {boolean} crowded
    */
-  #drawNodes(g, pane) {
+  #drawNodes(g, pane, crowded) {
     const shown = [...scene.nodes.values()].reverse() // so that the first, which is home, lies on top
       .map((node) => ({ node, at: this.#pixels.get(node.key) ?? /** @type {Point} */ ([0, 0]) }))
       .filter(({ at }) => isInView(at));
@@ -98,10 +101,10 @@ export class MapView {
     const isNotable = (node) => Boolean(node.home) || node.key === scene.node || alerts.has(node.key);
 
     for (const { node, at } of shown) {
-      nodeMark(g, node, at, shown.length <= crowd || isNotable(node) ? 7 : 4, roles.get(node.key));
+      nodeMark(g, node, at, crowded && !isNotable(node) ? 4 : 7, roles.get(node.key));
       if (node.key === scene.node) drawSelection(g, at, node.bearing);
     }
-    for (const { node, at: [x, y] } of shown.length <= crowd ? shown : shown.filter(({ node }) => isNotable(node))) {
+    for (const { node, at: [x, y] } of shown.filter(({ node }) => !crowded || isNotable(node))) {
       const [notable, alert] = [isNotable(node), alerts.get(node.key)];
       label(g, caption(node), [x, y + (notable || roles.get(node.key) ? 23 : 17)], notable ? "text" : "dim");
       if (alert) {

@@ -11,6 +11,8 @@ import { colours } from "./theme.js";
 export const pens = {
   link: { colour: "link", width: 1 },
   weak: { colour: "link", width: 1, dash: [4, 4] },
+  live: { colour: "edge", width: 1.5 },
+  liveWeak: { colour: "edge", width: 1, dash: [4, 4] },
   good: { colour: "good", width: 2 },
   fair: { colour: "perimeter", width: 1.5, dash: [7, 4] },
   poor: { colour: "bad", width: 1.5, dash: [2, 4] },
@@ -102,8 +104,8 @@ export function outline(g, shape, [x, y], size, bearing = 0) {
  * @param {Canvas} g
  * @param {Colour} colour
  */
-export function solid(g, colour) {
-  stroke(g, { colour: "field", width: 3 });
+export function solid(g, colour, rim = true) {
+  if (rim) stroke(g, { colour: "field", width: 3 });
   g.fillStyle = colours[colour];
   g.fill();
 }
@@ -170,7 +172,7 @@ export function nodeMark(g, node, at, size, role) {
   if (node.guessed) return ring(g, { colour: "node", width: 1.5, dash: [3, 2] }, at, size * 0.8);
   if (node.speed > 0.2) outline(g, shapes.arrow, at, size, node.bearing);
   else outline(g, shapes.circle, at, size * 0.7);
-  solid(g, node.home ? "good" : "node");
+  solid(g, node.home ? "good" : "node", size > 4);
 }
 
 /**

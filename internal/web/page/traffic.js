@@ -80,17 +80,25 @@ export class Traffic {
   /**
    * @param {Canvas} g
    * @param {Pixels} pixels
-   * @param {boolean} withControl
    */
-  drawPaths(g, pixels, withControl) {
-    this.targets = [];
-    for (const [key, age] of withControl ? this.#beacons : []) {
+  drawBeacons(g, pixels) {
+    for (const [key, age] of this.#beacons) {
       const at = pixels.get(key);
       g.globalAlpha = Math.max(0, 1 - age) * 0.5;
       if (at && age < 1) ring(g, pens.thin, at, 8 + 14 * age);
     }
+    g.globalAlpha = 1;
+  }
+
+  /**
+   * @param {Canvas} g
+   * @param {Pixels} pixels
+   * @param {boolean} withSearches
+   */
+  drawPaths(g, pixels, withSearches) {
+    this.targets = [];
     for (const { hops, packet, progress, faded } of this.#replays.values()) {
-      if (faded >= 1 || (!packet && !withControl)) continue;
+      if (faded >= 1 || (!packet && !withSearches)) continue;
       g.globalAlpha = (1 - faded) * 0.8;
       for (const hop of hops) {
         const [from, end] = [pixels.get(hop.from), pixels.get(hop.to)];
@@ -125,7 +133,7 @@ export class Traffic {
       }
       const at = pixels.get(packet.at);
       if (!at || progress < stepsOf(hops)) continue;
-      if (packet.state === "delivered") ring(g, { colour: "good", width: 2 }, at, 12 + 16 * faded);
+      if (packet.state === "delivered") ring(g, { colour: "good", width: 1 }, at, 11 + 7 * faded);
       else if (packet.state !== "moving") {
         const count = beside.get(packet.at) ?? 0;
         beside.set(packet.at, count + 1);
