@@ -14,8 +14,11 @@ const (
 	// MaxDatagram is the largest message that may go over UDP.
 	MaxDatagram = 996
 
-	// MinMessage and MaxMessage bound the size of a message that the router can take.
-	MinMessage, MaxMessage = floodHeader, unicastHeader + proto.MaxPayload
+	// MinMessage is the size of the smallest header.
+	MinMessage = floodHeader
+
+	// MaxMessage is the largest message that the router takes.
+	MaxMessage = unicastHeader + proto.MaxPayload
 
 	frameType routed.Type = 32
 )

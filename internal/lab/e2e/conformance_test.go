@@ -151,13 +151,13 @@ func (c exam) garbage() {
 }
 
 // spoil makes noise, noise behind the header of each type, and real frames that are cut or damaged.
-func spoil(real [][]byte) (frames [][]byte) {
+func spoil(heard [][]byte) (frames [][]byte) {
 	source := rand.NewChaCha8([32]byte{})
 	random := rand.New(source)
 	for i := range 256 {
 		noise := make([]byte, 1+random.IntN(proto.MaxFrame-4))
 		_, _ = source.Read(noise)
-		whole := real[random.IntN(len(real))]
+		whole := heard[random.IntN(len(heard))]
 		damaged := bytes.Clone(whole)
 		damaged[random.IntN(len(damaged))] ^= 1 << random.IntN(8)
 		frames = append(frames, noise, append([]byte{0xbe, 0xc0, 1, byte(i % 64)}, noise...), whole[:1+random.IntN(len(whole)-1)], damaged)

@@ -73,7 +73,7 @@ func TestHLMPMergesPartitionsThatHoldOneAddress(t *testing.T) {
 			t.Parallel()
 			// The ends of the line are given one address, and the two between choose their own.
 			c := placed(t, []geo.Vector{{}, {X: 120}, {X: 300}, {X: 380}})
-			c.Daemon = `ip address add 10.78.0.{node}/24 dev {iface}; case {node} in 1|4) given="--address 10.77.0.200/24";; esac
+			c.Daemon = `ip -4 address flush dev {iface}; ip address add 10.78.0.{node}/24 dev {iface}; case {node} in 1|4) given="--address 10.77.0.200/24";; esac
 				exec kimono up {iface} --protocol hlmp --beacon 200ms --route 192.0.2.0/24 $given --link ` + link
 			m := start(t, c)
 			address := func(node int) (own netip.Addr) {
