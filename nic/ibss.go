@@ -32,7 +32,10 @@ func Join(ctx context.Context, name string, n IBSS) (undo func() error, err erro
 			return nil, fmt.Errorf("%s cannot join an ad hoc network: %s", name, needsRights)
 		}
 		err = fmt.Errorf("%s cannot join an ad hoc network: %w; %s", name, err, before.advise(err))
-		return nil, errors.Join(err, undo())
+		if worse := undo(); worse != nil {
+			err = fmt.Errorf("%w; also, %w", err, worse)
+		}
+		return nil, err
 	}
 	return undo, nil
 }

@@ -44,6 +44,7 @@ func (s setup) join(ctx context.Context, n IBSS) error {
 		rate[unix.NL80211_ATTR_MCAST_RATE] = u32(int(mbps * 10))
 	}
 	if !s.In(n.Cell()) {
+		_ = s.setTxPower(n.TxPower) // for the first beacon, where the driver takes it so soon
 		if err := s.enter(ctx, n.Cell(), rate); err != nil {
 			return err
 		}
@@ -95,7 +96,7 @@ func (w *wireless) remember(before Radio, card Card) func() error {
 		}
 		defer w.Close()
 		if err := (setup{w, now, card}).restore(before, saving); err != nil {
-			return fmt.Errorf("(and %s could not be put back as it was: %w)", before.Name, err)
+			return fmt.Errorf("%s could not be put back as it was: %w", before.Name, err)
 		}
 		return nil
 	}

@@ -46,13 +46,14 @@ func (d *daemon) keepRadio(ctx context.Context) (release func(), err error) {
 		return func() {}, nil
 	}
 	ctx, cancel := context.WithCancel(ctx)
-	undo := map[int]func() error{} // of the first join, by interface; only the latest is kept
+	var undo func() error // of the first join since the card was plugged in
+	var undoIndex int
 	k := &keeper{want: d.IBSS.Cell(), log: d.log.With("interface", d.Interface)}
 	k.find = func() (nic.Radio, error) { return nic.FindRadio(d.Interface) }
 	k.join = func() error {
 		back, err := nic.Join(ctx, d.Interface, d.IBSS)
-		if r, _ := nic.Find(d.Interface); err == nil && undo[r.Index] == nil {
-			undo = map[int]func() error{r.Index: back}
+		if r, _ := nic.Find(d.Interface); err == nil && (undo == nil || r.Index != undoIndex) {
+			undo, undoIndex = back, r.Index
 		}
 		return err
 	}
@@ -69,8 +70,8 @@ func (d *daemon) keepRadio(ctx context.Context) (release func(), err error) {
 		cancel()
 		task.Wait()
 		// In another mode, the radio is some other service's by now.
-		if r, _ := k.find(); r.Mode == nic.AdHoc && undo[r.Index] != nil {
-			if err := undo[r.Index](); err != nil {
+		if r, _ := k.find(); r.Mode == nic.AdHoc {
+			if err := undo(); err != nil {
 				k.log.Warn("leaving the ad hoc network", "error", err)
 			}
 		}

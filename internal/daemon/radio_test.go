@@ -1,0 +1,103 @@
+package daemon
+
+import (
+	"errors"
+	"log/slog"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/kimononet/kimono/nic"
+)
+
+// watchRadio runs a keeper for five minutes of its time, and returns it, the seconds at which it
+// joined, and its log. Each join does to the radio what the card would.
+func watchRadio(r nic.Radio, card func(*nic.Radio) error) (k *keeper, joins []int, log string) {
+	var lines strings.Builder
+	var elapsed time.Duration
+	k = &keeper{want: nic.IBSS{SSID: "swarm", Freq: 2412}.Cell(), log: slog.New(slog.NewTextHandler(&lines, nil))}
+	k.find = func() (nic.Radio, error) { return r, nil }
+	k.join = func() error {
+		joins = append(joins, int(elapsed.Seconds()))
+		return card(&r)
+	}
+	for start := time.Now(); elapsed < 5*time.Minute; elapsed += lookInterval {
+		k.look(start.Add(elapsed))
+	}
+	return k, joins, lines.String()
+}
+
+func TestACardThatKeepsItsOwnBSSIDIsLeftInPeaceAndBothAreShown(t *testing.T) {
+	stray := nic.Radio{Mode: nic.AdHoc, Cell: nic.Cell{SSID: "swarm", Freq: 2412, BSSID: [6]byte{2, 1, 2, 3, 4, 5}}}
+	k, joins, _ := watchRadio(stray, func(*nic.Radio) error { return nil })
+	if want := []int{0, 1, 3}; !slices.Equal(joins, want) {
+		t.Errorf("joined at %v s, want %v", joins, want)
+	}
+	if got := *k.trouble.Load(); !strings.Contains(got, "02:01:02:03:04:05") || !strings.Contains(got, k.want.String()) {
+		t.Errorf("the status says %q, want both cells", got)
+	}
+}
+
+func TestRejoiningBacksOffAndComplainsOnce(t *testing.T) {
+	_, joins, log := watchRadio(nic.Radio{Mode: nic.Managed}, func(*nic.Radio) error { return errors.New("a rival holds it") })
+	if want := []int{0, 1, 3, 7, 15, 31, 47, 63}; len(joins) < 20 || !slices.Equal(joins[:len(want)], want) {
+		t.Errorf("joined at %v s, want %v and on to the end", joins, want)
+	}
+	if strings.Count(log, "managed mode") != 1 || strings.Count(log, "a rival holds it") != 1 {
+		t.Errorf("want the fault and its cause once each, got:\n%s", log)
+	}
+}
+
+func TestWhoseAcknowledgementsAreUsed(t *testing.T) {
+	honest := nic.Card{Driver: "ath9k", Reports: true}
+	boastful := nic.Card{Driver: "rtl8192cu", Reports: true}
+	silent := nic.Card{Driver: "brcmfmac"}
+	for _, c := range []struct {
+		acks, link string
+		mode       nic.Mode
+		card       nic.Card
+		cards      bool
+	}{
+		{"auto", "ether", nic.AdHoc, honest, true},
+		{"own", "ether", nic.AdHoc, honest, false},
+		{"auto", "udp", nic.AdHoc, honest, false},
+		{"auto", "ether", nic.Managed, honest, false},
+		{"auto", "ether", nic.AdHoc, boastful, false},
+		{"card", "ether", nic.AdHoc, boastful, true},
+		{"auto", "ether", nic.AdHoc, silent, false},
+		{"card", "ether", nic.AdHoc, silent, false},
+	} {
+		config := Config{Acks: c.acks, Link: c.link}
+		if why := config.Distrust(nic.Radio{Mode: c.mode}, c.card); (why == "") != c.cards {
+			t.Errorf("%+v: got the objection %q", c, why)
+		}
+	}
+}
+
+func TestWrongRadioSettingsAreRefused(t *testing.T) {
+	for line, words := range map[string]string{
+		"--ssid a":                          "both --ssid and --freq",
+		"--tx-power 0":                      "both --ssid and --freq",
+		"--ssid " + strings.Repeat("é", 17): "1 to 32 bytes",
+		"--freq 6":                          "channel 1 is 2412",
+		"--width 30":                        "20, 40 or 80",
+		"--broadcast-rate NaN":              "54 Mb/s",
+		"--tx-power 100":                    "0 to 40 dBm",
+		"--mtu 9000":                        "256 to 2304",
+		"--acks card --link udp":            "needs --link ether",
+	} {
+		flags := pflag.NewFlagSet("up", pflag.ContinueOnError)
+		flags.SetOutput(new(strings.Builder))
+		options := AddFlags(flags)
+		err := flags.Parse(strings.Fields(line + " --position none"))
+		if err == nil {
+			_, err = options.Config("wlan0")
+		}
+		if err == nil || !strings.Contains(err.Error(), words) {
+			t.Errorf("%s: got the error %v, want %q", line, err, words)
+		}
+	}
+}
