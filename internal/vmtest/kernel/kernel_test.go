@@ -1,0 +1,41 @@
+// Package kernel_test is all that the project tests on Debian's kernel, in one boot.
+package kernel_test
+
+import (
+	"testing"
+
+	"github.com/kimononet/kimono/bpf"
+	"github.com/kimononet/kimono/internal/vmtest"
+)
+
+func TestKernel(t *testing.T) {
+	if !vmtest.Inside(t, vmtest.Machine{
+		Modules:  []string{"mac80211_hwsim radios=0", "tun"},
+		Tools:    []string{"ip", "iw", "tcpdump", "wpa_supplicant"},
+		Commands: []string{"cmd/kimono"},
+	}) {
+		return
+	}
+	t.Run("the frame filter loads", testFilterLoads)
+	t.Run("radio", func(t *testing.T) {
+		for name, test := range map[string]func(*testing.T){
+			"join, repeat and leave":      testJoinRepeatAndLeave,
+			"a refusal names its cause":   testRefusals,
+			"a failure restores":          testFailureRestores,
+			"the card's reports reroute":  testRelayAndReroute,
+			"watched frames are reported": testCardReportsWatchedFrames,
+			"a node recovers from faults": testRecovery,
+		} {
+			t.Run(name, func(t *testing.T) { t.Parallel(); test(t) })
+		}
+	})
+	t.Run("a country opens 5 GHz", testCountry)
+}
+
+func testFilterLoads(t *testing.T) {
+	filter := bpf.NewFilter([6]byte{2, 0, 0, 0, 0, 1}, 0)
+	defer filter.Close()
+	if filter.Fallback != nil {
+		t.Errorf("the filter fell back to classic BPF: %+v", filter.Fallback)
+	}
+}
