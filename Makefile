@@ -5,7 +5,7 @@ SUDO    ?= $(if $(filter 0,$(shell id -u)),,sudo)
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo devel)
 COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 
-.PHONY: build test fuzz soak lint generate demo compare paper delivery clean
+.PHONY: build test test-radio fuzz soak lint generate demo compare paper delivery clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X main.version=$(VERSION) -X main.commit=$(COMMIT)' -o bin/kimono ./cmd/kimono
@@ -28,6 +28,10 @@ fuzz:
 SOAKTIME ?= 10m
 soak:
 	$(GO) test -exec '$(SUDO) env "PATH=$(PATH)"' -v -run '^$$' -bench Soak -benchtime $(SOAKTIME) -timeout 0 ./internal/lab/e2e
+
+# Boots Debian's kernel in QEMU, with simulated radios. It fails, and does not skip, if a tool is missing.
+test-radio:
+	CI=true PATH="$$PATH:/usr/sbin:/sbin" $(GO) test -count=1 -v $(TESTFLAGS) ./internal/vmtest/kernel
 
 lint:
 	$(GO) tool -modfile=.ci/tools.mod golangci-lint run
