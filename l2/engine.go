@@ -54,6 +54,7 @@ type Engine struct {
 	now    proto.Time
 
 	link       link.Link // nil while there is none
+	kernel     kernelPath
 	queues     [classes]queue
 	busy       bool       // the link will say when it has room
 	retryAt    proto.Time // when to try a congested link again

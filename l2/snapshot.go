@@ -24,6 +24,7 @@ type Counters struct {
 	DataFramesSent    uint64
 	ControlFramesSent uint64
 	BytesSent         uint64
+	KernelRelayed     uint64 // frames, which count as received and as sent too
 	PacketsSent       uint64 // from this node, to the router
 	PacketsDelivered  uint64 // to the device, a listener or the echo service
 	PacketsIgnored    uint64 // the kernel's IGMP, MLD and neighbour discovery
