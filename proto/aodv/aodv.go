@@ -3,10 +3,10 @@
 package aodv
 
 import (
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/ondemand"
 	"github.com/kimononet/kimono/proto/internal/option"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // New returns a node.

@@ -12,12 +12,12 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/internal/capture"
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/internal/testenv"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/aodv"
 	"github.com/kimononet/kimono/proto/internal/meshtest"
 	"github.com/kimononet/kimono/proto/internal/ondemand"
-	"github.com/kimononet/kimono/proto/internal/routed"
 	"github.com/kimononet/kimono/proto/kspr"
 )
 

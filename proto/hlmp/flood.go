@@ -3,9 +3,9 @@ package hlmp
 import (
 	"time"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/bounded"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // A mesh is routers in virtual time, with IDs from 1, and links that take no time.

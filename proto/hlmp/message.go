@@ -4,8 +4,8 @@ import (
 	"encoding/binary"
 	"net/netip"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // A metaType says how a message travels (§III.C).

@@ -9,10 +9,10 @@ import (
 	"errors"
 	"time"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 	"github.com/kimononet/kimono/proto/internal/option"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 const defaultInterval = time.Second

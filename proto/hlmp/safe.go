@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // NoAck is why a safe message is given up that was sent again and again. It may have arrived.

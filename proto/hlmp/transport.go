@@ -3,8 +3,8 @@ package hlmp
 import (
 	"net/netip"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // On our links a message travels in a frame. On HLMP's own transport it travels bare, behind its

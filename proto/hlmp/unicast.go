@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/bounded"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 const (

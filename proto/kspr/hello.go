@@ -5,8 +5,8 @@ import (
 	"iter"
 	"time"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // typeHello is a frame whose body is a hello.

@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/meshtest"
 	"github.com/kimononet/kimono/proto/internal/ondemand"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 func inject(m *meshtest.Mesh, node int, t routed.Type, from proto.ID, body []byte) {

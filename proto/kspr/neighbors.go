@@ -5,9 +5,9 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/ondemand"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 const (

@@ -3,9 +3,9 @@ package kspr
 import (
 	"slices"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/ondemand"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 const (

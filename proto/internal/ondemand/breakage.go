@@ -3,8 +3,8 @@ package ondemand
 import (
 	"slices"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // Report takes the card's word on a unicast frame (§6.10).

@@ -3,8 +3,8 @@ package ondemand
 import (
 	"time"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // The flags of a data packet, which each sender sets anew. The rest are for protocols built on this one.

@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/meshtest"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // stream sends a packet every 100 ms.

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/meshtest"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 func plain(cfg proto.Config) (proto.Router, error) {

@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // TypeMessage is a frame whose body is an IPv4 packet, to UDP port 654, with one message of §5.

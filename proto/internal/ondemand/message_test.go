@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/meshtest"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // Each is written out by hand from the diagrams of §5, and followed by our extensions.

@@ -10,11 +10,11 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 	"github.com/kimononet/kimono/proto/internal/bounded"
 	"github.com/kimononet/kimono/proto/internal/option"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // A Node is one AODV router. Each part of its state has a file of its own.

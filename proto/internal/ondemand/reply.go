@@ -1,8 +1,8 @@
 package ondemand
 
 import (
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // receiveReply takes the route that a reply offers, and passes the news toward its originator (§6.7).

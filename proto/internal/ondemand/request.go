@@ -3,8 +3,8 @@ package ondemand
 import (
 	"time"
 
+	"github.com/kimononet/kimono/internal/routed"
 	"github.com/kimononet/kimono/proto"
-	"github.com/kimononet/kimono/proto/internal/routed"
 )
 
 // NewRequest returns this node's next request for a destination (§6.3).
