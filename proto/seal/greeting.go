@@ -203,11 +203,13 @@ func (r *Router) receiveGreeting(p *peer, h *Header, body []byte) error {
 // findEcho looks for a token that this node sent lately. The sender cannot have heard it before
 // it was sent, which bounds the time at which the sender's clock began.
 func (r *Router) findEcho(h *Header, echoes []byte) (began proto.Time, ok bool) {
-	for ; len(echoes) > 0; echoes = echoes[echoSize:] {
-		value := be.Uint64(echoes)
-		for _, t := range &r.greetings.tokens {
-			if t.value == value && value != 0 && r.now.Sub(t.sent) <= challengeTime {
-				heard := h.Clock - time.Duration(be.Uint16(echoes[tokenSize:]))*clockUnit
+	for _, t := range &r.greetings.tokens {
+		if t == (token{}) || r.now.Sub(t.sent) > challengeTime {
+			continue
+		}
+		for e := range slices.Chunk(echoes, echoSize) {
+			if be.Uint64(e) == t.value {
+				heard := h.Clock - time.Duration(be.Uint16(e[tokenSize:]))*clockUnit
 				return t.sent.Add(-heard - clockUnit), true // the reading was rounded down
 			}
 		}

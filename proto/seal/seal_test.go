@@ -333,3 +333,9 @@ func TestAFullTableOfPeersKeepsTheBusyAndThenMakesRoom(t *testing.T) {
 	a.pass(time.Second)
 	two.expect("now")
 }
+
+func TestTheKernelIsNeverLeftToRelayForASealedNode(t *testing.T) {
+	if _, delegates := any(new(Router)).(proto.Delegator); delegates {
+		t.Error("got a Delegator, want every frame opened before it is relayed")
+	}
+}
