@@ -16,11 +16,11 @@ func (c *craft) node(home proto.ID) web.Node {
 		Speed: web.Round(c.Fix.Speed, 1), Bearing: web.Degrees(c.Fix.Bearing), Home: c.ID == home, Down: c.silent, Guessed: !c.isTracked(),
 		Age: ago(c.age), Fix: string(cmp.Or(c.FixState, proto.FixNone)), Traffic: bitRate(c.meter.bytes),
 	}
-	if c.rumour {
-		n.Traffic = "–"
-		if c.Located() {
-			n.Fix = "predicted"
-		}
+	switch {
+	case c.rumour && c.Located():
+		n.Fix, n.Traffic = "predicted", "–"
+	case c.rumour, c.silent:
+		n.Fix, n.Traffic = "unknown", "–"
 	}
 	return n
 }
@@ -40,8 +40,8 @@ func (c *craft) belief() *web.Belief {
 	}
 	if c.rumour {
 		fact("Survey", "no answer yet")
-	} else {
-		fact("Sends", "%.1f data and %.1f control frames a second", c.meter.data, c.meter.control)
+	} else if !c.silent {
+		fact("Frames a second", "%.1f data, %.1f control", c.meter.data, c.meter.control)
 		fact("Packets delivered", "%d", c.Traffic.Delivered)
 	}
 	for _, d := range drops(c) {

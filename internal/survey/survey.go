@@ -25,7 +25,7 @@ const (
 
 	// The asker keeps a report of at most maxNodes, each for at most memory.
 	maxNodes = 1024
-	memory   = 10 * time.Minute
+	memory   = time.Hour
 
 	keptRounds = 8  // an answer to an earlier one is no news
 	backlog    = 64 // packets that wait for Run

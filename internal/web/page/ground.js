@@ -61,7 +61,7 @@ export function drawLinks(g, links, pixels, byQuality) {
   }
   // One path of thousands of lines is far slower to draw than many short ones.
   const batch = 32;
-  g.globalAlpha = byQuality ? 0.6 : 1;
+  g.globalAlpha = byQuality ? 0.75 : 1;
   for (const [pen, segments] of byPen) {
     for (let i = 0; i < segments.length; i += batch) lines(g, pens[pen], segments.slice(i, i + batch));
   }

@@ -64,7 +64,7 @@ export class MapView {
     if (withControl && !crowded) this.traffic.drawBeacons(g, pixels);
     this.traffic.drawPaths(g, pixels, withControl);
     if (pane.belief?.key === scene.node) {
-      this.#veil(g);
+      if (frame.sim) this.#veil(g);
       drawBelief(g, pane.belief, pixels);
     }
     this.#drawNodes(g, pane, crowded);

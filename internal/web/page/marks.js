@@ -13,7 +13,7 @@ export const pens = {
   weak: { colour: "link", width: 1, dash: [4, 4] },
   live: { colour: "edge", width: 1.5 },
   liveWeak: { colour: "edge", width: 1, dash: [4, 4] },
-  good: { colour: "good", width: 2 },
+  good: { colour: "edge", width: 1 },
   fair: { colour: "perimeter", width: 1.5, dash: [7, 4] },
   poor: { colour: "bad", width: 1.5, dash: [2, 4] },
   greedy: { colour: "greedy", width: 2.5 },
