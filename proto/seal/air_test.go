@@ -144,7 +144,7 @@ func (a *air) pass(d time.Duration) {
 					n.hear(f)
 				}
 			}
-			if n.Router.Deadline() <= n.time() {
+			if n.Deadline() <= n.time() {
 				n.launch(n.call(n.Tick))
 			}
 		}

@@ -270,8 +270,8 @@ func TestAChallengeIsRepeatedAndThenGivenUp(t *testing.T) {
 		a.pass(10 * time.Second)
 		two.expect(want...)
 		two.expectDrops(Unverified, 1-len(want))
-		if challenges > maxAsks+1 || two.Router.Deadline() != proto.Never {
-			t.Errorf("got %d greetings and the deadline %v, want at most %d and none", challenges, two.Router.Deadline(), maxAsks+1)
+		if challenges > maxAsks+1 || two.Deadline() != proto.Never {
+			t.Errorf("got %d greetings and the deadline %v, want at most %d and none", challenges, two.Deadline(), maxAsks+1)
 		}
 	}
 }
