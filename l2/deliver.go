@@ -94,7 +94,9 @@ func (l *Listener) Close() {
 func (e *Engine) deliver(p *proto.Packet) {
 	switch p.Service {
 	case proto.IP:
-		e.deliverIP(p.Payload)
+		if !e.takeClaim(p) {
+			e.deliverIP(p.Payload)
+		}
 	case proto.Message:
 		if p.Source == e.config.ID {
 			e.departed(p.Payload)

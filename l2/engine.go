@@ -36,6 +36,11 @@ type Config struct {
 	// Broadcasts are the broadcast addresses of Device's subnets.
 	Broadcasts []netip.Addr
 
+	// Addresses are those that the node claims. Claimed hears, on the engine's goroutine, of each claim by
+	// another node, and of each packet that another sends from one of them. It may be nil.
+	Addresses []netip.Addr
+	Claimed   func(by proto.ID, address netip.Addr)
+
 	// Survey takes each packet of that service, and reports whether it had room. It must not wait, and may be nil.
 	Survey func(proto.Packet) bool
 

@@ -32,6 +32,9 @@ func writeStatus(w io.Writer, s *control.Status) {
 	for _, p := range s.Addresses {
 		fmt.Fprintf(w, "address\t%v on %s\n", p, s.TUN)
 	}
+	for _, c := range s.Clashes {
+		fmt.Fprintf(w, "CLASH\tnode %v has %v too; give one of them another address\n", c.Node, c.Address)
+	}
 	for _, p := range s.Gateway {
 		fmt.Fprintf(w, "gateway to\t%v\n", p)
 	}

@@ -15,6 +15,7 @@ type Status struct {
 	TUN       string         `json:"tun"`
 	Addresses []netip.Prefix `json:"addresses"`
 	Gateway   []netip.Prefix `json:"gateway"`
+	Clashes   []Clash        `json:"clashes,omitempty"`
 	Link      Link           `json:"link"`
 	Key       Key            `json:"key"`
 	Fix       Fix            `json:"fix"`

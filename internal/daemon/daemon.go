@@ -22,6 +22,7 @@ type daemon struct {
 	start time.Time
 	node  atomic.Pointer[node]
 
+	choice  choice // of the interface
 	keyring keyring
 	keeper  *keeper // nil without --ssid
 }
@@ -32,7 +33,7 @@ func Run(ctx context.Context, c Config, log *slog.Logger) error {
 	if err := d.readKeys(); err != nil {
 		return err
 	}
-	radio, err := findRadio(c.Interface)
+	radio, err := d.findRadio()
 	if err != nil {
 		return err
 	}
@@ -73,6 +74,7 @@ func Run(ctx context.Context, c Config, log *slog.Logger) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	tasks.Go(func() { d.serve(ctx, socket) })
+	tasks.Go(func() { d.reportToSystemd(ctx) })
 	if server != nil {
 		tasks.Go(func() { d.serveHTTP(ctx, server) })
 	}
@@ -82,15 +84,21 @@ func Run(ctx context.Context, c Config, log *slog.Logger) error {
 		if err := n.run(ctx); !errors.As(err, &changed) {
 			return err
 		}
-		log.Warn("the interface has another MAC address, so the node takes another ID", "interface", c.Interface)
+		log.Warn("the interface has another MAC address, so the node takes another ID", "interface", d.Interface)
 		if n, err = d.newNode(changed.Interface); err != nil {
 			return err
 		}
 	}
 }
 
-func findRadio(name string) (nic.Interface, error) {
-	radio, err := nic.Find(name)
+// findRadio settles which interface the node uses.
+func (d *daemon) findRadio() (radio nic.Interface, err error) {
+	if d.choice, err = choose(d.Interface); err != nil {
+		return radio, err
+	}
+	name := d.choice.found[0]
+	d.Interface = name
+	radio, err = nic.Find(name)
 	switch {
 	case err != nil:
 		return radio, err

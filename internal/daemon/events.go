@@ -40,7 +40,7 @@ func (n *node) notify(e proto.Event) {
 		n.log.Warn("another node has this node's address, so it chooses a new one", "address", e.Address, "other", e.Node)
 		n.readdress(slices.DeleteFunc(n.heldAddresses(), func(p netip.Prefix) bool { return p.Addr() == e.Address.Addr() }))
 	case proto.AddressClash:
-		n.log.Warn("another node has this node's address", "address", e.Address.Addr(), "other", e.Node, "fix", "give one of them another --address")
+		n.claims.hear(e.Node, e.Address.Addr())
 	}
 	n.news.publish(control.Event{Time: time.Now().UTC(), Kind: e.Kind, Node: e.Node, Address: e.Address})
 }

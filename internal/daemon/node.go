@@ -36,6 +36,7 @@ type node struct {
 	card     card
 	linked   int // the index of the interface that the engine has a link on, or zero
 	news     news
+	claims   claims
 
 	addressing sync.Mutex
 	addresses  []netip.Prefix // that the TUN device has; a router may change them
@@ -102,12 +103,13 @@ func (n *node) makeEngine(l link.Link) (err error) {
 	}
 	n.surveyor = n.newSurveyor()
 	engine := l2.Config{ID: n.id, Link: l, Survey: n.surveyor.Receive, Notify: n.notify}
-	for _, p := range n.Addresses {
+	for _, p := range n.givenAddresses() {
 		router.Addresses, router.Subnets = append(router.Addresses, p.Addr()), append(router.Subnets, p.Masked())
 		if all, ok := nic.Broadcast(p); ok {
 			engine.Broadcasts = append(engine.Broadcasts, all)
 		}
 	}
+	n.claims.own, engine.Addresses, engine.Claimed = router.Addresses, router.Addresses, n.claims.hear
 	if unused := n.Options.Unused(n.Protocol); len(unused) > 0 {
 		n.log.Warn("some options are for other protocols, and do nothing here", "protocol", n.Protocol, "options", unused)
 	}
@@ -145,7 +147,7 @@ func (n *node) makeTUN() (err error) {
 	} else {
 		n.addresses = append(n.addresses, own)
 	}
-	for _, p := range n.Addresses {
+	for _, p := range n.givenAddresses() {
 		if err := n.tun.AddAddress(p); err != nil {
 			return fmt.Errorf("giving %s the address %v: %w", n.TUN, p, err)
 		}
@@ -194,6 +196,8 @@ func (n *node) run(ctx context.Context) error {
 	tasks.Go(func() error { n.surveyor.Run(ctx); return nil })
 	tasks.Go(func() error { return nic.Watch(ctx, n.Interface, n.follow) })
 	tasks.Go(func() error { return n.followKeys(ctx) })
+	tasks.Go(func() error { return n.defendAddresses(ctx) })
+	tasks.Go(func() error { return n.awaitSuccessor(ctx) })
 	return tasks.Wait()
 }
 

@@ -95,7 +95,13 @@ func AddIBSSFlags(flags *pflag.FlagSet) *Options {
 	return o
 }
 
-// RadioConfig is Config for such a command. The interface and the network may both be missing.
+// RadioConfig is Config for such a command. The interface and the network may both be missing,
+// and so is an interface that was left to a choice with nothing to choose from.
 func (o *Options) RadioConfig(iface ...string) (Config, error) {
-	return o.merge(iface, (*Config).checkRadio)
+	c, err := o.merge(iface, (*Config).checkRadio)
+	chosen, none := choose(c.Interface)
+	if c.Interface = ""; none == nil {
+		c.Interface = chosen.found[0]
+	}
+	return c, err
 }

@@ -31,6 +31,7 @@ func (n *node) status(s *l2.Snapshot) *control.Status {
 		},
 		Drops: s.Drops, Key: n.keyStatus(),
 	}
+	status.Clashes = n.claims.present()
 	n.addRadio(status, s.Link)
 	status.Details = map[string]string{}
 	for _, d := range s.Router.Details {
