@@ -7,8 +7,12 @@ COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 
 .PHONY: build test test-radio fuzz soak lint generate demo compare paper delivery clean
 
+STAMP = -X main.version=$(VERSION) -X main.commit=$(COMMIT)
+
 build:
-	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-X main.version=$(VERSION) -X main.commit=$(COMMIT)' -o bin/kimono ./cmd/kimono
+	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '$(STAMP)' -o bin/kimono ./cmd/kimono
+
+include deploy/dist.mk
 
 # The tests that need root skip without it. For example: make test TESTFLAGS=-race
 test:
@@ -56,4 +60,4 @@ delivery:
 	$(GO) run ./internal/sim/delivery docs/delivery.md
 
 clean:
-	rm -rf bin
+	rm -rf bin dist

@@ -24,6 +24,7 @@ func rootCommand() *cobra.Command {
 	}
 	root.AddCommand(nodeCommands()...)
 	root.AddCommand(nicCommand(), doctorCommand())
+	root.AddCommand(provisionCommand(), manualCommand())
 	root.AddCommand(labCommand(), simCommand(), trackCommand())
 	return root
 }

@@ -1,0 +1,107 @@
+package deploy
+
+import (
+	"bytes"
+	"debug/buildinfo"
+	"debug/elf"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/internal/keyfile"
+	"github.com/kimononet/kimono/internal/textfile"
+)
+
+const (
+	maxBinary = 256 << 20
+	maxText   = 1 << 20
+)
+
+// checkBinary returns the file at source, if it is kimono and the image can run it.
+func (m image) checkBinary(source string) ([]byte, error) {
+	want, err := m.architecture()
+	if err != nil {
+		return nil, err
+	}
+	binary, err := textfile.ReadRaw(source, maxBinary)
+	if err != nil {
+		return nil, err
+	}
+	fix := fmt.Sprintf(`run "make dist", and give --binary dist/kimono-%s`, want)
+	program, err := elf.NewFile(bytes.NewReader(binary))
+	info, unknown := buildinfo.Read(bytes.NewReader(binary))
+	cut := func(p *elf.Prog) bool { return p.Off+p.Filesz > uint64(len(binary)) }
+	switch {
+	case err != nil || unknown != nil || !strings.HasSuffix(info.Path, "/cmd/kimono") || slices.ContainsFunc(program.Progs, cut):
+		return nil, fmt.Errorf("%s is not a kimono binary, or not all of one: %s", source, fix)
+	case architecture(program) != want:
+		return nil, fmt.Errorf("%s is for %s, and %s is for %s: %s", source, architecture(program), m.Name(), want, fix)
+	case slices.ContainsFunc(program.Progs, func(p *elf.Prog) bool { return p.Type == elf.PT_INTERP }):
+		return nil, fmt.Errorf("%s needs the libraries of the machine that built it: %s", source, fix)
+	}
+	return binary, nil
+}
+
+// architecture is that of the image's systemd. The kernel's may be wider, but the unit allows only native system calls.
+func (m image) architecture() (string, error) {
+	for _, init := range []string{"/usr/lib/systemd/systemd", "/lib/systemd/systemd"} {
+		f, err := m.open(init)
+		if err != nil {
+			continue
+		}
+		program, err := elf.NewFile(f)
+		if f.Close(); err == nil {
+			return architecture(program), nil
+		}
+	}
+	return "", fmt.Errorf("%s is no root file system with systemd: mount the card's root partition there, which on a Raspberry Pi is the second", m.Name())
+}
+
+// architecture names a program's as "make dist" does.
+func architecture(program *elf.File) string {
+	switch program.Machine {
+	case elf.EM_X86_64:
+		return "amd64"
+	case elf.EM_AARCH64:
+		return "arm64"
+	case elf.EM_ARM:
+		return "armv7"
+	}
+	return strings.ToLower(strings.TrimPrefix(program.Machine.String(), "EM_"))
+}
+
+func readConfig(source string) (text []byte, c daemon.Config, err error) {
+	if c, err = daemon.CheckFile(source); err != nil {
+		return nil, c, err
+	}
+	if text, err = textfile.Read(source, maxText); err == nil && len(text) == 0 {
+		err = fmt.Errorf("%s: can be read only once; save it as a file", source)
+	}
+	return text, c, err
+}
+
+// planKey is the key's file, if one is to be written at the path that the configuration names.
+func (m image) planKey(at string, from Sources) ([]file, error) {
+	const usual = `key-file = "/etc/kimono/mesh.key"`
+	switch {
+	case at == "" && from.Key == "":
+		return nil, nil
+	case at == "":
+		return nil, fmt.Errorf("%s names no key-file, so the node would not use the key: add %s", from.Config, usual)
+	case !strings.HasPrefix(path.Clean(at), "/etc/") || slices.Contains([]string{configPath, wantsPath, networkManagerPath}, path.Clean(at)):
+		return nil, fmt.Errorf("%s: key-file must be a file of its own under /etc, such as %s", from.Config, usual)
+	case from.Key == "":
+		if _, err := m.stat(at); err != nil {
+			return nil, fmt.Errorf(`%s needs the key %s, which %s lacks: give --key-file; "kimono keygen" makes one`, from.Config, at, m.Name())
+		}
+		return nil, nil
+	}
+	keys, err := keyfile.Read(from.Key)
+	var text []byte
+	for _, key := range keys {
+		text = fmt.Appendf(text, "%x\n", key[:])
+	}
+	return []file{{path: path.Clean(at), content: text, mode: 0o600}}, err
+}

@@ -1,0 +1,98 @@
+// Package deploy holds what a node needs beside its binary, and puts it all on a root file system.
+package deploy
+
+import (
+	_ "embed" // for the unit and the configuration
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"github.com/kimononet/kimono/internal/daemon"
+)
+
+// The paths are the Debian package's too, so that it can later upgrade a node that was provisioned.
+const (
+	binaryPath = "/usr/bin/kimono"
+	unitPath   = "/usr/lib/systemd/system/kimono.service"
+	wantsPath  = "/etc/systemd/system/multi-user.target.wants/kimono.service"
+	configPath = "/etc/kimono/kimono.toml"
+
+	networkManager     = "/etc/NetworkManager"
+	networkManagerPath = networkManager + "/conf.d/kimono.conf"
+)
+
+//go:embed kimono.service
+var unit []byte
+
+//go:embed kimono.toml
+var example string
+
+// ExampleConfig is the commented configuration file that the package installs.
+func ExampleConfig() string { return example }
+
+// Sources are the paths of the files to install.
+type Sources struct {
+	Binary string
+	Config string
+	Key    string // empty if the mesh has none, or the target has it already
+}
+
+// Provision makes the root file system at dir start a node when it boots, and returns the paths that
+// it wrote there. It writes nothing outside dir, and if it fails it leaves dir as it was.
+func Provision(dir string, from Sources) (written []string, err error) {
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w; name the directory where the card's root partition is mounted", dir, errors.Unwrap(err))
+	}
+	defer root.Close()
+	target := image{root}
+	files, err := target.plan(from)
+	if err != nil {
+		return nil, err
+	}
+	if err := target.install(files); errors.Is(err, fs.ErrPermission) {
+		return nil, fmt.Errorf("%w; run as root", err)
+	} else if err != nil {
+		return nil, err
+	}
+	for _, f := range files {
+		written = append(written, f.path)
+	}
+	return written, nil
+}
+
+// plan reads and checks everything. The link that enables the unit comes last, so that a card
+// which is pulled out too early starts no node that lacks a part.
+func (m image) plan(from Sources) ([]file, error) {
+	binary, err := m.checkBinary(from.Binary)
+	if err != nil {
+		return nil, err
+	}
+	text, config, err := readConfig(from.Config)
+	if err != nil {
+		return nil, err
+	}
+	key, err := m.planKey(config.KeyFile, from)
+	if err != nil {
+		return nil, err
+	}
+	files := append([]file{
+		{path: binaryPath, content: binary, mode: 0o755},
+		{path: unitPath, content: unit, mode: 0o644},
+		{path: configPath, content: text, mode: 0o644},
+	}, key...)
+	if _, err := m.stat(networkManager); err == nil && config.IBSS.SSID != "" {
+		files = append(files, file{path: networkManagerPath, content: unmanaged(config.Interface), mode: 0o644})
+	}
+	return append(files, file{path: wantsPath, link: unitPath}), nil
+}
+
+// unmanaged is NetworkManager's configuration for leaving the node's radio alone.
+func unmanaged(iface string) []byte {
+	match := "interface-name:" + iface
+	if iface == daemon.AnyRadio {
+		match = "type:wifi"
+	}
+	return fmt.Appendf(nil, "# From \"kimono provision\": the mesh node has this radio.\n[device-kimono]\nmatch-device=%s\nmanaged=0\n", match)
+}
