@@ -25,6 +25,7 @@ func TestKernel(t *testing.T) {
 			"the card's reports reroute":  testRelayAndReroute,
 			"watched frames are reported": testCardReportsWatchedFrames,
 			"a node recovers from faults": testRecovery,
+			"auto chooses a card":         testAutoChoosesACard,
 		} {
 			t.Run(name, func(t *testing.T) { t.Parallel(); test(t) })
 		}
