@@ -17,6 +17,7 @@ type Frame struct {
 	To    ID // a neighbour, or Broadcast
 	Class Class
 	Watch bool // the router wants a Report
+	Path  Path
 	Bytes []byte
 
 	// Data is set when the frame carries an application's packet. All else is control traffic.
@@ -24,6 +25,16 @@ type Frame struct {
 	Mode    Mode   // of a Data frame
 	Payload []byte // of a Data frame, so that a simulator can follow the packet
 }
+
+// A Path says which of a node's links a Frame takes.
+type Path uint8
+
+// The paths. A frame for the backbone alone needs Config.Backbone, and cannot be watched.
+const (
+	Radio    Path = iota
+	Backbone      // to a node on the wire, or to all of them
+	AllLinks      // the radio, and the backbone too if there is one
+)
 
 // A Drop is a frame or a packet that went no further.
 type Drop struct {

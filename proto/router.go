@@ -61,6 +61,10 @@ type Config struct {
 	// cards can. Otherwise it reports Sent.
 	LinkAcks bool
 
+	// Backbone is set when the node has a second link, a wire that it shares with other such nodes.
+	// Frames from it come to Receive like any other. A protocol may ignore it.
+	Backbone bool
+
 	// Without names mechanisms of the protocol to switch off, so that their worth can be measured.
 	Without []string
 

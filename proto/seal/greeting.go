@@ -91,7 +91,7 @@ func (r *Router) greet() {
 		body = r.appendEchoes(body, &to)
 		g.tokens[g.next], g.next = own, (g.next+1)%keptTokens
 		g.quiet = r.now.Add(g.gap)
-		r.transmit(TypeGreeting, proto.Frame{To: proto.ID(to), Class: proto.Control, Bytes: body})
+		r.transmit(TypeGreeting, proto.Frame{To: proto.ID(to), Class: proto.Control, Path: proto.AllLinks, Bytes: body})
 	}
 
 	g.due = proto.Never

@@ -88,17 +88,24 @@ func (n *Node) failRepair(s *Search) {
 	}
 }
 
-// refuse drops another node's packet for which r, if there is one, is not valid (§6.11, case ii).
-func (n *Node) refuse(d *routed.Data, r *Route, from proto.ID) {
+// refuse drops another node's packet for which there is no valid route (§6.11, case ii).
+func (n *Node) refuse(d *routed.Data, from proto.ID) {
 	if from == 0 {
 		n.Out.Drop(proto.LinkFailed, d.Payload)
 	} else {
 		n.Out.Drop(proto.Unreachable, d.Payload)
 	}
+	n.Disown(d.Destination, from)
+}
+
+// Disown tells the precursors, and a neighbour unless that is zero, that there is no valid route to a destination.
+func (n *Node) Disown(destination, neighbor proto.ID) {
+	r := n.Entry(destination)
 	if r == nil {
 		n.distrustTable()
-		r = &Route{Destination: d.Destination, precursor: from}
+		r = &Route{Destination: destination}
 	}
+	r.AddPrecursor(neighbor)
 	r.Expires = n.Now // its sequence number must outlast the routes that lead here
 	n.report(0, r)
 }

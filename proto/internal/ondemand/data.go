@@ -42,14 +42,14 @@ func (n *Node) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 
 // aim returns the node that a packet for an IP address can go to at once, or zero.
 func (n *Node) aim(to proto.Address) proto.ID {
-	if claim, ok := n.claim(to.IP); ok && claim == ownAddress {
+	if claim, ok := n.Claim(to.IP); ok && claim == ownAddress {
 		return n.Config.ID
 	}
-	id, age := n.resolve(to)
-	if age >= nameLifetime || n.Route(id) == nil {
+	id, age := n.Resolve(to)
+	if age >= NameLifetime || n.Route(id) == nil {
 		return 0
 	}
-	if age >= nameRefresh {
+	if age >= NameRefresh {
 		n.Seek(to)
 	}
 	return id
@@ -79,7 +79,7 @@ func (n *Node) receiveData(f routed.Frame) error {
 	}
 	if d.Destination != n.Config.ID {
 		n.Dispatch(&d, f.From)
-	} else if !n.Deliver(&d) {
+	} else if !n.diverted(&d, f.From) && !n.Deliver(&d) {
 		n.Out.Drop(proto.Duplicate, nil)
 	}
 	return nil
@@ -100,25 +100,28 @@ func (n *Node) Deliver(d *routed.Data) bool {
 // Dispatch moves a packet one hop toward its destination, or keeps it while a route is sought.
 // It came from a neighbour, or from zero.
 func (n *Node) Dispatch(d *routed.Data, from proto.ID) {
+	if n.diverted(d, from) {
+		return
+	}
 	r := n.Entry(d.Destination)
-	if r != nil && from != 0 {
-		r.addPrecursor(from)
+	if r != nil {
+		r.AddPrecursor(from)
 	}
 	switch {
 	case r != nil && r.Valid:
 		n.Forward(d, r)
-	case n.Hooks.Unrouted != nil && n.unrouted(*d, from):
 	case d.Source == n.Config.ID:
 		n.Hold(n.Seek(proto.Address{ID: d.Destination}), *d)
 	case r != nil && r.repairable && n.Now < r.busyUntil:
 		n.Hold(n.repair(r, d), *d)
 	default:
-		n.refuse(d, r, from)
+		n.refuse(d, from)
 	}
 }
 
-// unrouted shows the hook a copy, so that only a packet without a route moves to the heap.
-func (n *Node) unrouted(d routed.Data, from proto.ID) bool { return n.Hooks.Unrouted(&d, from) }
+func (n *Node) diverted(d *routed.Data, from proto.ID) bool {
+	return n.Hooks.Packet != nil && n.Hooks.Packet(*d, from)
+}
 
 // Forward sends a packet along a valid route, and keeps that alive (§6.2).
 func (n *Node) Forward(d *routed.Data, r *Route) {
@@ -129,7 +132,7 @@ func (n *Node) Forward(d *routed.Data, r *Route) {
 	if d.Source == n.Config.ID || n.Route(d.Source) != nil {
 		d.Flags |= leadsBack
 	}
-	f, err := n.sender.Frame(r.Next, *d)
+	f, err := n.Sender.Frame(r.Next, *d)
 	if err != nil { // no route is this long, so it must have been damaged by a restart
 		n.Drop(err, d.Payload)
 		r.invalidate(n.Now)
@@ -146,7 +149,10 @@ func (n *Node) Forward(d *routed.Data, r *Route) {
 
 // flood sends a packet to all neighbours, each of which does the same once.
 func (n *Node) flood(d *routed.Data) {
-	f, err := n.sender.Frame(proto.Broadcast, *d)
+	if n.diverted(d, 0) {
+		return
+	}
+	f, err := n.Sender.Frame(proto.Broadcast, *d)
 	switch own := d.Source == n.Config.ID; {
 	case err != nil:
 		n.Drop(err, d.Payload)

@@ -160,7 +160,7 @@ func TestAnAddressIsFollowedToAnotherNode(t *testing.T) {
 	owner = 2 // while its old node stays in range
 	m.Restart(1)
 	m.Restart(2)
-	reaches(nameRefresh + 2*time.Second)
+	reaches(NameRefresh + 2*time.Second)
 	owner = 1 // and when its old node has gone
 	m.Cut(0, 2)
 	m.Restart(1)

@@ -10,8 +10,8 @@ import (
 
 // Routes lead to IDs. An IP address is a name for one, which a request can seek.
 const (
-	// A name in use is sought again after nameRefresh, and packets wait for it after nameLifetime.
-	nameRefresh, nameLifetime = 20 * time.Second, 30 * time.Second
+	// A name in use is sought again after NameRefresh, and packets wait for it after NameLifetime.
+	NameRefresh, NameLifetime = 20 * time.Second, 30 * time.Second
 
 	// nameContest is how long after one answer another must have a better claim to replace it.
 	nameContest = time.Second
@@ -28,8 +28,8 @@ type name struct {
 	at    proto.Time
 }
 
-// resolve returns the ID that an address last stood for, or zero, and the age of that news.
-func (n *Node) resolve(a proto.Address) (proto.ID, time.Duration) {
+// Resolve returns the ID that an address last stood for, or zero, and the age of that news.
+func (n *Node) Resolve(a proto.Address) (proto.ID, time.Duration) {
 	if a.ID != 0 {
 		return a.ID, 0
 	}
@@ -39,7 +39,8 @@ func (n *Node) resolve(a proto.Address) (proto.ID, time.Duration) {
 	return 0, proto.Forever
 }
 
-func (n *Node) learnName(ip netip.Addr, id proto.ID, claim uint8) {
+// LearnName notes that a node answers for ip, unless that is not valid or another has just made a better claim.
+func (n *Node) LearnName(ip netip.Addr, id proto.ID, claim uint8) {
 	if !ip.IsValid() {
 		return
 	}
@@ -55,15 +56,15 @@ func (n *Node) learnName(ip netip.Addr, id proto.ID, claim uint8) {
 func (n *Node) learnSender(packet []byte, id proto.ID) {
 	switch {
 	case len(packet) >= 20 && packet[0]>>4 == 4:
-		n.learnName(netip.AddrFrom4([4]byte(packet[12:])), id, 0)
+		n.LearnName(netip.AddrFrom4([4]byte(packet[12:])), id, 0)
 	case len(packet) >= 40 && packet[0]>>4 == 6:
-		n.learnName(proto.AddressOf(netip.AddrFrom16([16]byte(packet[8:]))).IP, id, 0)
+		n.LearnName(proto.AddressOf(netip.AddrFrom16([16]byte(packet[8:]))).IP, id, 0)
 	}
 }
 
-// claim reports whether this node answers for ip, and by what right (§7, §8). An address in one
+// Claim reports whether this node answers for ip, and by what right (§7, §8). An address in one
 // of the mesh's own subnets is a node's, unless the gateway's prefix is longer.
-func (n *Node) claim(ip netip.Addr) (claim uint8, ok bool) {
+func (n *Node) Claim(ip netip.Addr) (claim uint8, ok bool) {
 	if slices.Contains(n.Config.Addresses, ip) {
 		return ownAddress, true
 	}

@@ -46,7 +46,7 @@ type Node struct {
 	fixAt proto.Time
 
 	// Storage that is used again by each call.
-	sender   routed.Sender
+	Sender   routed.Sender
 	received Message
 	frame    [proto.MaxFrame]byte
 }
@@ -64,8 +64,8 @@ type Hooks struct {
 	// It may change s.Wait.
 	Ask func(s *Search, m *Message) bool
 
-	// Unrouted sees a packet for which there is no valid route. It came from a neighbour, or from zero.
-	Unrouted func(d *routed.Data, from proto.ID) bool
+	// Packet sees each packet before it is routed, delivered or flooded. It came from a neighbour, or from zero.
+	Packet func(d routed.Data, from proto.ID) bool
 
 	// LinkLost is told of a neighbour that no longer answers, once its routes are invalid.
 	// If a message to it failed, that is m.
@@ -91,11 +91,11 @@ func New(cfg proto.Config, p Params) (*Node, error) {
 		requestID: cfg.Rand.Uint32(), packetID: cfg.Rand.Uint32(), // so that a restart repeats neither
 		table:    table{byID: map[proto.ID]*Route{}},
 		links:    links{byID: map[proto.ID]*link{}},
-		names:    bounded.NewMemory[netip.Addr, name](maxNames, nameLifetime),
+		names:    bounded.NewMemory[netip.Addr, name](maxNames, NameLifetime),
 		requests: bounded.NewMemory[serial, struct{}](maxSerials, PathDiscoveryTime),
 		packets:  bounded.NewMemory[serial, struct{}](maxSerials, cfg.Hold+PathDiscoveryTime),
 	}
-	n.sender.Self.ID = cfg.ID
+	n.Sender.Self.ID = cfg.ID
 	n.limits.ownRequests = bounded.Bucket{PerSecond: rreqRateLimit, Burst: rreqRateLimit}
 	n.limits.errors = bounded.Bucket{PerSecond: rerrRateLimit, Burst: rerrRateLimit}
 	n.limits.relayedRequests = bounded.Bucket{PerSecond: 400, Burst: 800}
@@ -121,7 +121,7 @@ func (n *Node) Move(now proto.Time, fix geo.Fix, _ time.Time, out *proto.Output)
 		return
 	}
 	n.fix, n.fixAt = fix, now
-	n.sender.Self.Located, n.sender.Self.Position = true, fix.Position
+	n.Sender.Self.Located, n.Sender.Self.Position = true, fix.Position
 }
 
 // Receive takes a frame, which names its own sender.

@@ -19,7 +19,7 @@ func (n *Node) receiveReply(m *Message, from proto.ID) {
 		return
 	}
 	if m.Originator == n.Config.ID {
-		n.learnName(m.Name, m.Destination, m.Claim)
+		n.LearnName(m.Name, m.Destination, m.Claim)
 		return
 	}
 	if !r.vouched {
@@ -40,8 +40,8 @@ func (n *Node) offer(r, back *Route, m *Message) {
 	}
 	m.Destination, m.DestinationSeq, m.Hops, m.Lifetime = r.Destination, r.Seq, r.Hops, r.Expires.Sub(n.Now)
 	r.toldTo, r.toldAt = m.Originator, n.Now
-	r.addPrecursor(back.Next)
-	back.addPrecursor(r.Next)
+	r.AddPrecursor(back.Next)
+	back.AddPrecursor(r.Next)
 	n.SendReply(m, back)
 }
 

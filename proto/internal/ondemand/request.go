@@ -35,7 +35,7 @@ func (n *Node) Demand(m *Message) {
 
 // receiveRequest answers the first copy of a request, or passes it on (§6.5).
 func (n *Node) receiveRequest(m *Message, f routed.Frame) {
-	if m.Originator == n.Config.ID || !n.isNew(&n.requests, serial{m.Originator, m.RequestID}) {
+	if !n.FirstCopy(m) {
 		return
 	}
 	back := n.TakeRequest(m, f.From)
@@ -43,10 +43,15 @@ func (n *Node) receiveRequest(m *Message, f routed.Frame) {
 		return
 	}
 	if f.To == proto.Broadcast {
-		n.emitSoon(n.encode(proto.Broadcast, m))
+		n.BroadcastSoon(m)
 	} else if r := n.Route(m.Destination); r != nil { // a reminder
 		n.Transmit(r.Next, m)
 	}
+}
+
+// FirstCopy reports whether a request is another node's and has not been here before.
+func (n *Node) FirstCopy(m *Message) bool {
+	return m.Originator != n.Config.ID && n.isNew(&n.requests, serial{m.Originator, m.RequestID})
 }
 
 // TakeRequest counts the last link in m, and returns the reverse route, or nil if there can be none.
@@ -74,7 +79,7 @@ func (n *Node) PrepareRelay(m *Message) bool {
 
 // AnswerForSelf replies if the request seeks this node, and reports whether it did (§6.6.1).
 func (n *Node) AnswerForSelf(m *Message, back *Route) bool {
-	claim, claimed := n.claim(m.Name)
+	claim, claimed := n.Claim(m.Name)
 	byID := m.Destination == n.Config.ID
 	if !byID && (!claimed || claim != ownAddress && m.Destination != 0) { // no gateway takes over from one that may be alive
 		return false

@@ -66,7 +66,7 @@ func (n *Node) Seek(target proto.Address) *Search {
 	s := n.searches.find(target)
 	if s == nil && len(n.searches.all) < maxSearches {
 		s = &Search{Target: target, due: n.Now}
-		id, _ := n.resolve(target)
+		id, _ := n.Resolve(target)
 		if r := n.Entry(id); r != nil {
 			s.lastHops = r.Hops
 		}
@@ -74,6 +74,9 @@ func (n *Node) Seek(target proto.Address) *Search {
 	}
 	return s
 }
+
+// Searches returns those in progress, in a slice of the caller's own.
+func (n *Node) Searches() []*Search { return slices.Clone(n.searches.all) }
 
 // Hold keeps a packet until a search, which may be nil, has ended.
 func (n *Node) Hold(s *Search, d routed.Data) {
@@ -109,9 +112,9 @@ func (n *Node) finishSearches() {
 	n.searches.news = false
 	for i := len(n.searches.all) - 1; i >= 0; i-- {
 		s := n.searches.all[i]
-		id, age := n.resolve(s.Target)
+		id, age := n.Resolve(s.Target)
 		r := n.Route(id)
-		if r == nil || age >= nameRefresh {
+		if r == nil || age >= NameRefresh {
 			continue
 		}
 		if s.Repair && r.Hops > s.lastHops {
@@ -182,8 +185,8 @@ func (n *Node) widen(s *Search) {
 }
 
 func (n *Node) ask(s *Search) {
-	id, age := n.resolve(s.Target)
-	if age >= nameRefresh {
+	id, age := n.Resolve(s.Target)
+	if age >= NameRefresh {
 		id = 0
 	}
 	m := n.NewRequest(id, s.ttl)

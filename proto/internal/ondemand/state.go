@@ -11,7 +11,7 @@ import (
 // State lists as neighbours the destinations of the valid routes.
 func (n *Node) State(now proto.Time) proto.State {
 	s := proto.State{FixState: proto.FixNone, Range: n.Config.Range, Beacon: n.Params.HelloInterval, Held: n.searches.held}
-	if n.sender.Self.Located {
+	if n.Sender.Self.Located {
 		s.Fix, s.FixAge, s.FixState = n.fix, now.Sub(n.fixAt), proto.FixFresh
 		if s.FixAge > proto.FixLifetime {
 			s.FixState = proto.FixStale

@@ -76,6 +76,15 @@ func (n *Node) Route(id proto.ID) *Route {
 	return nil
 }
 
+// Routes yields the valid routes.
+func (n *Node) Routes(yield func(*Route) bool) {
+	for _, r := range n.table.all {
+		if !n.age(r) && r.Valid && !yield(r) {
+			return
+		}
+	}
+}
+
 // age brings r up to the present, and reports whether it counts as deleted (§6.11).
 func (n *Node) age(r *Route) bool {
 	if r.Valid && n.Now >= r.Expires {
@@ -174,7 +183,11 @@ func (n *Node) activate(r *Route, next proto.ID, hops uint8, lifetime time.Durat
 
 func (r *Route) keepUntil(t proto.Time) { r.Expires = max(r.Expires, t) }
 
-func (r *Route) addPrecursor(id proto.ID) {
+// AddPrecursor notes a neighbour that relies on the route, unless id is zero.
+func (r *Route) AddPrecursor(id proto.ID) {
+	if id == 0 {
+		return
+	}
 	if r.precursor != 0 && r.precursor != id {
 		id = proto.Broadcast
 	}

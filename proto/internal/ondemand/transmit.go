@@ -24,6 +24,9 @@ type delayedFrame struct {
 // Transmit sends m to a neighbour, or to all of them.
 func (n *Node) Transmit(to proto.ID, m *Message) { n.emit(n.encode(to, m)) }
 
+// BroadcastSoon relays m to all neighbours, after a random wait.
+func (n *Node) BroadcastSoon(m *Message) { n.emitSoon(n.encode(proto.Broadcast, m)) }
+
 // encode returns a frame that is good until the next call.
 func (n *Node) encode(to proto.ID, m *Message) proto.Frame {
 	b := routed.Begin(n.frame[:], TypeMessage, to, n.Config.ID)
