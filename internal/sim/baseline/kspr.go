@@ -14,15 +14,15 @@ import (
 
 const (
 	ksprField = "area=750x750 "
-	ksprRuns  = 3
+	ksprRuns  = 2
 
 	// At rest, each flow is one packet, and so at most one discovery.
-	resting = ksprField + "mobility=static warmup=30s flows=20 packets=1 rate=0.05 "
+	resting = ksprField + "mobility=static warmup=20s flows=20 packets=1 rate=0.1 "
 
 	// In flight, flows are long and few, or short and many.
-	flying     = ksprField + "channel=dcf warmup=15s "
-	longFlows  = "flows=20 packets=80 rate=2 "
-	shortFlows = "flows=800 packets=1 rate=0.025 "
+	flying     = ksprField + "channel=dcf warmup=8s "
+	longFlows  = "flows=20 packets=40 rate=2 "
+	shortFlows = "flows=300 packets=1 rate=0.05 "
 )
 
 var densities = []int{50, 100, 150}
@@ -60,14 +60,13 @@ func measured(protocol, settings string) measure {
 	return measure{summary, s.Nodes, s.Duration().Seconds(), summary.PerRun(routers.Load()), summary.PerRun(requests.Load())}
 }
 
-func besideAODV() map[string]string {
+func besideAODV(write func(block, table string)) {
 	routers, discovery := restingTables()
-	return map[string]string{
-		"routers": routers, "discovery": discovery,
-		"density": flyingTable(longFlows+"speed=5 ", "nodes=50", "nodes=100", "nodes=150"),
-		"speed":   flyingTable(longFlows+"nodes=100 ", "speed=0", "speed=15", "speed=30"),
-		"short":   flyingTable(shortFlows+"nodes=100 ", "speed=0", "speed=15"),
-	}
+	write("routers", routers)
+	write("discovery", discovery)
+	write("speed", flyingTable(longFlows+"nodes=100 ", "speed=0 speed=15 speed=30", "k=1 k=2 k=2,flood-fallback=off"))
+	write("density", flyingTable(longFlows+"speed=5 ", "nodes=50 nodes=100 nodes=150", "k=1 k=2 k=3"))
+	write("short", flyingTable(shortFlows+"nodes=100 ", "speed=0 speed=15", "k=2 k=3"))
 }
 
 func restingTables() (routers, discovery string) {
@@ -97,22 +96,19 @@ func restingTables() (routers, discovery string) {
 	return routers, discovery
 }
 
-func flyingTable(common string, points ...string) string {
+// flyingTable has a row for aodv, and one for each of kspr's variants, at each of the points.
+func flyingTable(common, points, variants string) string {
 	table := figures.Header("", "protocol", "delivered", "99th percentile ms", "hops", "requests a run", "control frames a run", "control B/s a node")
-	for _, point := range points {
-		label := figures.Code("--" + strings.Replace(point, "=", " ", 1))
-		for _, p := range []struct{ name, protocol, options string }{
-			{"`aodv`", "aodv", "none"},
-			{"`kspr`, k = 1", "kspr", "k=1"},
-			{"`kspr`, k = 2", "kspr", "k=2"},
-			{"`kspr`, k = 3", "kspr", "k=3"},
-			{"`kspr`, k = 2, no fallback", "kspr", "k=2,flood-fallback=off"},
-		} {
-			m := measured(p.protocol, flying+common+point+" option="+p.options)
-			table += figures.Row(label, p.name, m.DeliveryText(), fmt.Sprintf("%.0f", m.LatencyP99), fmt.Sprintf("%.2f", m.Hops),
-				fmt.Sprintf("%.0f", m.requests), fmt.Sprintf("%.0f", m.PerRun(m.ControlTx)),
-				fmt.Sprintf("%.0f", m.PerRun(m.ControlBytes)/m.seconds/float64(m.nodes)))
-			label = ""
+	row := func(label, name string, m measure) {
+		table += figures.Row(label, name, report.Percent(m.Delivery), fmt.Sprintf("%.0f", m.LatencyP99), fmt.Sprintf("%.2f", m.Hops),
+			fmt.Sprintf("%.0f", m.requests), fmt.Sprintf("%.0f", m.PerRun(m.ControlTx)),
+			fmt.Sprintf("%.0f", m.PerRun(m.ControlBytes)/m.seconds/float64(m.nodes)))
+	}
+	for point := range strings.FieldsSeq(points) {
+		settings := flying + common + point
+		row(figures.Code("--"+strings.Replace(point, "=", " ", 1)), "`aodv`", measured("aodv", settings))
+		for options := range strings.FieldsSeq(variants) {
+			row("", "`kspr` "+options, measured("kspr", settings+" option="+options))
 		}
 	}
 	return table

@@ -16,11 +16,13 @@ import (
 
 func main() {
 	log.SetFlags(0)
-	pages := map[string]func() map[string]string{"aodv.md": besideNS2, "kspr.md": besideAODV}
+	pages := map[string]func(write func(block, table string)){"aodv.md": besideNS2, "kspr.md": besideAODV}
 	if len(os.Args) != 2 || pages[filepath.Base(os.Args[1])] == nil {
 		log.Fatal("usage: go run ./internal/sim/baseline docs/aodv.md|docs/kspr.md")
 	}
-	must(figures.Update(os.Args[1], pages[filepath.Base(os.Args[1])]()))
+	pages[filepath.Base(os.Args[1])](func(block, table string) {
+		must(figures.Update(os.Args[1], map[string]string{block: table}))
+	})
 }
 
 func must(err error) {

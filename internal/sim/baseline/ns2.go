@@ -33,7 +33,7 @@ type score struct {
 }
 
 // besideNS2 writes each flight's movement to a file, and has both simulators read it and send the same packets.
-func besideNS2() map[string]string {
+func besideNS2(write func(block, table string)) {
 	dir, err := os.MkdirTemp("", "kimono-ns2")
 	must(err)
 	defer os.RemoveAll(dir)
@@ -65,7 +65,7 @@ func besideNS2() map[string]string {
 		table += figures.Row(rows[i].name, fmt.Sprint(s.sent), report.Percent(float64(s.delivered)/float64(s.sent)),
 			fmt.Sprintf("%.2f", float64(s.hops)/float64(s.delivered)), fmt.Sprint(s.control/ns2Runs), s.losses())
 	}
-	return map[string]string{"ns2": table}
+	write("ns2", table)
 }
 
 func movementFile(f *scenario.Flight) []byte {

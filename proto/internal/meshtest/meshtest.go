@@ -4,12 +4,12 @@ package meshtest
 
 import (
 	"bytes"
-	"container/heap"
 	"math/rand/v2"
 	"net/netip"
 	"testing"
 	"time"
 
+	"github.com/kimononet/kimono/internal/sim/event"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -35,8 +35,7 @@ type Mesh struct {
 	protocol func(proto.Config) (proto.Router, error)
 	linkAcks []bool
 	tickAt   []proto.Time
-	events   events
-	serial   int
+	clock    event.Clock
 }
 
 // A Sent is a frame that a node gave to its link.
@@ -172,37 +171,14 @@ func (m *Mesh) later(node int, f func(proto.Router, *proto.Output)) {
 // Run lets time pass.
 func (m *Mesh) Run(d time.Duration) {
 	end := m.Now.Add(d)
-	for len(m.events) > 0 && m.events[0].at <= end {
-		e := heap.Pop(&m.events).(event)
-		m.Now = e.at
-		e.do()
-	}
+	m.clock.Advance(time.Duration(end))
 	m.Now = end
 }
 
 func (m *Mesh) after(d time.Duration, do func()) {
-	m.serial++
-	heap.Push(&m.events, event{m.Now.Add(d), m.serial, do})
-}
-
-type event struct {
-	at     proto.Time
-	serial int
-	do     func()
-}
-
-type events []event
-
-func (e events) Len() int      { return len(e) }
-func (e events) Swap(i, j int) { e[i], e[j] = e[j], e[i] }
-func (e *events) Push(x any)   { *e = append(*e, x.(event)) }
-
-func (e events) Less(i, j int) bool {
-	return e[i].at < e[j].at || e[i].at == e[j].at && e[i].serial < e[j].serial
-}
-
-func (e *events) Pop() any {
-	last := (*e)[len(*e)-1]
-	*e = (*e)[:len(*e)-1]
-	return last
+	at := m.Now.Add(d)
+	m.clock.NewTimer(func() {
+		m.Now = at
+		do()
+	}).Set(time.Duration(at))
 }

@@ -49,7 +49,7 @@ func Duration(p *time.Duration, least, most time.Duration) func(string) error {
 func within[T int | float64 | time.Duration](p *T, least, most T, parse func(string) (T, error), kind string) func(string) error {
 	return func(value string) error {
 		v, err := parse(value)
-		if err != nil || !(v >= least && v <= most) {
+		if err != nil || !(v >= least && v <= most) { //nolint:staticcheck // so written, it refuses NaN
 			return fmt.Errorf("must be %s from %v to %v", kind, least, most)
 		}
 		*p = v
