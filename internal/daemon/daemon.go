@@ -112,7 +112,7 @@ func (d *daemon) findRadio() (radio nic.Interface, err error) {
 
 // warn logs what would make the node less useful than its settings promise.
 func (d *daemon) warn() {
-	hasIPv4 := false
+	hasIPv4 := d.drawsAddress()
 	for _, p := range d.Addresses {
 		hasIPv4 = hasIPv4 || p.Addr().Is4()
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/kimononet/kimono/l2/link"
@@ -26,6 +27,11 @@ func (c *Config) checkHLMP() error {
 	return nil
 }
 
+// drawsAddress reports whether the router will choose an IPv4 address if it is given none.
+func (c *Config) drawsAddress() bool {
+	return c.Protocol == hlmpLink && !strings.EqualFold(c.Options["pool"], "none")
+}
+
 func (n *node) openHLMP(radio nic.Interface) (link.Link, error) {
 	l, err := link.HLMP(radio.Name, radio.Index, n.id)
 	switch {
@@ -33,14 +39,14 @@ func (n *node) openHLMP(radio nic.Interface) (link.Link, error) {
 		return nil, fmt.Errorf("%s: %w; stop the program that has it", radio.Name, err)
 	case err != nil:
 		return nil, fmt.Errorf("%s: %w", radio.Name, err)
-	case radio.Up && !hasIPv4(radio.Index):
+	case radio.Up && !radioHasIPv4(radio.Index):
 		n.log.Warn("waiting for the interface to have an IPv4 address, which --link hlmp needs", "interface", radio.Name,
 			"fix", "ip address add ADDRESS/LENGTH dev "+radio.Name+", outside the mesh's own subnet")
 	}
 	return l, nil
 }
 
-func hasIPv4(index int) bool {
+func radioHasIPv4(index int) bool {
 	addresses, _ := (&net.Interface{Index: index}).Addrs() // one that has gone has none
 	return slices.ContainsFunc(addresses, func(a net.Addr) bool {
 		subnet, ok := a.(*net.IPNet)

@@ -15,8 +15,8 @@ import (
 
 // Why HLMP's link loses a frame, besides the reasons of every link.
 const (
-	NoAddress proto.Reason = "link_no_address" // the interface has no IPv4 address
-	BadLength proto.Reason = "bad_length"      // a message is not as long as it says
+	noAddress proto.Reason = "link_no_address" // the interface has no IPv4 address
+	badLength proto.Reason = "bad_length"      // a message is not as long as it says
 )
 
 const (
@@ -152,7 +152,7 @@ func (l *hlmpLink) readDatagrams(r Receiver) (more bool) {
 		}
 		switch size := int64(binary.LittleEndian.Uint32(l.datagram[:])); {
 		case n < lengthSize || size > int64(n-lengthSize):
-			l.drops[BadLength]++
+			l.drops[badLength]++
 		case size > hlmp.MaxDatagram:
 			l.drops[proto.Oversized]++
 		default:
@@ -210,7 +210,7 @@ func (l *hlmpLink) Write(frames []proto.Frame) (n int, err error) {
 func (l *hlmpLink) ownAddress() (netip.Addr, error) {
 	request, err := unix.NewIfreq(l.device)
 	if err != nil || unix.IoctlIfreq(l.udp, unix.SIOCGIFADDR, request) != nil {
-		return netip.Addr{}, NoAddress
+		return netip.Addr{}, noAddress
 	}
 	b, _ := request.Inet4Addr() // it is what was asked for
 	return netip.AddrFrom4(ipv4(b)), nil

@@ -200,7 +200,7 @@ func (l *hlmpLink) readMessages(s *stream, r Receiver) bool {
 		}
 		switch size := binary.LittleEndian.Uint32(b); {
 		case size < hlmp.MinMessage || size > maxSkipped:
-			l.drops[BadLength]++
+			l.drops[badLength]++
 			return false
 		case size > hlmp.MaxMessage:
 			l.drops[proto.Oversized]++

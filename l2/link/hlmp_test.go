@@ -170,7 +170,7 @@ func TestHLMPTrustsNoLength(t *testing.T) {
 		f.must(err)
 	}
 	f.await("each fault is counted", func() bool {
-		return reflect.DeepEqual(f.Stats().Drops, map[proto.Reason]uint64{proto.Oversized: 2, BadLength: 3})
+		return reflect.DeepEqual(f.Stats().Drops, map[proto.Reason]uint64{proto.Oversized: 2, badLength: 3})
 	})
 	if !slices.ContainsFunc(f.frames, func(b []byte) bool { return bytes.Equal(b, hlmp.Wrap(nil, last, alice, bob)) }) {
 		t.Error("the message after the one that was too large did not arrive")
@@ -211,8 +211,8 @@ func TestHLMPWaitsForAnAddress(t *testing.T) {
 	testenv.Run(t, "ip address flush dev va")
 	_, without := f.Write(flood)
 	testenv.Run(t, "ip address add 10.78.0.7/24 dev va")
-	if _, with := f.Write(flood); !errors.Is(without, NoAddress) || with != nil {
-		t.Errorf("got %v and then %v, want %v and then no error", without, with, NoAddress)
+	if _, with := f.Write(flood); !errors.Is(without, noAddress) || with != nil {
+		t.Errorf("got %v and then %v, want %v and then no error", without, with, noAddress)
 	}
 }
 
