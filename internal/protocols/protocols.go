@@ -10,6 +10,7 @@ import (
 	"github.com/kimononet/kimono/proto/aodv"
 	"github.com/kimononet/kimono/proto/gpsr"
 	"github.com/kimononet/kimono/proto/hlmp"
+	"github.com/kimononet/kimono/proto/krp"
 	"github.com/kimononet/kimono/proto/kspr"
 )
 
@@ -26,6 +27,7 @@ var all = []struct {
 	{"gpsr", geographic(gpsr.OneHop), gpsr.Options()},
 	{"aodv", aodv.New, aodv.Options()},
 	{"kspr", kspr.New, kspr.Options()},
+	{"krp", krp.New, krp.Options()},
 	{"hlmp", hlmp.New, hlmp.Options()},
 }
 
@@ -46,6 +48,9 @@ func Names() []string {
 func Geographic(name string) bool {
 	return slices.Contains([]string{Default, "kimono-spec", "gpsr"}, name)
 }
+
+// UsesBackbone reports whether the protocol of that name has a use for proto.Config.Backbone.
+func UsesBackbone(name string) bool { return name == "krp" }
 
 // New returns a router for the protocol of that name, which is given the options that it knows.
 func New(name string, cfg proto.Config) (proto.Router, error) {

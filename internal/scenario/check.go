@@ -10,6 +10,7 @@ import (
 const (
 	maxNodes     = 100_000
 	maxPackets   = 10_000_000 // in all
+	maxGateways  = 1000
 	maxFlows     = 10_000
 	maxSide      = 500_000 // metres, within which a flat map is true to 1%
 	maxHeight    = 10_000
@@ -39,6 +40,8 @@ func (s *Scenario) Check() error {
 		return conflictf("nodes", "a scenario needs at least two; list another, or say how many there are")
 	case s.Nodes < len(s.Listed):
 		return conflictf("nodes", "must be at least the %d that the scenario lists", len(s.Listed))
+	case s.Gateways > s.Nodes:
+		return conflictf("gateways", "must be at most the %d nodes, which include them", s.Nodes)
 	case m.MinSpeed > m.Speed:
 		return conflictf("min-speed", "must not be above the speed, %s m/s", decimal(m.Speed))
 	}

@@ -29,6 +29,8 @@ type Node struct {
 	NoFix bool          // it has no position source
 	ID    proto.ID      // zero for DefaultID
 
+	Backbone bool // it has a wire to the others that have one
+
 	// A listed node with a Speed leaves its one place on a Bearing, and then roams as the model says.
 	Speed   float64 // metres a second
 	Bearing float64 // degrees clockwise from north
@@ -67,6 +69,7 @@ func (s *Scenario) Flight(seed uint64) *Flight {
 		if i < len(s.Listed) {
 			*n = s.Listed[i]
 		}
+		n.Backbone = n.Backbone || i < s.Gateways
 		n.Start += time.Duration(starts.Float64() * float64(min(startSpread, s.Traffic.Warmup)))
 		if n.Track == nil {
 			n.Track = s.track(f, i)
@@ -85,9 +88,12 @@ func (s *Scenario) Flight(seed uint64) *Flight {
 
 func (s *Scenario) track(f *Flight, node int) mobility.Track {
 	var t mobility.Track
-	if len(s.Tracks) > 0 {
+	switch {
+	case len(s.Tracks) > 0:
 		t = s.Tracks[node]
-	} else {
+	case node < s.Gateways:
+		t = s.post(node)
+	default:
 		t = s.Mobility.Track(f.Rand(Movement, node), f.Duration)
 	}
 	if node == 0 && s.Traffic.toSink() && !s.Traffic.MobileSink {

@@ -27,6 +27,7 @@ func (n *listedNode) settings() []setting {
 		{name: "start", value: duration{&n.Start, 0, maxDuration}},
 		{name: "dies", value: duration{&n.Death, 0, maxDuration}},
 		{name: "fix", value: onOff(&n.fix)},
+		{name: "backbone", value: onOff(&n.Backbone)},
 	}, n.ownSettings()...)
 }
 

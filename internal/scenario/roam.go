@@ -79,7 +79,7 @@ func (s *Scenario) Prolong(f *Flight, until time.Duration) {
 
 // IsRandom reports whether all of a node's track is left to the mobility model.
 func (s *Scenario) IsRandom(node int) bool {
-	return len(s.Tracks) == 0 && (node >= len(s.Listed) || s.Listed[node].Track == nil)
+	return len(s.Tracks) == 0 && node >= s.Gateways && (node >= len(s.Listed) || s.Listed[node].Track == nil)
 }
 
 // checkListed refuses a speed that has no place to start from, and an address that two nodes have.

@@ -18,9 +18,10 @@ import (
 
 // A Scenario is an experiment without its seed and its protocol.
 type Scenario struct {
-	Name   string
-	Nodes  int
-	Origin geo.Position // of the map's zero corner
+	Name     string
+	Nodes    int
+	Gateways int          // so many of the first nodes are on the backbone, and stand in a row unless they have tracks
+	Origin   geo.Position // of the map's zero corner
 
 	Mobility mobility.Model
 	Tracks   []mobility.Track // from a file; if there are any, they stand in for Mobility

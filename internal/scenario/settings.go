@@ -20,6 +20,7 @@ func (s *Scenario) settings() []setting {
 	return append([]setting{
 		{"mobility", "MODEL", "waypoint, walk, gauss-markov, static, or a file of tracks, which sets the number of nodes", movement{s, ""}},
 		{"nodes", "N", "how many nodes there are", number[int]{&s.Nodes, 2, maxNodes, ""}},
+		{"gateways", "N", "how many of the nodes, from the first, stand in a row on a wired backbone", number[int]{&s.Gateways, 0, maxGateways, ""}},
 		{"area", "WxH", "the field, in metres; WxHxD gives it a height", area{&m.Area}},
 		{"origin", "LAT,LON[,ALT]", "the field's south-west corner", place{&s.Origin}},
 		{"speed", "M/S", "of every moving node", number[float64]{&m.Speed, 0, maxSpeed, " m/s"}},

@@ -59,10 +59,12 @@ func (s *Scenario) planFlows(f *Flight) {
 // flows are the listed ones, and then the random ones, each of which begins within its first interval.
 func (s *Scenario) flows(rng *rand.Rand) []Flow {
 	flows := s.Traffic.listed()
+	first := min(s.Gateways, s.Nodes-2) // gateways are no ends while two other nodes are left
+	hosts := s.Nodes - first
 	for range s.Traffic.Flows {
 		flow := s.Traffic.flow()
-		flow.From = rng.IntN(s.Nodes)
-		flow.To = (flow.From + 1 + rng.IntN(s.Nodes-1)) % s.Nodes
+		from := rng.IntN(hosts)
+		flow.From, flow.To = first+from, first+(from+1+rng.IntN(hosts-1))%hosts
 		flow.Start = flow.at(rng.Float64())
 		flows = append(flows, flow)
 	}

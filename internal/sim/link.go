@@ -64,11 +64,17 @@ func (l *link) pop() *frame {
 
 func (n *node) enqueue(f proto.Frame) {
 	w := n.world
-	if f.Class < proto.Control || f.Class > proto.Regular || len(f.Bytes) > proto.MaxFrame {
+	if f.Class < proto.Control || f.Class > proto.Regular || len(f.Bytes) > proto.MaxFrame || f.Path == proto.Backbone && !n.wired {
 		w.fail(fmt.Errorf("the router of node %d made a frame that no link takes: class %d, %d bytes", n.index, f.Class, len(f.Bytes)))
 		return
 	}
 	packet := w.ledger.number(f.Payload)
+	if f.Path != proto.Radio {
+		n.wire(f, packet)
+	}
+	if f.Path == proto.Backbone {
+		return
+	}
 	if n.fill(f.Class) >= 1 {
 		n.lose(packet, proto.QueueFull)
 		return

@@ -21,6 +21,7 @@ type node struct {
 	id      proto.ID
 	router  proto.Router
 	running bool
+	wired   bool          // it is on the backbone
 	uptime  time.Duration // its monotonic clock at the flight's start, which no other node shares
 	gps     *scenario.GPS
 
@@ -46,7 +47,8 @@ func (w *World) newNode(index int, plan scenario.Node) (*node, error) {
 	var err error
 	c := config(w.scenario, index, rng)
 	c.ID = cmp.Or(plan.ID, c.ID)
-	n.id = c.ID
+	c.Backbone = plan.Backbone
+	n.id, n.wired = c.ID, c.Backbone
 	n.router, err = w.newRouter(index, c)
 	if err != nil {
 		return nil, err

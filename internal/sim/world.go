@@ -28,13 +28,14 @@ type World struct {
 	flight   *scenario.Flight
 	protocol Protocol
 
-	clock   event.Clock
-	links   *radio.Propagation
-	air     *radio.Air
-	nodes   []*node
-	indices map[proto.ID]int
-	ledger  ledger
-	err     error // the first breach of the Router contract
+	clock    event.Clock
+	links    *radio.Propagation
+	air      *radio.Air
+	nodes    []*node
+	indices  map[proto.ID]int
+	backbone backbone
+	ledger   ledger
+	err      error // the first breach of the Router contract
 
 	// Scratch space, which all nodes share.
 	out      proto.Output
@@ -47,6 +48,7 @@ type World struct {
 func New(s *scenario.Scenario, f *scenario.Flight, p Protocol) (*World, error) {
 	w := &World{scenario: s, flight: f, protocol: p, indices: map[proto.ID]int{}, links: radio.NewPropagation(s.Radio, f)}
 	w.air = radio.New(s.Radio, w.links, &w.clock, f.Rand(scenario.Channel, 0), cards{w})
+	w.backbone.timer = w.clock.NewTimer(w.crossBackbone)
 	for _, n := range f.Nodes {
 		if _, err := w.Add(n); err != nil {
 			return nil, err
@@ -105,6 +107,9 @@ func (w *World) Add(plan scenario.Node) (int, error) {
 	w.nodes, w.indices[n.id] = append(w.nodes, n), n.index
 	w.links.Fly(n.index, plan.Track)
 	w.air.Add()
+	if n.wired {
+		w.backbone.members = append(w.backbone.members, n)
+	}
 	return n.index, nil
 }
 
@@ -148,6 +153,9 @@ func (w *World) View(node int) View {
 func (w *World) Finish() report.Counts {
 	for _, n := range w.nodes {
 		n.stop(proto.Stopped)
+	}
+	for _, c := range w.backbone.transit {
+		c.from.lose(c.frame.packet, proto.Stopped)
 	}
 	return w.ledger.close()
 }

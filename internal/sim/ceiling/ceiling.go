@@ -26,6 +26,9 @@ func Count(ctx context.Context, s *scenario.Scenario, f *scenario.Flight) (Count
 	e := epidemic{nodes: f.Nodes, links: radio.NewPropagation(s.Radio, f), has: make([]bool, len(f.Nodes))}
 	for i, n := range f.Nodes {
 		e.links.Fly(i, n.Track)
+		if n.Backbone {
+			e.wired = append(e.wired, i)
+		}
 	}
 	var c Counts
 	for _, p := range f.Packets {
@@ -46,6 +49,7 @@ func Count(ctx context.Context, s *scenario.Scenario, f *scenario.Flight) (Count
 type epidemic struct {
 	nodes []scenario.Node
 	links *radio.Propagation
+	wired []int // the nodes on the backbone
 
 	now      time.Duration
 	goal     int
@@ -75,7 +79,15 @@ func (e *epidemic) give(node int) {
 
 // passes reports whether a node can give the packet to one that is near it.
 func (e *epidemic) passes(from, to int) bool {
-	return e.has[from] && !e.has[to] && e.nodes[from].Alive(e.now) && e.nodes[to].Alive(e.now) && e.links.Linked(from, to, e.now)
+	a, b := &e.nodes[from], &e.nodes[to]
+	return e.has[from] && !e.has[to] && a.Alive(e.now) && b.Alive(e.now) && (a.Backbone && b.Backbone || e.links.Linked(from, to, e.now))
+}
+
+// findNear lists the nodes that may have a link with one, by radio or by wire.
+func (e *epidemic) findNear(node int) {
+	if e.near = e.links.Near(e.near[:0], node, e.now); e.nodes[node].Backbone {
+		e.near = append(e.near, e.wired...)
+	}
 }
 
 // spread follows the links of this instant, toward the goal first, so that it seldom visits
@@ -87,7 +99,7 @@ func (e *epidemic) spread() {
 		last := len(e.frontier) - 1
 		from := e.frontier[last]
 		e.frontier = e.frontier[:last]
-		e.near = e.links.Near(e.near[:0], from, e.now)
+		e.findNear(from)
 		for _, to := range e.near {
 			if e.passes(from, to) {
 				e.give(to)
@@ -108,7 +120,7 @@ func (e *epidemic) findContacts() {
 		if has {
 			continue
 		}
-		e.near = e.links.Near(e.near[:0], to, e.now)
+		e.findNear(to)
 		if slices.ContainsFunc(e.near, func(from int) bool { return e.passes(from, to) }) {
 			e.give(to)
 		}

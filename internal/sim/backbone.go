@@ -1,0 +1,60 @@
+package sim
+
+import (
+	"bytes"
+	"time"
+
+	"github.com/kimononet/kimono/internal/sim/event"
+	"github.com/kimononet/kimono/proto"
+)
+
+const (
+	// wireDelay is how long any frame takes on the backbone, which loses none and is never full.
+	wireDelay = 500 * time.Microsecond
+
+	offWire proto.Reason = "backbone_down" // its next hop is not running on the backbone
+)
+
+// A backbone is the switch that joins the nodes that have one. Its frames are not on the air,
+// so they count as no transmissions.
+type backbone struct {
+	members []*node
+	transit []crossing // in order of time
+	timer   *event.Timer
+}
+
+type crossing struct {
+	from  *node
+	frame frame
+}
+
+// wire puts a copy of a frame on the backbone, if the node is on it.
+func (n *node) wire(f proto.Frame, packet int) {
+	if !n.wired {
+		return
+	}
+	w, b := n.world, &n.world.backbone
+	b.transit = append(b.transit, crossing{n, frame{to: f.To, mode: f.Mode, packet: packet, queued: w.Now(), bytes: bytes.Clone(f.Bytes)}})
+	if len(b.transit) == 1 {
+		b.timer.Set(w.Now() + wireDelay)
+	}
+}
+
+// crossBackbone ends the journey of the oldest frame.
+func (w *World) crossBackbone() {
+	b := &w.backbone
+	c := b.transit[0]
+	if b.transit = b.transit[1:]; len(b.transit) > 0 {
+		b.timer.Set(b.transit[0].frame.queued + wireDelay)
+	}
+	arrived := false
+	for _, n := range b.members {
+		if n.running && n != c.from && (c.frame.to == n.id || c.frame.to == proto.Broadcast) {
+			arrived = true
+			n.receive(c.from, &c.frame)
+		}
+	}
+	if !arrived {
+		c.from.lose(c.frame.packet, offWire)
+	}
+}
