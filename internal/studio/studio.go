@@ -126,12 +126,13 @@ func (st *Studio) rebuild() error {
 	st.flight.Nodes, st.flight.Packets = nil, nil
 	st.muster()
 
-	boot := max(0, st.now-min(st.scenario.Traffic.Warmup, maxLead))
+	lead := min(st.scenario.Traffic.Warmup, maxLead)
+	boot := max(0, st.now-lead)
 	f := st.flown()
 	st.links = radio.NewPropagation(st.scenario.Radio, f)
 	for i := range f.Nodes {
 		n := &f.Nodes[i]
-		n.Start = max(n.Start, boot+time.Duration(st.rng.Int64N(int64(time.Second))))
+		n.Start = max(n.Start, boot+time.Duration(st.rng.Float64()*float64(min(lead, time.Second))))
 		st.links.Fly(i, n.Track)
 	}
 	st.panes, st.ceiling, st.goal, st.note = nil, tally{since: st.now}, st.now, ""

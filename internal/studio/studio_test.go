@@ -262,6 +262,13 @@ func TestARefusalChangesNothing(t *testing.T) {
 	}
 }
 
+func TestWithoutAWarmUpNoPacketFindsItsSourceOff(t *testing.T) {
+	f := newBench(t, strings.Replace(line, `"3s"`, "0", 1), "kimono").fly(5, nothing)
+	if got := f.Panes[0].Drops; len(got) > 0 {
+		t.Errorf("got the drops %v, want none", got)
+	}
+}
+
 func TestTimePassesOnlyWhileAPageLooks(t *testing.T) {
 	b := newBench(t, line, "kimono")
 	b.do(web.Command{Do: "start"})

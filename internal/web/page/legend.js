@@ -33,7 +33,7 @@ function sights() {
   const { frame } = scene;
   if (frame.epoch !== epoch) [seen, epoch] = [new Set(), frame.epoch];
   for (const pane of frame.panes) {
-    for (const packet of pane.packets ?? []) packet.hops?.forEach((h) => seen.add(penOf(h.mode).colour));
+    for (const packet of pane.packets ?? []) packet.hops?.forEach((h) => seen.add(h.lost ? "lost" : penOf(h.mode).colour));
     for (const role of pane.roles ?? []) seen.add(role.name ?? "").add(role.zone === undefined ? "" : "zone");
     if (pane.searches) seen.add("search");
   }
@@ -56,6 +56,7 @@ export function showLegend() {
     [sim && !routed, "greedy", hop("greedy")],
     [sim && !routed, "perimeter", hop("perimeter")],
     [has.has("other"), "by a route", hop("trail")],
+    [has.has("lost"), "lost hop", lineSwatch(pens.lost)],
     [sim, "held", (g) => packetMark(g, middle, "held")],
     [sim, "dropped", (g) => packetMark(g, middle, "dropped")],
     [has.has("search"), "route request", lineSwatch(pens.search)],
