@@ -42,9 +42,12 @@ func (e *edge) holds(after time.Duration) bool {
 
 // life is when the link ends, if that is within the horizon.
 func (e *edge) life() (left time.Duration, ends bool) {
-	for left = step; left <= horizon && e.holds(left); left += step {
+	for left = step; left <= horizon; left += step {
+		if !e.holds(left) {
+			return left, true
+		}
 	}
-	return left, left <= horizon
+	return 0, false
 }
 
 // groups labels each craft, by its index, with a member of the group that it will be linked to after a time.

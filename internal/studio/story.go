@@ -61,11 +61,12 @@ func (s *story) follow(e sim.Event) {
 			s.add(hop{from: e.Node, to: e.Peer, step: len(s.hops), mode: e.Mode, time: e.Time})
 		}
 	case sim.Received:
-		if inFlight >= 0 {
+		switch {
+		case inFlight >= 0:
 			s.hops[inFlight].arrived = true
-		} else if s.stepAfter(e.Node) == 0 && e.Node != s.from { // a broadcast, which is news to this node
+		case s.stepAfter(e.Node) == 0 && e.Node != s.from: // a broadcast, which is news to this node
 			s.add(hop{from: e.Peer, to: e.Node, step: s.stepAfter(e.Peer), mode: e.Mode, time: e.Time, arrived: true})
-		} else if len(s.hops) < maxHops {
+		case len(s.hops) < maxHops: // a broadcast's spare copy
 			return
 		}
 		s.reason, s.at = "", e.Node

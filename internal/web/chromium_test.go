@@ -43,7 +43,7 @@ type page struct {
 }
 
 // open fails the test if the page throws, or breaks its content security policy.
-func open(t testing.TB, browser context.Context, source web.Source) *page {
+func open(browser context.Context, t testing.TB, source web.Source) *page {
 	ctx, closeTab := chromedp.NewContext(browser)
 	ctx, stop := context.WithTimeout(ctx, 5*time.Minute)
 	p := &page{t: t, ctx: ctx, source: source, address: "127.0.0.1:0"}

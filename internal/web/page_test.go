@@ -52,9 +52,9 @@ func TestThePageInChromium(t *testing.T) {
 		"mouse": editWithTheMouse, "keyboard": editWithTheKeyboard, "touch": useATablet, "settings": changeSettings,
 		"packets": followPackets, "files": saveAndLoad, "outage": loseTheServer,
 	} {
-		t.Run(name, func(t *testing.T) { test(open(t, chromium, simulate(t, line))) })
+		t.Run(name, func(t *testing.T) { test(open(chromium, t, simulate(t, line))) })
 	}
-	t.Run("live", func(t *testing.T) { watchASwarm(open(t, chromium, swarm{})) })
+	t.Run("live", func(t *testing.T) { watchASwarm(open(chromium, t, swarm{})) })
 }
 
 func editWithTheMouse(p *page) {
@@ -282,7 +282,7 @@ func watchASwarm(p *page) {
 
 // BenchmarkCrowd is the page's pictures a second with 500 nodes in flight, at the paper's density.
 func BenchmarkCrowd(b *testing.B) {
-	p := open(b, startChromium(b), simulate(b, "nodes = 500\narea = '1936x1936'"))
+	p := open(startChromium(b), b, simulate(b, "nodes = 500\narea = '1936x1936'"))
 	p.await("the routers have started", `!scene.frame.sim.note`)
 	began := p.frame().Sim.Time
 	for b.Loop() {
