@@ -31,6 +31,7 @@ type Config struct {
 	Protocol  string
 	Options   protocols.Options
 	Link      string
+	Backbone  string // a wired interface, or empty for none
 	EtherType uint16
 	UDPPort   uint16
 	TUN       string
@@ -79,6 +80,8 @@ func settings() []setting {
 			set: func(c *Config, v string) error { return c.Options.Set(v) }},
 		{name: "link", preset: "ether", usage: "the `KIND` of link: ether, udp where raw sockets do not work, or hlmp for that protocol's own UDP and TCP",
 			set: func(c *Config, v string) error { return setChoice(&c.Link, v, []string{"ether", "udp", hlmpLink}) }},
+		{name: "backbone", usage: "a wired `INTERFACE` to the other gateways, which makes a krp node one of them",
+			set: func(c *Config, v string) error { c.Backbone = v; return nic.CheckName(v) }},
 		{name: "ethertype", preset: fmt.Sprintf("%#04x", link.DefaultEtherType), usage: "the ether link's EtherType `NUMBER`", set: setEtherType},
 		{name: "udp-port", preset: strconv.Itoa(link.DefaultPort), usage: "the udp link's `PORT`", set: setUDPPort},
 		{name: "tun", preset: "kimono0", usage: "the `NAME` of the TUN device to make, or " + noTUN + " to carry no IP for this host",

@@ -91,7 +91,7 @@ func (n *node) openLink(radio nic.Interface) (l link.Link, err error) {
 	case err != nil:
 		return nil, fmt.Errorf("%s: %w", radio.Name, err)
 	}
-	return l, nil
+	return n.joinBackbone(l)
 }
 
 func (n *node) makeEngine(l link.Link) (err error) {
@@ -99,7 +99,7 @@ func (n *node) makeEngine(l link.Link) (err error) {
 	crand.Read(seed[:]) //nolint:errcheck // it never fails
 	router := proto.Config{
 		ID: n.id, Gateway: n.Gateway, Range: n.Range, Beacon: n.Beacon, Hold: n.Hold, Options: n.Options,
-		Rand: rand.New(rand.NewChaCha8(seed)), LinkAcks: l.Acks(),
+		Rand: rand.New(rand.NewChaCha8(seed)), LinkAcks: l.Acks(), Backbone: n.Backbone != "",
 	}
 	n.surveyor = n.newSurveyor()
 	engine := l2.Config{ID: n.id, Link: l, Survey: n.surveyor.Receive, Notify: n.notify}

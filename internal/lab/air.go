@@ -56,15 +56,12 @@ func (a *air) close() {
 
 // connect gives a machine the radio of that number, with an address if that is valid.
 func (a *air) connect(m *machine.Machine, number int, address netip.Prefix) error {
-	var network *os.File
-	if err := m.Do(func() (err error) {
-		// The addresses are unique and there is no router, so the kernel need not spend time or frames on asking.
-		if err := errors.Join(setIPv6("accept_dad", "0"), setIPv6("router_solicitations", "0")); err != nil {
-			return err
-		}
-		network, err = os.Open("/proc/1/ns/net")
+	// The addresses are unique and there is no router, so the kernel need not spend time or frames on asking.
+	if err := m.Do(func() error { return errors.Join(setIPv6("accept_dad", "0"), setIPv6("router_solicitations", "0")) }); err != nil {
 		return err
-	}); err != nil {
+	}
+	network, err := openNetwork(m)
+	if err != nil {
 		return err
 	}
 	defer network.Close()

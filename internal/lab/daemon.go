@@ -77,6 +77,9 @@ func (l *Lab) daemonArgs(n *node) []string {
 		position = "none"
 	}
 	args := []string{"kimono", "up", Radio, "--position", position, "--address", Address(n.number).String() + "/24"}
+	if n.plan.Backbone {
+		args = append(args, "--backbone", Backbone)
+	}
 	for _, flag := range slices.Concat(c.Flags, c.NodeFlags[n.number]) {
 		args = append(args, l.expand(flag, n.number))
 	}

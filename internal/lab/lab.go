@@ -48,6 +48,7 @@ type Lab struct {
 	config  Config
 	dir     *directory
 	air     *air
+	wire    *wire // nil unless a node is on the backbone
 	capture *recorder
 	server  *web.Server
 	began   time.Time
@@ -185,6 +186,9 @@ func (l *Lab) dismantle() error {
 	err := l.failure
 	if l.capture != nil {
 		err = cmp.Or(err, l.capture.close())
+	}
+	if l.wire != nil {
+		l.wire.Close()
 	}
 	if l.air != nil {
 		l.air.close()

@@ -63,6 +63,9 @@ func (l *Lab) assemble(n *node) (err error) {
 	if err == nil {
 		err = l.air.connect(n.machine, n.number, l.radioAddress(n.number))
 	}
+	if err == nil && n.plan.Backbone {
+		err = l.plugIn(n)
+	}
 	if err == nil && !n.plan.NoFix {
 		n.gps, err = newReceiver(l.gpsPath(n.number))
 	}

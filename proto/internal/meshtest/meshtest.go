@@ -34,6 +34,7 @@ type Mesh struct {
 	t        testing.TB
 	protocol func(proto.Config) (proto.Router, error)
 	linkAcks []bool
+	wired    []bool // on the backbone, which loses nothing
 	tickAt   []proto.Time
 	clock    event.Clock
 }
@@ -65,7 +66,7 @@ func IP(node int) netip.Addr { return netip.AddrFrom4([4]byte{10, 77, 0, byte(no
 func New(t testing.TB, protocol func(proto.Config) (proto.Router, error), nodes int, seed uint64) *Mesh {
 	m := &Mesh{
 		Rand: rand.New(rand.NewPCG(seed, 0)), Nodes: make([]proto.Router, nodes), Drops: map[proto.Reason]int{},
-		t: t, protocol: protocol, linkAcks: make([]bool, nodes), tickAt: make([]proto.Time, nodes),
+		t: t, protocol: protocol, linkAcks: make([]bool, nodes), wired: make([]bool, nodes), tickAt: make([]proto.Time, nodes),
 	}
 	for i := range nodes {
 		m.Hears = append(m.Hears, make([]bool, nodes))
@@ -88,6 +89,7 @@ func (m *Mesh) Restart(node int) {
 		m.t.Fatal(err)
 	}
 	m.Nodes[node], m.linkAcks[node], m.tickAt[node] = r, cfg.LinkAcks, proto.Never
+	m.wired[node] = cfg.Backbone
 	m.Call(node, func(proto.Router, *proto.Output) {})
 }
 
@@ -145,6 +147,15 @@ func (m *Mesh) tick(node int, due proto.Time) {
 
 func (m *Mesh) transmit(from int, f proto.Frame) {
 	m.Sent = append(m.Sent, Sent{f, from, m.Now})
+	receive := func(r proto.Router, out *proto.Output) { r.Receive(m.Now, ID(from), bytes.Clone(f.Bytes), out) }
+	if f.Path == proto.Backbone {
+		for to, wired := range m.wired {
+			if wired && to != from && (f.To == proto.Broadcast || f.To == ID(to)) {
+				m.later(to, receive)
+			}
+		}
+		return
+	}
 	outcome := proto.Failed
 	for to, hears := range m.Hears[from] {
 		if !hears || f.To != proto.Broadcast && f.To != ID(to) || m.Rand.Float64() < m.Loss {
@@ -153,7 +164,7 @@ func (m *Mesh) transmit(from int, f proto.Frame) {
 		if m.Hears[to][from] && m.Rand.Float64() >= m.Loss {
 			outcome = proto.Acked
 		}
-		m.later(to, func(r proto.Router, out *proto.Output) { r.Receive(m.Now, ID(from), bytes.Clone(f.Bytes), out) })
+		m.later(to, receive)
 	}
 	if !m.linkAcks[from] || f.To == proto.Broadcast {
 		outcome = proto.Sent
