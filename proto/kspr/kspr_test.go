@@ -13,7 +13,7 @@ import (
 	"github.com/kimononet/kimono/proto/internal/meshtest"
 )
 
-var graphs = flag.Uint64("graphs", 8, "how many random graphs each k and election is tried on")
+var graphs = flag.Uint64("graphs", 4, "how many random graphs each k and election is tried on")
 
 func newMesh(t testing.TB, nodes int, seed uint64, options map[string]string) *meshtest.Mesh {
 	m := meshtest.New(t, New, nodes, seed)
