@@ -6,7 +6,7 @@
 #include "kernel.h"
 
 #define TC_ACT_UNSPEC (-1)
-#define TC_ACT_STOLEN 4
+#define TC_ACT_SHOT 2 // tcx takes TC_ACT_STOLEN to mean "pass"
 #define PACKET_HOST 0
 
 #define MAX_FRAME 1500
@@ -99,10 +99,17 @@ struct board {
 	__u32 overflows;
 };
 
-// Set before loading: this node's ID as the header has it, and the tables of CRC-32 by words.
+// Set before loading: this node's ID as the header has it, and the frames' EtherType.
 volatile const __u64 self;
 volatile const __u16 ether_type;
-volatile const __u32 crc_table[4][256];
+
+// Four tables of CRC-32. They are a map because to index an array would take CAP_PERFMON.
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, 4 * 256);
+	__type(key, __u32);
+	__type(value, __u32);
+} crc_tables SEC(".maps");
 
 struct {
 	__uint(type, BPF_MAP_TYPE_HASH);
@@ -125,10 +132,19 @@ struct {
 	__uint(max_entries, 2 << 20); // 1,370 full frames
 } ring SEC(".maps");
 
-static __always_inline __u32 crc_word(__u32 crc, __be32 word)
+// crc_byte is the CRC of a byte that so many zeros follow.
+static __always_inline __u32 crc_byte(__u8 byte, __u32 zeros)
+{
+	__u32 key = 256 * zeros + byte, *crc = bpf_map_lookup_elem(&crc_tables, &key);
+
+	return crc ? *crc : 0;
+}
+
+// crc_word is not inlined, so the verifier walks it once.
+__noinline __u32 crc_word(__u32 crc, __be32 word)
 {
 	crc ^= __builtin_bswap32(bpf_ntohl(word));
-	return crc_table[3][crc & 0xFF] ^ crc_table[2][crc >> 8 & 0xFF] ^ crc_table[1][crc >> 16 & 0xFF] ^ crc_table[0][crc >> 24];
+	return crc_byte(crc, 3) ^ crc_byte(crc >> 8, 2) ^ crc_byte(crc >> 16, 1) ^ crc_byte(crc >> 24, 0);
 }
 
 // crc_header carries a CRC over some of a header's words.
@@ -213,7 +229,9 @@ static __always_inline int send_on(struct __sk_buff *skb, struct frame *f, __u32
 	crc = crc_word(0, before ^ *first);
 	for (int word = 1; word < COURSE_WORDS && word < t->words; word++)
 		crc = crc_word(crc, 0);
-	trailer_crc = first[t->words == BARE_WORDS ? BARE_WORDS - 1 : COURSE_WORDS - 1] ^ bpf_htonl(crc);
+	if (bpf_skb_load_bytes(skb, skb->len - 4, &trailer_crc, 4))
+		return 1;
+	trailer_crc ^= bpf_htonl(crc);
 
 	return bpf_skb_store_bytes(skb, 0, &f->ethernet, sizeof f->ethernet + sizeof f->header, 0) ||
 	       bpf_skb_store_bytes(skb, at, first, 4, 0) || bpf_skb_store_bytes(skb, skb->len - 4, &trailer_crc, 4, 0);
@@ -282,16 +300,16 @@ int relay(struct __sk_buff *skb)
 	record.blocks = transit && !via;
 	if (!(record.length <= SMALL_FRAME ? keep(skb, &record, record.length, SMALL_FRAME) : keep(skb, &record, record.length, MAX_FRAME))) {
 		__sync_fetch_and_add(&board->overflows, 1);
-		return board->rung ? TC_ACT_STOLEN : ring_bell(skb, board, &f, now);
+		return board->rung ? TC_ACT_SHOT : ring_bell(skb, board, &f, now);
 	}
 	if (record.blocks)
 		__sync_fetch_and_add(&board->handed, 1);
 	if (!via)
-		return board->rung ? TC_ACT_STOLEN : ring_bell(skb, board, &f, now);
+		return board->rung ? TC_ACT_SHOT : ring_bell(skb, board, &f, now);
 
 	__sync_fetch_and_add(&board->relayed, 1);
 	if (send_on(skb, &f, crc, &t, at, via))
-		return TC_ACT_STOLEN; // the router will miss the Ack, and send its copy
+		return TC_ACT_SHOT; // the router will miss the Ack, and send its copy
 	if (board->watched || board->rung)
 		return bpf_redirect(skb->ifindex, 0);
 	bpf_clone_redirect(skb, skb->ifindex, 0);

@@ -51,11 +51,8 @@ func NewRelay(mac [6]byte, etherType uint16) (*Relay, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := errors.Join(
-		spec.Variables["self"].Set(headerID(mac)),
-		spec.Variables["ether_type"].Set(etherType),
-		spec.Variables["crc_table"].Set(crcTables()),
-	); err != nil {
+	spec.Maps["crc_tables"].Contents = crcTables()
+	if err := errors.Join(spec.Variables["self"].Set(headerID(mac)), spec.Variables["ether_type"].Set(etherType)); err != nil {
 		return nil, err
 	}
 	r := &Relay{etherType: etherType, detach: func() error { return nil }}
@@ -71,15 +68,16 @@ func NewRelay(mac [6]byte, etherType uint16) (*Relay, error) {
 	return r, nil
 }
 
-// crcTables are those of CRC-32 by slices of four: table n is for a byte that n others follow.
-func crcTables() (tables [4][256]uint32) {
-	tables[0] = *crc32.IEEETable
-	for n := 1; n < len(tables); n++ {
-		for i, crc := range tables[n-1] {
-			tables[n][i] = tables[0][byte(crc)] ^ crc>>8
+// crcTables is the CRC of each byte alone, and then with one, two and three zeros after it.
+func crcTables() []ebpf.MapKV {
+	entries := make([]ebpf.MapKV, 4*256)
+	for b, crc := range crc32.IEEETable {
+		for key := b; key < len(entries); key += 256 {
+			entries[key] = ebpf.MapKV{Key: uint32(key), Value: crc}
+			crc = crc32.IEEETable[byte(crc)] ^ crc>>8
 		}
 	}
-	return tables
+	return entries
 }
 
 // Grant replaces the lease of a flow. If the kernel has no room for it, its frames go to the daemon.

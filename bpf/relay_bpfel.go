@@ -53,10 +53,10 @@ type relayLease struct {
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	relayMapBoards    = "boards"
+	relayMapCrcTables = "crc_tables"
 	relayMapLeases    = "leases"
 	relayMapRing      = "ring"
 	relayProgRelay    = "relay"
-	relayVarCrcTable  = "crc_table"
 	relayVarEtherType = "ether_type"
 	relayVarSelf      = "self"
 )
@@ -110,16 +110,16 @@ type relayProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type relayMapSpecs struct {
-	Boards *ebpf.MapSpec `ebpf:"boards"`
-	Leases *ebpf.MapSpec `ebpf:"leases"`
-	Ring   *ebpf.MapSpec `ebpf:"ring"`
+	Boards    *ebpf.MapSpec `ebpf:"boards"`
+	CrcTables *ebpf.MapSpec `ebpf:"crc_tables"`
+	Leases    *ebpf.MapSpec `ebpf:"leases"`
+	Ring      *ebpf.MapSpec `ebpf:"ring"`
 }
 
 // relayVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type relayVariableSpecs struct {
-	CrcTable  *ebpf.VariableSpec `ebpf:"crc_table"`
 	EtherType *ebpf.VariableSpec `ebpf:"ether_type"`
 	Self      *ebpf.VariableSpec `ebpf:"self"`
 }
@@ -144,14 +144,16 @@ func (o *relayObjects) Close() error {
 //
 // It can be passed to loadRelayObjects or ebpf.CollectionSpec.LoadAndAssign.
 type relayMaps struct {
-	Boards *ebpf.Map `ebpf:"boards"`
-	Leases *ebpf.Map `ebpf:"leases"`
-	Ring   *ebpf.Map `ebpf:"ring"`
+	Boards    *ebpf.Map `ebpf:"boards"`
+	CrcTables *ebpf.Map `ebpf:"crc_tables"`
+	Leases    *ebpf.Map `ebpf:"leases"`
+	Ring      *ebpf.Map `ebpf:"ring"`
 }
 
 func (m *relayMaps) Close() error {
 	return _RelayClose(
 		m.Boards,
+		m.CrcTables,
 		m.Leases,
 		m.Ring,
 	)
@@ -161,7 +163,6 @@ func (m *relayMaps) Close() error {
 //
 // It can be passed to loadRelayObjects or ebpf.CollectionSpec.LoadAndAssign.
 type relayVariables struct {
-	CrcTable  *ebpf.Variable `ebpf:"crc_table"`
 	EtherType *ebpf.Variable `ebpf:"ether_type"`
 	Self      *ebpf.Variable `ebpf:"self"`
 }

@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/kimononet/kimono/l2/internal/offload"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
@@ -32,6 +33,9 @@ type Config struct {
 
 	// Device carries the node's IP packets, one in each read or write. It may be nil.
 	Device Device
+
+	// Offloads is set if a virtio header comes before each of Device's packets.
+	Offloads bool
 
 	// Broadcasts are the broadcast addresses of Device's subnets.
 	Broadcasts []netip.Addr
@@ -64,7 +68,8 @@ type Engine struct {
 	busy       bool       // the link will say when it has room
 	retryAt    proto.Time // when to try a congested link again
 	out, spare *proto.Output
-	packet     [proto.MaxPayload + 1]byte // from the device; the last byte shows one that is too large
+	packet     [offload.MaxSize]byte // from the device
+	joiner     offload.Joiner        // for the device
 
 	listeners map[uint16]*Listener
 	waiters   []*waiter
@@ -92,6 +97,7 @@ func New(c Config) (*Engine, error) {
 		calls: make(chan func(), link.Batch), stopped: make(chan struct{}),
 	}
 	e.config.Link = nil // e.link is the one that counts
+	e.kernel = newKernelPath(c.Router, c.Link)
 	for i := range e.queues {
 		e.queues[i] = newQueue(queueLimits[i])
 	}
@@ -132,8 +138,9 @@ func (e *Engine) Run(ctx context.Context) error {
 		if fds[pollLink].Revents&unix.POLLOUT != 0 {
 			e.busy = false
 		}
-		if fds[pollLink].Revents&^unix.POLLOUT != 0 {
-			backlog = e.link.Read((*receiver)(e))
+		if fds[pollLink].Revents&^unix.POLLOUT != 0 || e.now >= e.kernel.readAt {
+			backlog = e.readLink()
+			e.writeDevice()
 		}
 		if fds[pollDevice].Revents != 0 {
 			if err := e.readDevice(); err != nil {
@@ -148,13 +155,15 @@ func (e *Engine) Run(ctx context.Context) error {
 		e.tick(backlog)
 		e.flush()
 		e.dispatch()
+		e.writeDevice()
+		e.allowRelays()
 	}
 }
 
 // sleep waits for a descriptor or the earliest deadline, and then reads the clock.
 func (e *Engine) sleep(fds []unix.PollFd) error {
 	fds[pollLink] = unix.PollFd{Fd: -1}
-	deadline := min(e.config.Router.Deadline(), e.reliable.Deadline())
+	deadline := min(e.config.Router.Deadline(), e.reliable.Deadline(), e.kernel.readAt)
 	if e.link != nil {
 		fds[pollLink] = unix.PollFd{Fd: int32(e.link.Fd()), Events: unix.POLLIN}
 	}
@@ -207,7 +216,7 @@ func (r *receiver) Report(to proto.ID, frame []byte, outcome proto.Outcome) {
 // dispatch acts on all that the router and the reliable endpoint have asked for. Acting may call
 // them again, so they write to one Output while it reads the other.
 func (e *Engine) dispatch() {
-	for e.dispatchReliable(); len(e.out.Frames)+len(e.out.Packets)+len(e.out.Drops)+len(e.out.Events) > 0; e.dispatchReliable() {
+	for e.dispatchReliable(); len(e.out.Frames)+len(e.out.Packets)+len(e.out.Drops)+len(e.out.Leases)+len(e.out.Events) > 0; e.dispatchReliable() {
 		out := e.out
 		e.out, e.spare = e.spare, out
 		for i := range out.Frames {
@@ -221,6 +230,9 @@ func (e *Engine) dispatch() {
 		}
 		for _, event := range out.Events {
 			e.notify(event)
+		}
+		for _, l := range out.Leases {
+			e.grant(l)
 		}
 		out.Reset()
 	}

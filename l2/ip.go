@@ -1,13 +1,14 @@
 package l2
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/kimononet/kimono/l2/internal/offload"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -23,18 +24,31 @@ const (
 )
 
 func (e *Engine) readDevice() error {
-	for range deviceBatch {
-		n, err := unix.Read(e.config.Device.Fd(), e.packet[:])
-		switch {
-		case err == nil:
-			e.sendIP(e.packet[:n])
-		case errors.Is(err, unix.EAGAIN), errors.Is(err, unix.EINTR):
+	packets := 0
+	send := func(packet []byte) {
+		packets++
+		e.sendIP(packet)
+	}
+	for packets < deviceBatch {
+		switch n, errno := transfer(unix.SYS_READ, e.config.Device.Fd(), e.packet[:]); {
+		case errno == unix.EAGAIN || errno == unix.EINTR:
 			return nil
-		default:
-			return fmt.Errorf("the TUN device was removed, or has failed: %w", err)
+		case errno != 0:
+			return fmt.Errorf("the TUN device was removed, or has failed: %w", errno)
+		case !e.config.Offloads:
+			send(e.packet[:n])
+		case !offload.Split(e.packet[:n], send):
+			packets++
+			e.drops[badIP]++
 		}
 	}
 	return nil
+}
+
+// transfer is a read or a write that cannot block, so Go's scheduler need not hear of it.
+func transfer(call uintptr, fd int, b []byte) (int, unix.Errno) {
+	n, _, errno := unix.RawSyscall(call, uintptr(fd), uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)))
+	return int(n), errno
 }
 
 func (e *Engine) sendIP(packet []byte) {
@@ -63,10 +77,26 @@ func (e *Engine) deliverIP(packet []byte) {
 		e.drops[badIP]++
 	} else if e.config.Device == nil {
 		e.drops[noDevice]++
-	} else if _, err := unix.Write(e.config.Device.Fd(), packet); err != nil {
-		e.drops[noDevice]++
+	} else if !e.config.Offloads {
+		e.write(packet, 1)
+	} else if !e.joiner.Add(packet) {
+		e.writeDevice()
+		e.joiner.Add(packet)
+	}
+}
+
+// writeDevice writes what has been joined. No packet waits for another that is not here yet.
+func (e *Engine) writeDevice() {
+	if joined, packets := e.joiner.Take(); packets > 0 {
+		e.write(joined, packets)
+	}
+}
+
+func (e *Engine) write(b []byte, packets int) {
+	if _, errno := transfer(unix.SYS_WRITE, e.config.Device.Fd(), b); errno != 0 {
+		e.drops[noDevice] += uint64(packets)
 	} else {
-		e.counters.PacketsDelivered++
+		e.counters.PacketsDelivered += uint64(packets)
 	}
 }
 

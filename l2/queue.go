@@ -157,5 +157,5 @@ func (e *Engine) setLink(l link.Link) {
 		e.drops[link.Down] += uint64(q.count)
 		q.pop(q.count)
 	}
-	e.link, e.busy = l, false
+	e.link, e.busy, e.kernel = l, false, newKernelPath(e.config.Router, l)
 }

@@ -49,10 +49,12 @@ func (t *TUN) create(name string, mtu int) error {
 	if err != nil {
 		return err
 	}
-	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_TUN_EXCL)
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_TUN_EXCL | unix.IFF_VNET_HDR)
 	if err := unix.IoctlIfreq(t.fd, unix.TUNSETIFF, request); err != nil {
 		return err
 	}
+	// If this fails, the kernel cuts and sums the packets itself, and their headers say so.
+	_ = unix.IoctlSetInt(t.fd, unix.TUNSETOFFLOAD, unix.TUN_F_CSUM|unix.TUN_F_TSO4|unix.TUN_F_TSO6)
 	if t.link, err = netlink.LinkByName(name); err != nil {
 		return err
 	}
@@ -64,7 +66,8 @@ func (t *TUN) create(name string, mtu int) error {
 	return errors.Join(netlink.LinkSetMTU(t.link, mtu), netlink.LinkSetTxQLen(t.link, tunBacklog), netlink.LinkSetUp(t.link))
 }
 
-// Fd is the descriptor, which does not block. Each read or write is one IP packet.
+// Fd is the descriptor, which does not block. Each read or write is a virtio header and one IP
+// packet, which for TCP may be many segments long, and may lack its checksum.
 func (t *TUN) Fd() int { return t.fd }
 
 // Close removes the device.

@@ -44,6 +44,9 @@ type Link struct {
 	AcksNote   string `json:"acks_note,omitempty"`   // why a Wi-Fi card's are not used
 	Radio      *Radio `json:"radio,omitempty"`
 	RadioNote  string `json:"radio_note,omitempty"` // why it is not in the node's ad hoc network
+
+	KernelPath     bool   `json:"kernel_path"`
+	KernelPathNote string `json:"kernel_path_note,omitempty"` // why it is off
 }
 
 // Fix is a node's own position, and how far to trust it.

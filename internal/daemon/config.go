@@ -40,6 +40,7 @@ type Config struct {
 	Acks      string
 	HTTP      string // HOST:PORT, or empty for none
 
+	KernelPath  string
 	SocketGroup *int   // nil if the socket is for its owner alone
 	KeyFile     string // empty in an open mesh
 }
@@ -83,6 +84,7 @@ func settings() []setting {
 		{name: "backbone", usage: "a wired `INTERFACE` to the other gateways, which makes a krp node one of them",
 			set: func(c *Config, v string) error { c.Backbone = v; return nic.CheckName(v) }},
 		{name: "ethertype", preset: fmt.Sprintf("%#04x", link.DefaultEtherType), usage: "the ether link's EtherType `NUMBER`", set: setEtherType},
+		{name: "kernel-path", preset: autoKernelPath, usage: "`WHETHER` the kernel relays frames for the node where it can: auto or off", set: setKernelPath},
 		{name: "udp-port", preset: strconv.Itoa(link.DefaultPort), usage: "the udp link's `PORT`", set: setUDPPort},
 		{name: "tun", preset: "kimono0", usage: "the `NAME` of the TUN device to make, or " + noTUN + " to carry no IP for this host",
 			set: func(c *Config, v string) error { c.TUN = v; return nic.CheckName(v) }},

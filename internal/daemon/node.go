@@ -38,6 +38,8 @@ type node struct {
 	news     news
 	claims   claims
 
+	kernelFailure atomic.Pointer[string] // why the latest link did not get the kernel path
+
 	addressing sync.Mutex
 	addresses  []netip.Prefix // that the TUN device has; a router may change them
 }
@@ -80,8 +82,8 @@ func (n *node) openLink(radio nic.Interface) (l link.Link, err error) {
 	if n.Link == "udp" {
 		fix = "run as root, or choose a --udp-port from 1024"
 		l, err = link.UDP(radio.Name, n.id, n.UDPPort)
-	} else {
-		l, err = n.openEther(radio.Index)
+	} else if l, err = n.openEther(radio.Index); err == nil {
+		l = n.addKernelPath(l, radio.Index)
 	}
 	switch {
 	case errors.Is(err, fs.ErrPermission):
@@ -124,7 +126,7 @@ func (n *node) makeEngine(l link.Link) (err error) {
 		if err := n.makeTUN(); err != nil {
 			return err
 		}
-		engine.Device = n.tun
+		engine.Device, engine.Offloads = n.tun, true
 	}
 	n.engine, err = l2.New(engine)
 	return err

@@ -47,10 +47,10 @@ http = 8080
 `
 
 func TestAFlagWinsOverItsKeyAndAKeyOverTheDefault(t *testing.T) {
-	const fromFile = "{wlan1 static:47,8 [10.77.0.3/24 fd00::3/64] [0.0.0.0/0] [192.168.0.0/16] 300 2s 1m0s gpsr map[hello-loss:3 hellos:always] udp 34998 6000 mesh0 /run/k.sock { 0 0 0 <nil> 0} auto 127.0.0.1:8080 <nil> }"
+	const fromFile = "{wlan1 static:47,8 [10.77.0.3/24 fd00::3/64] [0.0.0.0/0] [192.168.0.0/16] 300 2s 1m0s gpsr map[hello-loss:3 hellos:always] udp 34998 6000 mesh0 /run/k.sock { 0 0 0 <nil> 0} auto 127.0.0.1:8080 auto <nil> }"
 	for _, c := range []struct{ text, args, want string }{
-		{"", "wlan0 --position none", "{wlan0 none [] [] [] 150 0s 10s kimono map[] ether 34997 5000 kimono0 /run/kimono/kimono.sock { 0 0 0 <nil> 0} auto  <nil> }"},
-		{"", "wlan0 --protocol aodv --option hellos=always", "{wlan0 none [] [] [] 150 0s 10s aodv map[hellos:always] ether 34997 5000 kimono0 /run/kimono/kimono.sock { 0 0 0 <nil> 0} auto  <nil> }"},
+		{"", "wlan0 --position none", "{wlan0 none [] [] [] 150 0s 10s kimono map[] ether 34997 5000 kimono0 /run/kimono/kimono.sock { 0 0 0 <nil> 0} auto  auto <nil> }"},
+		{"", "wlan0 --protocol aodv --option hellos=always", "{wlan0 none [] [] [] 150 0s 10s aodv map[hellos:always] ether 34997 5000 kimono0 /run/kimono/kimono.sock { 0 0 0 <nil> 0} auto  auto <nil> }"},
 		{everyKey, "", fromFile},
 		{"\ufeff" + strings.NewReplacer("\n", "\r\n", "udp-port", "UDP_Port", `"udp"`, `"UDP"`).Replace(everyKey), "", fromFile},
 		{everyKey, "wlan0 --range 150 --address 10.0.0.1/8 --address 10.0.0.2/8",

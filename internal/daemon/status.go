@@ -33,6 +33,7 @@ func (n *node) status(s *l2.Snapshot) *control.Status {
 	}
 	status.Clashes = n.claims.present()
 	n.addRadio(status, s.Link)
+	n.addKernelStatus(status, s)
 	status.Details = map[string]string{}
 	for _, d := range s.Router.Details {
 		status.Details[d.Name] = d.Value

@@ -44,6 +44,7 @@ type Receiver interface {
 type Stats struct {
 	Filter   string // "ebpf", "classic" or "none"
 	Fallback error  // why the filter is classic
+	Relays   bool   // it is a Relay
 
 	// Drops counts the frames that arrived since the link was opened, and never reached a Receiver.
 	Drops map[proto.Reason]uint64

@@ -80,8 +80,9 @@ func (s *socket) Fd() int      { return s.fd }
 func (s *socket) Acks() bool   { return false }
 func (s *socket) Close() error { return errors.Join(unix.Close(s.fd), s.filter.Close()) }
 
+// transfer cannot block, so Go's scheduler need not hear of it.
 func (s *socket) transfer(call uintptr, messages []message, flags uintptr) (int, unix.Errno) {
-	n, _, errno := unix.Syscall6(call, uintptr(s.fd), uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)),
+	n, _, errno := unix.RawSyscall6(call, uintptr(s.fd), uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)),
 		flags|unix.MSG_DONTWAIT, 0, 0)
 	if errno != 0 {
 		return 0, errno

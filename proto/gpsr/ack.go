@@ -35,7 +35,8 @@ type acks struct {
 
 	outboxes []*outbox
 	unacked  int
-	resends  bounded.Memory[wire.Token, int]
+	resends  bounded.Memory[wire.Token, resent]
+	resentAt proto.Time
 	spare    [][]byte
 }
 
@@ -57,17 +58,26 @@ type sentFrame struct {
 	token  wire.Token
 	byHost bool // it left under a lease
 	at     proto.Time
+	before proto.Time // when an earlier copy left, or never
 	bytes  []byte
 }
 
-// precedes reports whether f surely left before g, which follows it in an outbox. The host tells of
-// the frames that it has relayed a little late, so their order among our own is not exact.
+type resent struct {
+	count  int
+	before proto.Time
+}
+
+// precedes reports whether an Ack for g, which follows f in an outbox, shows that f was lost.
 func (f *sentFrame) precedes(g *sentFrame) bool {
+	if g.before != never { // the Ack may be for the earlier copy
+		return f.at <= g.before
+	}
+	// The host tells of the frames that it relays a little late, so their order among our own is not exact.
 	return f.byHost == g.byHost || g.at.Sub(f.at) > minAckWait/2
 }
 
 func newAcks() acks {
-	return acks{sentAt: never, resends: bounded.NewMemory[wire.Token, int](maxUnacked, stepSpan)}
+	return acks{sentAt: never, resentAt: never, resends: bounded.NewMemory[wire.Token, resent](maxUnacked, stepSpan)}
 }
 
 func (a *acks) deadline() proto.Time {
@@ -158,7 +168,13 @@ func (r *router) awaitAck(to proto.ID, frame []byte, byHost bool) {
 			o.silentSince = r.now
 		}
 	}
-	o.frames = append(o.frames, sentFrame{wire.TokenOf(frame), byHost, r.now, frame})
+	f := sentFrame{token: wire.TokenOf(frame), byHost: byHost, at: r.now, before: never, bytes: frame}
+	if r.now.Sub(a.resentAt) < stepSpan {
+		if earlier, ok := a.resends.Get(f.token); ok {
+			f.before = earlier.before
+		}
+	}
+	o.frames = append(o.frames, f)
 	a.unacked++
 }
 
@@ -219,12 +235,13 @@ func (r *router) resend(f sentFrame) {
 	defer r.acks.release(f)
 	var d wire.Data
 	resends, _ := r.acks.resends.Get(f.token)
-	if d.Parse(f.bytes) != nil || resends == maxResends {
+	if d.Parse(f.bytes) != nil || resends.count == maxResends {
 		r.linkFailed(d.Forwarder)
 		r.reroute(f.bytes)
 		return
 	}
-	r.acks.resends.Put(r.now, f.token, resends+1)
+	r.acks.resends.Put(r.now, f.token, resent{resends.count + 1, f.at})
+	r.acks.resentAt = r.now
 	r.emit(&d, f.bytes)
 }
 
