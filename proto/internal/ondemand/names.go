@@ -11,7 +11,8 @@ import (
 // Routes lead to IDs. An IP address is a name for one, which a request can seek.
 const (
 	// A name in use is sought again after NameRefresh, and packets wait for it after NameLifetime.
-	NameRefresh, NameLifetime = 20 * time.Second, 30 * time.Second
+	NameRefresh  = 20 * time.Second
+	NameLifetime = 30 * time.Second
 
 	// nameContest is how long after one answer another must have a better claim to replace it.
 	nameContest = time.Second
