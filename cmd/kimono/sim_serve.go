@@ -28,7 +28,7 @@ func simServeCommand() *cobra.Command {
 		Use:   "serve [SCENARIO]",
 		Short: "Watch and edit a flight in the browser",
 		Long: "Serve shows the simulator on a page, where you can move nodes, change settings, follow packets\n" +
-			"and save the result for \"kimono sim run\". The scenario is a TOML file, or by default paper.",
+			"and save the result for \"kimono sim run\". The scenario is a TOML file or a built-in name, by default paper.",
 		Example: "  kimono sim serve\n" +
 			"  kimono sim serve --protocol kimono,gpsr\n" +
 			"  kimono sim serve --nodes 500 --area 1900x1900 --http 9000",

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/kimononet/kimono/internal/mobility"
@@ -32,6 +33,9 @@ func (st *Studio) snapshot() scenario.Scenario {
 	}
 	s.Nodes, s.Traffic.Listed = len(s.Listed), nil
 	s.Faults.NoFix = 0 // the nodes have been chosen
+	if s.Gateways = slices.IndexFunc(s.Listed, func(n scenario.Node) bool { return !n.Backbone }); s.Gateways < 0 {
+		s.Gateways = s.Nodes
+	}
 	for _, f := range st.traffic.flows {
 		if f.From, f.To = numbers[f.from], numbers[f.to]; !f.from.deleted && !f.to.deleted {
 			s.Traffic.Listed = append(s.Traffic.Listed, f.Flow)

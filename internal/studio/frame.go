@@ -3,8 +3,10 @@ package studio
 import (
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
+	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/internal/web"
 	"github.com/kimononet/kimono/proto/geo"
 )
@@ -50,7 +52,7 @@ func (st *Studio) node(m *member) web.Node {
 	}
 	return web.Node{
 		Key: m.key(), Name: nameOf(m.ID), Address: m.ID.String(), X: web.Round(p.at.X, 2), Y: web.Round(p.at.Y, 2),
-		Speed: web.Round(p.speed, 2), Bearing: web.Degrees(p.bearing * math.Pi / 180), Home: st.isSink(m), Down: !m.isUp(st.now),
+		Speed: web.Round(p.speed, 2), Bearing: web.Degrees(p.bearing * math.Pi / 180), Home: st.isSink(m), Down: !m.isUp(st.now), Wired: m.Backbone,
 	}
 }
 
@@ -68,6 +70,8 @@ func (st *Studio) remark() string {
 		return "Stopped. Start begins a new run from here."
 	case st.isCatchingUp():
 		return "Starting the routers…"
+	case slices.ContainsFunc(st.protocols, protocols.UsesBackbone) && st.gateways() == 0:
+		return "KRP has no gateways here. Add some in Settings."
 	case first > st.now && first < st.length:
 		return fmt.Sprintf("Warming up: the first packet is in %.0f s.", math.Ceil((first - st.now).Seconds()))
 	}

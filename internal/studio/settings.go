@@ -36,6 +36,7 @@ func (st *Studio) form() []web.Setting {
 		{Group: "Flight", Name: "nodes", Label: "Nodes", Value: fmt.Sprint(len(st.present()))},
 		{Group: "Flight", Name: "speed", Label: "Speed of all (m/s)"},
 		{Group: "Flight", Name: "mobility", Label: "Movement", Choices: []string{"waypoint", "walk", "gauss-markov", "static"}},
+		{Group: "Flight", Name: "gateways", Label: "Wired gateways (KRP)", Value: fmt.Sprint(st.gateways())},
 		{Group: "Faults", Name: "hostility", Label: "Hostility (0 to 1)"},
 		{Group: "Faults", Name: "gps-error", Label: "GPS error (m)"},
 	}
@@ -68,7 +69,7 @@ func (st *Studio) set(name, text string) error {
 		if s.Nodes, err = strconv.Atoi(text); err != nil || s.Nodes < 2 || s.Nodes > maxNodes {
 			err = fmt.Errorf("must be a whole number from 2 to %d", maxNodes)
 		}
-		s.Listed = s.Listed[:min(len(s.Listed), max(s.Nodes, 0))]
+		s.Listed, s.Gateways = s.Listed[:min(len(s.Listed), max(s.Nodes, 0))], min(s.Gateways, s.Nodes)
 	case options[name] != "":
 		err = s.Router.Options.Set(name + "=" + strings.ReplaceAll(text, ",", ".")) // a comma would begin another
 	default:
@@ -107,9 +108,12 @@ func (st *Studio) adopt(s scenario.Scenario, changed string) {
 	for range s.Nodes - len(members) {
 		st.enlist(geo.Vector{X: st.rng.Float64() * area.X, Y: st.rng.Float64() * area.Y, Z: st.rng.Float64() * area.Z})
 	}
+	if changed == "gateways" {
+		st.postGateways(s.Gateways)
+	}
 	for _, m := range members {
 		switch p := st.pose(m); {
-		case m.scripted:
+		case m.scripted, m.Backbone && changed != "area":
 		case changed == "area":
 			p.at.X, p.at.Y = min(max(p.at.X/was.X, 0), 1)*area.X, min(max(p.at.Y/was.Y, 0), 1)*area.Y
 			st.launch(m, p, st.now) // with no past, which was on another map
@@ -119,5 +123,24 @@ func (st *Studio) adopt(s scenario.Scenario, changed string) {
 		case changed == "sink" && st.isSink(m):
 			st.steer(m, p, false)
 		}
+	}
+}
+
+func (st *Studio) gateways() int {
+	return len(slices.DeleteFunc(st.present(), func(m *member) bool { return !m.Backbone }))
+}
+
+// postGateways wires the first nodes, and stands them where a scenario would. Those that it unwires fly off.
+func (st *Studio) postGateways(count int) {
+	posts := st.blankFlight(count).Nodes
+	for i, m := range st.present() {
+		switch p := st.pose(m); {
+		case i < count:
+			st.launch(m, pose{at: posts[i].Track[0].At}, st.now)
+		case m.Backbone && !m.scripted:
+			p.speed = modelSpeed(&st.scenario)
+			st.steer(m, p, false)
+		}
+		m.Backbone = i < count
 	}
 }

@@ -214,6 +214,7 @@ var explanations = map[proto.Reason]string{
 	"collision":       "Another frame drowned it on every try.",
 	"frame_loss":      "The loss rate took it on every try.",
 	"receiver_down":   "The next hop had been destroyed.",
+	"backbone_down":   "The next gateway had been destroyed.",
 	"destroyed":       "The node that had it was destroyed.",
 	unseen:            "No router said what became of it.",
 }

@@ -56,7 +56,7 @@ type Studio struct {
 	traffic   traffic
 	length    time.Duration // of the tracks
 
-	flight  *scenario.Flight // without nodes or packets
+	flight  *scenario.Flight // a blank one; flown has the nodes
 	links   *radio.Propagation
 	panes   []*pane
 	ceiling tally
@@ -120,10 +120,7 @@ func check(s *scenario.Scenario, protocols []string) error {
 // rebuild gives each node a new router, and empties the statistics. The flight goes on as it was.
 // The routers start a warm-up ago, so they know their neighbours by the time that they catch up.
 func (st *Studio) rebuild() error {
-	blank := st.scenario
-	blank.Nodes, blank.Traffic = 2, scenario.Traffic{Rate: 1}
-	st.flight = blank.Flight(st.seed)
-	st.flight.Nodes, st.flight.Packets = nil, nil
+	st.flight = st.blankFlight(0)
 	st.muster()
 
 	lead := min(st.scenario.Traffic.Warmup, maxLead)
@@ -146,6 +143,13 @@ func (st *Studio) rebuild() error {
 		st.panes = append(st.panes, p)
 	}
 	return nil
+}
+
+// blankFlight has the scenario's map and faults, so many gateways, and no packets.
+func (st *Studio) blankFlight(gateways int) *scenario.Flight {
+	s := st.scenario
+	s.Nodes, s.Gateways, s.Traffic = max(gateways, 2), gateways, scenario.Traffic{Rate: 1}
+	return s.Flight(st.seed)
 }
 
 // restart begins a run at time zero, with the nodes where they are.

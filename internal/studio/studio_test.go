@@ -175,6 +175,27 @@ func TestARouteRequestSpreadsHopByHop(t *testing.T) {
 	}
 }
 
+func TestRolesAndZonesAreShown(t *testing.T) {
+	b := newBench(t, "warmup = 40\nnodes = 2\narea = '800x100'\nspeed = 0", "krp", "kspr")
+	b.do(web.Command{Do: "set", Name: "gateways", Value: "2"}) // which stand 200 m and 600 m east
+	for _, x := range []float64{80, 300, 720, 840} {
+		b.do(web.Command{Do: "add", X: x, Y: 50})
+	}
+	panes := b.fly(40, nothing).Panes
+	var got []string
+	for _, r := range panes[0].Roles {
+		if r.Zone != nil {
+			got = append(got, fmt.Sprint(r.Key-key(0), r.Name, " in ", *r.Zone-key(0)))
+		}
+	}
+	if want := []string{"0gateway in 0", "1gateway in 1", "2 in 0", "3 in 0", "4 in 1", "5 in 1"}; !slices.Equal(got, want) {
+		t.Errorf("KRP has %q, want %q", got, want)
+	}
+	if !slices.ContainsFunc(panes[1].Roles, func(r web.Role) bool { return r.Name == "router" }) {
+		t.Errorf("k-SPR has the roles %+v, want a router", panes[1].Roles)
+	}
+}
+
 func TestSettingsReachTheRouters(t *testing.T) {
 	seen := func(name, text string) string {
 		b := newBench(t, line, "kimono-spec")
@@ -289,7 +310,8 @@ func TestARunBeginsAgainAtItsEnd(t *testing.T) {
 func TestAnyEditsLeaveAWorldThatFliesAndSaves(t *testing.T) {
 	scripts := []string{"nodes = 4\nwarmup = 1", "warmup = 1\nnode = [{path = [[0,0,0],[9,90,0]]}, {at = [5,5], dies = 2}, {start = 1}]\nflow = [{from = 2, to = 0}]"}
 	settings := [][2]string{{"nodes", "2"}, {"nodes", "6"}, {"area", "90x900"}, {"speed", "0"}, {"speed", "40"}, {"mobility", "static"},
-		{"mobility", "gauss-markov"}, {"sink", "mobile"}, {"sink", "static"}, {"beside", "aodv"}, {"beside", "none"}, {"hostility", "1"}, {"channel", "fading"}}
+		{"mobility", "gauss-markov"}, {"sink", "mobile"}, {"sink", "static"}, {"beside", "aodv"}, {"beside", "none"}, {"hostility", "1"}, {"channel", "fading"},
+		{"gateways", "3"}, {"gateways", "0"}, {"beside", "krp"}}
 	commands := strings.Fields("set set add add delete move hold turn sink address stop clear fly fly")
 	rapid.Check(t, func(t *rapid.T) {
 		b := newBench(t, rapid.SampledFrom(scripts).Draw(t, "scenario"), "kimono")

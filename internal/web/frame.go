@@ -34,6 +34,7 @@ type Node struct {
 	Bearing float64 `json:"bearing"`
 	Home    bool    `json:"home,omitempty"`    // the sink, or the node that serves the page
 	Down    bool    `json:"down,omitempty"`    // destroyed, or silent
+	Wired   bool    `json:"wired,omitempty"`   // it is on the backbone
 	Guessed bool    `json:"guessed,omitempty"` // it has no fix, and is drawn near its neighbours
 
 	// The columns of a live map's table.

@@ -72,6 +72,18 @@ export function drawLinks(g, links, pixels, byQuality) {
 const grade = (quality) => (quality >= 0.75 ? "good" : quality >= 0.4 ? "fair" : "poor");
 
 /**
+ * Joins the nodes that are on the backbone, from west to east.
+ * @param {Canvas} g
+ * @param {Pixels} pixels
+ */
+export function drawBackbone(g, pixels) {
+  const wired = [...pixels].filter(([key]) => scene.nodes.get(key)?.wired).map(([, at]) => at).sort((a, b) => a[0] - b[0]);
+  g.globalAlpha = 0.25;
+  lines(g, pens.wire, wired.slice(1).map((at, i) => [wired[i], at]));
+  g.globalAlpha = 1;
+}
+
+/**
  * Draws a fence round each gateway's nodes.
  * @param {Canvas} g
  * @param {Role[]} roles

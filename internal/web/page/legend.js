@@ -62,6 +62,7 @@ export function showLegend() {
     [has.has("search"), "route request", lineSwatch(pens.search)],
     [has.has("router"), "router", node({}, "router")],
     [has.has("gateway"), "gateway", node({}, "gateway")],
+    [Boolean(scene.frame.nodes?.some((n) => n.wired)), "backbone", lineSwatch(pens.wire, 0.25)],
     [has.has("zone"), "zone", lineSwatch(pens.zone)],
     [quality, "good", lineSwatch(pens.good)],
     [quality, "fair", lineSwatch(pens.fair)],

@@ -3,7 +3,7 @@
 import { drawBelief } from "./belief.js";
 import { camera, toScreen } from "./camera.js";
 import { contextOf, inputById } from "./dom.js";
-import { drawField, drawLinks, drawScale, drawZones } from "./ground.js";
+import { drawBackbone, drawField, drawLinks, drawScale, drawZones } from "./ground.js";
 import { label, lines, nodeMark, ring, warningMark } from "./marks.js";
 import { placeOf, scene } from "./scene.js";
 import { drawStory, Traffic } from "./traffic.js";
@@ -59,6 +59,7 @@ export class MapView {
     const crowded = [...pixels.values()].filter(isInView).length > crowd;
 
     drawField(g, frame.sim?.area);
+    drawBackbone(g, pixels);
     drawZones(g, pane.roles ?? [], pixels);
     if (byQuality || inputById("layer-links").checked) drawLinks(g, pane.links ?? frame.links ?? [], pixels, byQuality);
     if (withControl && !crowded) this.traffic.drawBeacons(g, pixels);

@@ -27,6 +27,7 @@ export const pens = {
   missed: { colour: "bad", width: 1.5, dash: [2, 4] },
   reach: { colour: "accent", width: 1, dash: [2, 4] },
   thin: { colour: "dim", width: 1 },
+  wire: { colour: "held", width: 5 },
   zone: { colour: "held", width: 1.2, dash: [10, 5] },
 };
 

@@ -18,7 +18,7 @@
 
 /**
  * @typedef {{key: number, name: string, address: string, x: number, y: number, speed: number, bearing: number,
- *   home?: boolean, down?: boolean, guessed?: boolean, age?: string, fix?: string, traffic?: string}} MeshNode
+ *   home?: boolean, down?: boolean, wired?: boolean, guessed?: boolean, age?: string, fix?: string, traffic?: string}} MeshNode
  */
 
 /**
