@@ -25,7 +25,7 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(nodeCommands()...)
 	root.AddCommand(nicCommand(), doctorCommand())
 	root.AddCommand(provisionCommand(), manualCommand())
-	root.AddCommand(labCommand(), simCommand(), trackCommand())
+	root.AddCommand(labCommand(), simCommand(), trackCommand(), decodeCommand())
 	return root
 }
 

@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"log/slog"
 
 	"github.com/spf13/cobra"
 
@@ -29,7 +28,7 @@ func upCommand() *cobra.Command {
 		} else if err != nil {
 			return err
 		}
-		return daemon.Run(cmd.Context(), config, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
+		return daemon.Run(cmd.Context(), config, config.Logger(cmd.ErrOrStderr()))
 	}
 	return cmd
 }

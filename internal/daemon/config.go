@@ -3,6 +3,7 @@ package daemon
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -32,6 +33,7 @@ type Config struct {
 	Options   protocols.Options
 	Link      string
 	Backbone  string // a wired interface, or empty for none
+	Wire      string
 	EtherType uint16
 	UDPPort   uint16
 	TUN       string
@@ -43,6 +45,9 @@ type Config struct {
 	KernelPath  string
 	SocketGroup *int   // nil if the socket is for its owner alone
 	KeyFile     string // empty in an open mesh
+
+	LogFormat string
+	LogLevel  slog.Level
 }
 
 const (
@@ -83,17 +88,19 @@ func settings() []setting {
 			set: func(c *Config, v string) error { return setChoice(&c.Link, v, []string{"ether", "udp", hlmpLink}) }},
 		{name: "backbone", usage: "a wired `INTERFACE` to the other gateways, which makes a krp node one of them",
 			set: func(c *Config, v string) error { c.Backbone = v; return nic.CheckName(v) }},
+		{name: "wire", preset: specWire, usage: "the udp link's `DIALECT`: spec, or java to meet the Java prototype",
+			set: func(c *Config, v string) error { return setChoice(&c.Wire, v, []string{specWire, javaWire}) }},
 		{name: "ethertype", preset: fmt.Sprintf("%#04x", link.DefaultEtherType), usage: "the ether link's EtherType `NUMBER`", set: setEtherType},
 		{name: "kernel-path", preset: autoKernelPath, usage: "`WHETHER` the kernel relays frames for the node where it can: auto or off", set: setKernelPath},
 		{name: "udp-port", preset: strconv.Itoa(link.DefaultPort), usage: "the udp link's `PORT`", set: setUDPPort},
 		{name: "tun", preset: "kimono0", usage: "the `NAME` of the TUN device to make, or " + noTUN + " to carry no IP for this host",
 			set: func(c *Config, v string) error { c.TUN = v; return nic.CheckName(v) }},
 		{name: "socket", preset: control.DefaultSocket, usage: "the `PATH` of the control socket", set: setSocket},
-		{name: "http", usage: "serve the live map at `HOST:PORT`; a bare port is on loopback",
+		{name: "http", usage: "serve the live map, /metrics and /healthz at `HOST:PORT`; a bare port is on loopback",
 			set: func(c *Config, v string) (err error) { c.HTTP, err = web.ParseAddress(v); return err }},
 		{name: "socket-group", usage: "a `GROUP` whose members may use the control socket, besides its owner and root", set: setSocketGroup},
 		{name: "key-file", usage: "the `PATH` of the mesh's key, from \"kimono keygen\"; without one the mesh is open to all", set: setKeyFile},
-	}, radioSettings()...)
+	}, append(logSettings(), radioSettings()...)...)
 }
 
 func setRange(c *Config, v string) (err error) {

@@ -24,6 +24,7 @@ func (d *daemon) listenHTTP() (*web.Server, error) {
 		return nil, err
 	}
 	server.Show(livemap.New(func() (livemap.Swarm, error) { return d.node.Load().swarm() }))
+	d.addMonitoring(server.Mux)
 	return server, nil
 }
 

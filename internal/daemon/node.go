@@ -81,7 +81,11 @@ func (n *node) openLink(radio nic.Interface) (l link.Link, err error) {
 	fix := "run as root, give the program CAP_NET_RAW, or use --link udp"
 	if n.Link == "udp" {
 		fix = "run as root, or choose a --udp-port from 1024"
-		l, err = link.UDP(radio.Name, n.id, n.UDPPort)
+		open := link.UDP
+		if n.Wire == javaWire {
+			open = link.Java
+		}
+		l, err = open(radio.Name, n.id, n.UDPPort)
 	} else if l, err = n.openEther(radio.Index); err == nil {
 		l = n.addKernelPath(l, radio.Index)
 	}
