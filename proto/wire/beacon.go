@@ -28,8 +28,8 @@ const (
 	noAltitude    = math.MinInt16
 )
 
-// MaxReports is how many reports fit in a beacon with a trailer, with 32 bytes to spare for an
-// authentication tag and its nonce. A beacon without a trailer has up to 35.
+// MaxReports is how many reports fit in a beacon with a trailer, with room to seal it.
+// A beacon without a trailer has up to 35.
 const MaxReports = 31
 
 // Beacon is a frame of type 1.
