@@ -112,6 +112,10 @@ func (d *daemon) findRadio() (radio nic.Interface, err error) {
 
 // warn logs what would make the node less useful than its settings promise.
 func (d *daemon) warn() {
+	if d.KeyFile == "" {
+		d.log.Warn("the node has no key: anyone in radio range can read its position, and join the mesh",
+			"fix", "kimono keygen > mesh.key, and give every node --key-file mesh.key")
+	}
 	hasIPv4 := d.drawsAddress()
 	for _, p := range d.Addresses {
 		hasIPv4 = hasIPv4 || p.Addr().Is4()

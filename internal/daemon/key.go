@@ -41,8 +41,6 @@ func (d *daemon) readKeys() (err error) {
 // sealRouter wraps the node's router, if it has a key.
 func (n *node) sealRouter(inner proto.Router) (_ proto.Router, err error) {
 	if n.KeyFile == "" {
-		n.log.Warn("the node has no key: anyone in radio range can read its position, and join the mesh",
-			"fix", "kimono keygen > mesh.key, and give every node --key-file mesh.key")
 		return inner, nil
 	}
 	c := seal.Config{ID: n.id, Keys: n.keyring.keys}
