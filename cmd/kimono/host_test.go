@@ -98,7 +98,10 @@ func (h *testHost) command(args string) *exec.Cmd {
 	}
 	program := filepath.Join(filepath.Dir(h.socket), "..", hostProgram)
 	_ = os.Symlink(self, program) // unless it is there already
-	words := append([]string{program}, strings.Fields(args+" --socket "+h.socket)...)
+	if !strings.Contains(args, "--socket ") {
+		args += " --socket " + h.socket
+	}
+	words := append([]string{program}, strings.Fields(args)...)
 	if strings.HasPrefix(args, "up") && h.wrapper != nil {
 		words = append(h.wrapper[:len(h.wrapper):len(h.wrapper)], words...)
 	}

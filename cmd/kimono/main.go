@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"regexp"
 	"strings"
 	"syscall"
 
@@ -82,4 +83,9 @@ func prepare(cmd *cobra.Command, started *bool) {
 	}
 }
 
-func oneLine(err error) string { return strings.Join(strings.Fields(err.Error()), " ") }
+// goNumberError is how the flag package says that a number is wrong, after it has named the flag and the value.
+var goNumberError = regexp.MustCompile(`strconv\.\w+: parsing ".*": (invalid syntax|value out of range)`)
+
+func oneLine(err error) string {
+	return goNumberError.ReplaceAllString(strings.Join(strings.Fields(err.Error()), " "), "not a number that it can take")
+}

@@ -114,6 +114,9 @@ func (p *simPlot) check() error {
 	if _, err := os.Stat(filepath.Dir(p.path)); err != nil {
 		return fmt.Errorf("--plot: %w", err)
 	}
+	if kind := strings.ToLower(filepath.Ext(p.path)); kind != "" && kind != ".svg" {
+		return usagef("--plot %s: a plot is SVG, so end its name in .svg", p.path)
+	}
 	for _, p.metric = range report.Metrics() {
 		if p.metric.Name == p.name {
 			return nil

@@ -24,6 +24,7 @@ func TestUpSaysInOneLineWhatStopsIt(t *testing.T) {
 	a.fails("status", "", 1, `start one with "kimono up"`)
 	a.up("")
 	a.fails("up r0 --position none --tun other", "", 1, "is in use by a running node")
+	a.fails("up r0 --position none --tun other --socket "+a.socket+"2", "", 1, "r0 has a node already")
 
 	b.wrapper = []string{testenv.Tool(t, "setpriv"), "--bounding-set=-all"}
 	b.fails("up r0 --position none", "", 1, "give the program CAP_NET_RAW, or use --link udp")

@@ -40,6 +40,11 @@ func Run(ctx context.Context, c Config, log *slog.Logger) error {
 	if err := checkSocket(c.Socket); err != nil {
 		return err
 	}
+	lock, err := c.lockRadio()
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
 	release, err := d.keepRadio(ctx)
 	if err != nil {
 		return err

@@ -105,7 +105,7 @@ func (n *node) makeEngine(l link.Link) (err error) {
 	crand.Read(seed[:]) //nolint:errcheck // it never fails
 	router := proto.Config{
 		ID: n.id, Gateway: n.Gateway, Range: n.Range, Beacon: n.Beacon, Hold: n.Hold, Options: n.Options,
-		Rand: rand.New(rand.NewChaCha8(seed)), LinkAcks: l.Acks(), Backbone: n.Backbone != "",
+		Rand: rand.New(rand.NewChaCha8(seed)), LinkAcks: l.Acks(), Backbone: n.Backbone != "", Without: n.unusable(),
 	}
 	n.surveyor = n.newSurveyor()
 	engine := l2.Config{ID: n.id, Link: l, Survey: n.surveyor.Receive, Notify: n.notify}

@@ -47,16 +47,21 @@ http = 8080
 `
 
 func TestAFlagWinsOverItsKeyAndAKeyOverTheDefault(t *testing.T) {
-	const fromFile = "{wlan1 static:47,8 [10.77.0.3/24 fd00::3/64] [0.0.0.0/0] [192.168.0.0/16] 300 2s 1m0s gpsr map[hello-loss:3 hellos:always] udp 34998 6000 mesh0 /run/k.sock { 0 0 0 <nil> 0} auto 127.0.0.1:8080 auto <nil> }"
+	const fromFile = "[wlan1 static:47,8 [10.77.0.3/24 fd00::3/64] [0.0.0.0/0] [192.168.0.0/16] 300 2s 1m0s gpsr map[hello-loss:3 hellos:always] udp 34998 6000 mesh0 /run/k.sock 127.0.0.1:8080]"
 	for _, c := range []struct{ text, args, want string }{
-		{"", "wlan0 --position none", "{wlan0 none [] [] [] 150 0s 10s kimono map[] ether 34997 5000 kimono0 /run/kimono/kimono.sock { 0 0 0 <nil> 0} auto  auto <nil> }"},
-		{"", "wlan0 --protocol aodv --option hellos=always", "{wlan0 none [] [] [] 150 0s 10s aodv map[hellos:always] ether 34997 5000 kimono0 /run/kimono/kimono.sock { 0 0 0 <nil> 0} auto  auto <nil> }"},
+		{"", "wlan0 --position none", "[wlan0 none [] [] [] 150 0s 10s kimono map[] ether 34997 5000 kimono0 /run/kimono/kimono.sock ]"},
+		{"", "wlan0 --protocol aodv --option hellos=always", "[wlan0 none [] [] [] 150 0s 10s aodv map[hellos:always] ether 34997 5000 kimono0 /run/kimono/kimono.sock ]"},
 		{everyKey, "", fromFile},
 		{"\ufeff" + strings.NewReplacer("\n", "\r\n", "udp-port", "UDP_Port", `"udp"`, `"UDP"`).Replace(everyKey), "", fromFile},
 		{everyKey, "wlan0 --range 150 --address 10.0.0.1/8 --address 10.0.0.2/8",
 			strings.NewReplacer("wlan1", "wlan0", "300", "150", "10.77.0.3/24 fd00::3/64", "10.0.0.1/8 10.0.0.2/8").Replace(fromFile)},
 	} {
-		if got, err := configure(t, c.text, c.args); err != nil || fmt.Sprint(got) != c.want {
+		g, err := configure(t, c.text, c.args)
+		got := fmt.Sprint([]any{
+			g.Interface, g.Position, g.Addresses, g.Gateway, g.Routes, g.Range, g.Beacon, g.Hold,
+			g.Protocol, g.Options, g.Link, g.EtherType, g.UDPPort, g.TUN, g.Socket, g.HTTP,
+		})
+		if err != nil || got != c.want {
 			t.Errorf("%q: got %v and %v, want %s", c.args, got, err, c.want)
 		}
 	}

@@ -38,10 +38,10 @@ func (s *Scenario) settings() []setting {
 		{"shadowing", "DB", "fading: the standard deviation of shadowing", number[float64]{&r.Shadowing, 0, 12, " dB"}},
 
 		{"beacon", "DURATION", "the interval, or auto for the protocol's own",
-			automatic[time.Duration]{&s.Router.Beacon, duration{&s.Router.Beacon, 10 * time.Millisecond, time.Hour}}},
+			automatic[time.Duration]{&s.Router.Beacon, duration{&s.Router.Beacon, 10 * time.Millisecond, 4 * time.Minute}}},
 		{"node-range", "M", "the range that the nodes are told, or auto for the true one",
 			automatic[float64]{&s.Router.Range, number[float64]{&s.Router.Range, 1, maxRange, " metres"}}},
-		{"hold", "DURATION", "how long a packet may wait for a path", duration{&s.Router.Hold, time.Millisecond, time.Hour}},
+		{"hold", "DURATION", "how long a packet may wait for a path", duration{&s.Router.Hold, time.Millisecond, 10 * time.Minute}},
 		{"without", "NAME,...", "mechanisms of the protocol to switch off", names{&s.Router.Without}},
 		{"option", "KEY=VALUE", "a setting for the protocols that know it, such as local-repair=off; may be repeated", &s.Router.Options},
 		{"key", "on|off", "whether the nodes share a key, and seal their frames", onOff(&s.Router.Key)},
