@@ -201,8 +201,10 @@ func (r *router) receiveAck(frame []byte) error {
 	if e.link.failures > 0 && r.now.Sub(e.link.failedAt) < maxAckWait { // we gave up too soon
 		e.link.roundTrip.sample(r.now.Sub(e.link.failedAt) + linkPatience)
 	}
+	if e.link.failures > 0 {
+		r.wake(false)
+	}
 	r.linkWorked(from)
-	r.wake(false)
 
 	o, settled := r.outbox(from), 0
 	for _, token := range ack.Tokens {

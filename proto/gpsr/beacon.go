@@ -91,12 +91,23 @@ func (r *router) reconsiderBeacon() {
 	}
 }
 
+// blindAt is when the node's last beacon will mislead, unless another fix comes.
+func (r *router) blindAt() proto.Time {
+	if !r.use.estimate || !r.beacons.saidPrecise {
+		return proto.Never
+	}
+	return r.self.at.Add(proto.FixLifetime + 1)
+}
+
 // sendBeacon sends whichever beacon is due (§5.1.2).
 func (r *router) sendBeacon() {
 	b := &r.beacons
 	if !b.running {
 		*b = beacons{running: true, started: r.now, asking: true, answerAt: proto.Never, correctAt: proto.Never, lastAt: never}
 		b.recurAt = r.now.Add(jitter(r.cfg.Rand, startJitter))
+	}
+	if r.now >= r.blindAt() {
+		b.recurAt, b.saidPrecise = min(b.recurAt, r.soon()), false
 	}
 	if r.now < b.deadline() {
 		return
@@ -171,7 +182,8 @@ func (r *router) receiveBeacon(frame []byte) error {
 	listsAll := !b.Partial && len(b.Reports) < wire.MaxReports
 	if listsUs {
 		r.excuseAnswer(e)
-	} else if b.Asking || inRange && listsAll {
+	} else if b.Asking || inRange && listsAll && r.now.Sub(e.answeredAt) >= e.interval { // it may be deaf to us
+		e.answeredAt = r.now
 		r.answer(e.id)
 	}
 	return nil

@@ -262,3 +262,28 @@ func TestInventedNodesDoNotDisplaceRealOnes(t *testing.T) {
 	m.stream(nodes[0], nodes[2].address(), 3, time.Second)
 	m.wantDelivered(nodes[2], 3)
 }
+
+func TestNeighboursLearnAtOnceThatAFixIsLost(t *testing.T) {
+	m := newMesh(t, Kimono)
+	m.configure = func(_ int, cfg *proto.Config) { cfg.Beacon = time.Minute }
+	nodes := m.line(2)
+	m.settle()
+	nodes[0].blind = true
+	m.run(proto.FixLifetime + 500*time.Millisecond)
+	if got, _ := m.knows(nodes[1], nodes[0]); got.Fix.Accuracy < roughAccuracy || !got.InRange {
+		t.Errorf("got %+v, want a neighbour with a rough position", got)
+	}
+}
+
+func TestAnswersDoNotGoRoundARingOfOneWayLinks(t *testing.T) {
+	m := newMesh(t, Kimono)
+	m.blocks = func(from, to *node, _ proto.Frame) bool { return to.index != (from.index+1)%3 }
+	for i := range 3 {
+		m.add(xy(float64(i), 0)).blind = true
+	}
+	m.settle()
+	m.run(time.Minute)
+	if got, due := m.count(beaconsBy(nil)), 3*int(time.Minute/blindInterval); got > 2*due {
+		t.Errorf("got %d beacons, want about %d", got, due)
+	}
+}

@@ -42,8 +42,9 @@ type directory struct {
 }
 
 type owner struct {
-	id proto.ID
-	at proto.Time
+	id      proto.ID
+	at      proto.Time
+	claimed bool // the node has said that the address is its own, and not only sent packets from it
 }
 
 func newDirectory() directory {
@@ -69,15 +70,18 @@ func (r *router) whereIs(id proto.ID) (sighting, bool) {
 }
 
 // whoHas finds the node for an address, and reports whether that knowledge is due for renewal.
-func (r *router) whoHas(a proto.Address) (id proto.ID, old bool) {
+// A gateway stands in for an address only for IP packets: all else is meant for the node itself.
+func (r *router) whoHas(a proto.Address, service proto.Service) (id proto.ID, old bool) {
 	if a.ID != 0 {
 		return a.ID, false
 	}
-	if id, ok := r.gatewayTo(a.IP); ok {
-		return id, false
+	if service == proto.IP {
+		if id, ok := r.gatewayTo(a.IP); ok {
+			return id, false
+		}
 	}
 	o, ok := r.directory.owners.Get(a.IP)
-	if !ok || r.now.Sub(o.at) > ownerLifetime {
+	if !ok || r.now.Sub(o.at) > ownerLifetime || service != proto.IP && !o.claimed {
 		return 0, false
 	}
 	return o.id, r.now.Sub(o.at) > ownerRefresh
@@ -85,7 +89,7 @@ func (r *router) whoHas(a proto.Address) (id proto.ID, old bool) {
 
 // aim gives a new packet its destination and its target, and reports whether both are known.
 func (r *router) aim(d *wire.Data, to proto.Address) bool {
-	id, old := r.whoHas(to)
+	id, old := r.whoHas(to, d.Service)
 	if id == 0 {
 		return false
 	}
@@ -178,7 +182,8 @@ func (r *router) learnPlace(d *wire.Data) {
 func (r *router) learnSender(d *wire.Data) {
 	r.learnPlace(d)
 	if ip, ok := sourceIP(d); ok {
-		r.directory.owners.Put(r.now, ip, owner{d.Source.ID, r.now})
+		old, _ := r.directory.owners.Get(ip)
+		r.directory.owners.Put(r.now, ip, owner{d.Source.ID, r.now, old.claimed && old.id == d.Source.ID})
 	}
 }
 

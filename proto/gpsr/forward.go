@@ -61,9 +61,10 @@ func (r *router) forward(d *wire.Data, from proto.ID) {
 	}
 }
 
-// tourHasFailed reports whether d, or another packet with the same destination, has been stranded.
+// tourHasFailed reports whether d has been stranded, or another packet with its destination just has.
 func (r *router) tourHasFailed(d *wire.Data) bool {
-	return d.Flags&wire.Stranded != 0 || r.needsTrail(d.Destination) || r.held.count[proto.Address{ID: d.Destination}] > 0
+	at, ok := r.held.failedTours.Get(d.Destination)
+	return d.Flags&wire.Stranded != 0 || r.needsTrail(d.Destination) || ok && r.now.Sub(at) < tourRest
 }
 
 // greedy picks the neighbour that is expected to bring the packet nearest to its target (§6.3.1).
@@ -94,6 +95,9 @@ func (r *router) greedy(c *choice, minGain float64) (hop proto.ID, ok bool) {
 
 // stuck deals with a packet for which geometry has no next hop.
 func (r *router) stuck(d *wire.Data, why proto.Reason) {
+	if d.Mode == proto.Perimeter && r.use.hold {
+		r.held.failedTours.Put(r.now, d.Destination, r.now)
+	}
 	d.Mode = proto.Greedy
 	d.Flags |= wire.Stranded
 	switch {

@@ -51,7 +51,8 @@ func (r *router) announce() {
 	}
 	r.gateways.announceAt = r.now.Add(about(r.cfg.Rand, announceInterval, r.set.jitter))
 	d := r.newNotice(wire.Notice{Kind: wire.Announce, Prefixes: r.cfg.Gateway})
-	r.flood(&d, wire.Location{Accuracy: wire.Anywhere})
+	d.Destination = proto.Broadcast
+	r.transmit(proto.Broadcast, &d) // its timer is its rate limit, so look-ups cannot starve it
 }
 
 // learnGateway takes an announcement, which replaces all that its source offered before.

@@ -5,18 +5,24 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/bounded"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
 const (
-	// At most 1.5 MB wait, and one destination cannot take all the room. The newest packet is refused.
+	// At most 1.5 MB wait, and no destination can crowd another out.
 	maxHeld, maxHeldEach = 1024, 512
 
 	urgentHold = time.Second     // for Communication, which is soon worthless
 	lookUpHold = 3 * time.Second // the least, for a packet whose destination is still being sought
 
-	// reviewGap is how often predictions are searched for a way out. News prompts a review at once.
-	reviewGap = 100 * time.Millisecond
+	// reviewGap is how often predictions are searched for a way out. News prompts a review sooner,
+	// but each packet that waits adds reviewRest to the least time between two.
+	reviewGap  = 100 * time.Millisecond
+	reviewRest = 30 * time.Microsecond
+
+	// tourRest is how long after a failed tour the packets for its destination wait without one.
+	tourRest = time.Second
 
 	// handOverShare of the range is the gain for which a held packet moves to another carrier.
 	// With less, two carriers with slightly different ideas would pass it to and fro.
@@ -27,7 +33,9 @@ const (
 type held struct {
 	packets, spare []heldPacket
 	count          map[proto.Address]int
-	reviewAt       proto.Time
+	failedTours    bounded.Memory[proto.ID, proto.Time]
+
+	reviewedAt, reviewAt proto.Time
 }
 
 type heldPacket struct {
@@ -37,7 +45,9 @@ type heldPacket struct {
 	since, until proto.Time
 }
 
-func newHeld() held { return held{count: map[proto.Address]int{}} }
+func newHeld() held {
+	return held{count: map[proto.Address]int{}, failedTours: bounded.NewMemory[proto.ID, proto.Time](maxHeld, tourRest)}
+}
 
 func (h *held) deadline() proto.Time {
 	if len(h.packets) == 0 {
@@ -66,7 +76,7 @@ func (r *router) hold(d *wire.Data, to proto.Address, why proto.Reason) {
 	switch {
 	case left <= 0:
 		r.drop(d, why)
-	case len(h.packets) == maxHeld || h.count[to] == maxHeldEach:
+	case h.count[to] >= maxHeldEach || len(h.packets) >= maxHeld && !r.makeRoom(to):
 		r.drop(d, proto.HoldFull)
 	default:
 		if len(h.packets) == 0 {
@@ -78,6 +88,23 @@ func (r *router) hold(d *wire.Data, to proto.Address, why proto.Reason) {
 	r.seek(to, d)
 }
 
+// makeRoom drops the oldest packet of a destination that has more than its share, if to has less.
+func (r *router) makeRoom(to proto.Address) bool {
+	h := &r.held
+	share := maxHeld / (len(h.count) + 1)
+	if h.count[to] >= share {
+		return false
+	}
+	i := slices.IndexFunc(h.packets, func(p heldPacket) bool { return h.count[p.to] > share })
+	if i < 0 {
+		return false
+	}
+	r.drop(&h.packets[i].Data, proto.HoldFull)
+	h.count[h.packets[i].to]--
+	h.packets = slices.Delete(h.packets, i, i+1)
+	return true
+}
+
 // owned is a copy of d that shares no bytes with the frame that d came in.
 func owned(d *wire.Data) wire.Data {
 	c := *d
@@ -85,10 +112,11 @@ func owned(d *wire.Data) wire.Data {
 	return c
 }
 
-// wake has the held packets reviewed at once, because there is news. A new neighbour may
+// wake has the held packets reviewed soon, because there is news. A new neighbour may
 // also have joined us to nodes that the last search did not reach.
 func (r *router) wake(newNeighbor bool) {
-	r.held.reviewAt = r.now
+	h := &r.held
+	h.reviewAt = min(h.reviewAt, h.reviewedAt.Add(reviewRest*time.Duration(len(h.packets))))
 	if newNeighbor {
 		r.directory.metAt = r.now
 	}
@@ -118,7 +146,7 @@ func (r *router) reviewHeld() {
 		}
 	}
 	clear(packets)
-	h.reviewAt = r.now.Add(reviewGap)
+	h.reviewedAt, h.reviewAt = r.now, r.now.Add(reviewGap)
 }
 
 // release sends d, which is p as of now, if things have changed in its favour.

@@ -11,7 +11,7 @@ const (
 	// A link that fails again and again, though its far end is heard, works one way.
 	// Each failure after the first doubles the time for which it is left alone.
 	firstBackOff = 100 * time.Millisecond
-	maxDoublings = 7
+	maxDoublings = 5 // about 3 s, well within the time that a packet may wait
 
 	// retryCharge is the waiting time that a packet is charged for each failed hop, which bounds their number.
 	retryCharge = 10 * time.Millisecond

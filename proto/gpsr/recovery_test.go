@@ -251,3 +251,49 @@ func TestFramesWithoutATrailerAreCarried(t *testing.T) {
 		}
 	})
 }
+
+func TestAFlowResumesAfterAnOutageThoughNoTrailCanBeLaid(t *testing.T) {
+	m := newMesh(t, Kimono)
+	for i, at := range []geo.Vector{xy(0, 0), xy(-30, 120), xy(70, 210), xy(200, 210), xy(300, 120), xy(280, 0)} {
+		if m.protocol = Kimono; i == 3 {
+			m.protocol = Spec
+		}
+		m.add(at)
+	}
+	m.settle()
+	m.nodes[2].dead = true
+	m.stream(m.nodes[0], m.nodes[5].address(), 2, time.Second)
+	m.boot(m.nodes[2])
+	m.stream(m.nodes[0], m.nodes[5].address(), 20, time.Second)
+	m.forget()
+	m.stream(m.nodes[0], m.nodes[5].address(), 20, time.Second)
+	m.wantDelivered(m.nodes[5], 20)
+}
+
+func TestPacketsForAbsentNodesDoNotCrowdOutALiveOne(t *testing.T) {
+	m := newMesh(t, Kimono)
+	nodes := m.line(2)
+	m.settle()
+	for i := range 2 * maxHeld {
+		m.send(nodes[0], proto.Packet{To: proto.Address{ID: proto.ID(1 + i%2)}})
+	}
+	m.stream(nodes[0], proto.Address{IP: ipOf(nodes[1])}, 10, 0)
+	m.wantDelivered(nodes[1], 10)
+}
+
+func TestAHealthyStreamDoesNotHaveHeldPacketsReviewed(t *testing.T) {
+	m := newMesh(t, Kimono)
+	m.configure = func(_ int, cfg *proto.Config) { cfg.LinkAcks = false }
+	nodes := m.line(2)
+	m.settle()
+	m.send(nodes[0], proto.Packet{To: proto.Address{ID: 1}})
+	reviews := map[proto.Time]bool{}
+	for range 1000 {
+		m.send(nodes[0], proto.Packet{To: nodes[1].address()})
+		m.run(time.Millisecond)
+		reviews[nodes[0].router().held.reviewedAt] = true
+	}
+	if len(reviews) > 20 {
+		t.Errorf("got %d reviews in a second, want about 10", len(reviews))
+	}
+}

@@ -187,7 +187,7 @@ func (r *router) Tick(now proto.Time, out *proto.Output) {
 }
 
 func (r *router) Deadline() proto.Time {
-	return min(r.acks.deadline(), r.beacons.deadline(), r.announceDeadline(), r.floods.deadline(), r.held.deadline())
+	return min(r.acks.deadline(), r.beacons.deadline(), r.blindAt(), r.announceDeadline(), r.floods.deadline(), r.held.deadline())
 }
 
 func (r *router) Stop(now proto.Time, out *proto.Output) {

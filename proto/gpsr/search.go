@@ -123,7 +123,7 @@ func (r *router) takeNotice(d *wire.Data) (answered bool) {
 	case wire.Answer:
 		r.found(proto.Address{ID: d.Source.ID})
 		for _, p := range n.Prefixes {
-			r.directory.owners.Put(r.now, p.Addr(), owner{d.Source.ID, r.now})
+			r.directory.owners.Put(r.now, p.Addr(), owner{d.Source.ID, r.now, true})
 			r.found(proto.Address{IP: p.Addr()})
 		}
 	case wire.Announce:

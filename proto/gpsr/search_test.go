@@ -59,7 +59,7 @@ func TestAGivenPlaceAndAReplyNeedNoLookUp(t *testing.T) {
 		place := m.plane.Fix(xy(500, 0), xy(0, 0)).Position
 		m.send(nodes[0], proto.Packet{To: nodes[5].address(), Place: place, Placed: true, Service: proto.IP, Payload: header})
 		m.run(time.Second)
-		m.send(nodes[5], proto.Packet{To: proto.Address{IP: ipOf(nodes[0])}})
+		m.send(nodes[5], proto.Packet{To: proto.Address{IP: ipOf(nodes[0])}, Service: proto.IP})
 		m.run(time.Second)
 		if queries := m.count(notices(wire.Query)); len(m.delivered) != 2 || queries != 0 {
 			t.Errorf("got %d deliveries and %d queries, want 2 and none", len(m.delivered), queries)
@@ -160,7 +160,10 @@ func TestTheNearestGatewayServesUntilItFails(t *testing.T) {
 		reach := func(ip string, want *node) {
 			t.Helper()
 			m.forget()
-			m.stream(nodes[2], proto.Address{IP: netip.MustParseAddr(ip)}, 5, time.Second)
+			for i := range byte(5) {
+				m.send(nodes[2], proto.Packet{To: proto.Address{IP: netip.MustParseAddr(ip)}, Service: proto.IP, Payload: []byte{i}})
+				m.run(time.Second)
+			}
 			m.wantDelivered(want, 5)
 		}
 		reach("198.51.100.1", nodes[0])
@@ -170,4 +173,25 @@ func TestTheNearestGatewayServesUntilItFails(t *testing.T) {
 		m.run(gatewayPatience)
 		reach("198.51.100.1", nodes[6])
 	})
+}
+
+func TestAGatewayTakesOnlyIPPacketsAndAnnouncesWhateverElseItSeeks(t *testing.T) {
+	m := newMesh(t, Kimono)
+	m.configure = func(i int, cfg *proto.Config) {
+		if cfg.Subnets = nil; i == 0 {
+			cfg.Gateway = []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0")}
+		}
+	}
+	nodes := m.line(3)
+	m.settle()
+	for i := range 2000 {
+		m.send(nodes[0], proto.Packet{To: proto.Address{ID: proto.ID(1 + i)}})
+		m.run(10 * time.Millisecond)
+	}
+	if got := m.count(notices(wire.Announce)); got < 9 {
+		t.Errorf("got %d announcements in 20 s, want 10", got)
+	}
+	m.stream(nodes[1], proto.Address{IP: netip.MustParseAddr("192.0.2.1")}, 1, 0)
+	m.stream(nodes[1], proto.Address{IP: ipOf(nodes[2])}, 1, 0)
+	m.wantDelivered(nodes[2], 1)
 }

@@ -40,6 +40,7 @@ type entry struct {
 	specOnly  bool // it sends no trailer, so it will send no Ack
 
 	firstHeard, heardAt proto.Time // frames of its own that reached us
+	answeredAt          proto.Time
 	link                link
 }
 
@@ -71,7 +72,7 @@ func (t *table) add(now proto.Time, id proto.ID, heard bool) *entry {
 	if len(t.entries) == maxEntries && !t.evict(now, heard) {
 		return nil
 	}
-	e := &entry{id: id, sighting: sighting{nowhere, never}, interval: longestInterval, firstHeard: never, heardAt: never}
+	e := &entry{id: id, sighting: sighting{nowhere, never}, interval: longestInterval, firstHeard: never, heardAt: never, answeredAt: never}
 	t.entries, t.byID[id] = append(t.entries, e), e
 	return e
 }
