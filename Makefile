@@ -5,7 +5,7 @@ SUDO    ?= $(if $(filter 0,$(shell id -u)),,sudo)
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo devel)
 COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 
-.PHONY: build test test-radio fuzz soak lint generate demo compare paper delivery clean
+.PHONY: build test test-radio fuzz soak lint generate demo compare paper delivery protocols krp clean
 
 STAMP = -X main.version=$(VERSION) -X main.commit=$(COMMIT)
 
@@ -58,6 +58,10 @@ paper:
 # Regenerates the simulator's tables in docs/delivery.md.
 delivery:
 	$(GO) run ./internal/sim/delivery docs/delivery.md
+
+# Regenerate the tables and plots of docs/protocols.md, and of docs/krp.md.
+protocols krp:
+	$(GO) run ./internal/sim/compare docs $@
 
 clean:
 	rm -rf bin dist

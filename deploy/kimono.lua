@@ -6,7 +6,8 @@ local kimono = Proto("kimono", "KimonoNet")
 local types = {
   [0] = "Data", [1] = "Beacon", [2] = "Acknowledgement",
   [3] = "Sealed", [4] = "Sealed head", [5] = "Sealed tail", [6] = "Sealed greeting",
-  [16] = "Routed data", [17] = "AODV", [18] = "k-SPR hello", [32] = "HLMP",
+  [16] = "Routed data", [17] = "AODV", [18] = "k-SPR hello",
+  [24] = "KRP beacon", [25] = "KRP post", [26] = "KRP page", [27] = "KRP name", [32] = "HLMP",
 }
 local services = {
   [0] = "Message", [1] = "IP", [2] = "Echo", [3] = "Trace", [4] = "Reply", [5] = "Routing", [6] = "Reliable", [7] = "Survey",

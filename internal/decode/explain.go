@@ -14,7 +14,8 @@ import (
 var (
 	typeNames = map[int]string{
 		0: "data", 1: "beacon", 2: "ack", 3: "sealed", 4: "sealed head", 5: "sealed tail", 6: "sealed greeting",
-		16: "routed data", 17: "aodv", 18: "kspr hello", 32: "hlmp",
+		16: "routed data", 17: "aodv", 18: "kspr hello",
+		24: "krp beacon", 25: "krp post", 26: "krp page", 27: "krp name", 32: "hlmp",
 	}
 	classNames   = map[int]string{2: "communication", 3: "regular"}
 	serviceNames = map[int]string{0: "message", 1: "ip", 2: "echo", 3: "trace", 4: "reply", 5: "routing", 6: "reliable", 7: "survey"}

@@ -11,7 +11,7 @@ import (
 )
 
 func (n *node) state(now proto.Time) proto.State {
-	s := n.Node.State(now)
+	s := n.State(now)
 	s.Beacon = n.interval()
 	s.Details = append(s.Details, count("k", n.settings.k))
 	return s
