@@ -22,7 +22,7 @@ func FuzzReceive(f *testing.F) {
 	rng := rand.NewChaCha8([32]byte{})
 	for i, name := range Names() {
 		clean := fly(f, name, nil, nil)
-		if clean.delivered == 0 {
+		if len(clean.delivered) == 0 {
 			f.Fatalf("%s delivers nothing on a clean line, so there is little to damage", name)
 		}
 		for k := range 8 {
@@ -44,7 +44,7 @@ type line struct {
 	air       []hop
 	script    []byte
 	sent      [][]byte
-	delivered int
+	delivered []proto.Packet
 }
 
 type hop struct {
@@ -54,31 +54,46 @@ type hop struct {
 
 func nodeAddr(node int) netip.Addr { return netip.AddrFrom4([4]byte{10, 0, 0, byte(node + 1)}) }
 
-func fly(t testing.TB, protocol string, raw, script []byte) *line {
-	l := &line{TB: t, script: script}
+func nodeFix(node int) geo.Fix {
+	return geo.NewPlane(geo.Position{Lat: 47, Lon: 8}).Fix(geo.Vector{X: 100 * float64(node)}, geo.Vector{})
+}
+
+func newLine(t testing.TB, protocol string, configure func(*proto.Config)) *line {
+	l := &line{TB: t}
 	for i := range 4 {
 		c := proto.Config{
 			ID: proto.ID(i + 1), Addresses: []netip.Addr{nodeAddr(i)}, Range: 150, Beacon: time.Second,
 			Hold: 2 * time.Second, Rand: rand.New(rand.NewPCG(1, uint64(i))),
 		}
-		if i == 3 {
-			c.Gateway = []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")}
-		}
+		configure(&c)
 		r, err := New(protocol, c)
 		if err != nil {
 			t.Fatal(err)
 		}
 		l.routers = append(l.routers, r)
 	}
-	plane := geo.NewPlane(geo.Position{Lat: 47, Lon: 8})
+	return l
+}
+
+// fix tells each node where it is.
+func (l *line) fix() {
+	for i, r := range l.routers {
+		l.call(i, func(out *proto.Output) { r.Move(l.now, nodeFix(i), time.Unix(0, int64(l.now)), out) })
+	}
+}
+
+func fly(t testing.TB, protocol string, raw, script []byte) *line {
+	l := newLine(t, protocol, func(c *proto.Config) {
+		if c.ID == 4 {
+			c.Gateway = []netip.Prefix{netip.MustParsePrefix("192.0.2.0/24")}
+		}
+	})
+	l.script = script
 	targets := []proto.Address{{ID: 4}, {IP: nodeAddr(2)}, {ID: proto.Broadcast}, {IP: netip.MustParseAddr("192.0.2.1")}, {ID: 9}}
 	for second := range 10 {
-		for i, r := range l.routers {
-			fix := plane.Fix(geo.Vector{X: 100 * float64(i)}, geo.Vector{})
-			l.call(i, func(out *proto.Output) { r.Move(l.now, fix, time.Unix(int64(second), 0), out) })
-		}
+		l.fix()
 		p := proto.Packet{To: targets[second%len(targets)], Class: proto.Regular, Payload: make([]byte, 16)}
-		p.Service, p.Place, p.Placed = proto.Service(second%4), plane.Fix(geo.Vector{X: 300}, geo.Vector{}).Position, second%5 == 0
+		p.Service, p.Place, p.Placed = proto.Service(second%4), nodeFix(3).Position, second%5 == 0
 		l.call(0, func(out *proto.Output) { l.routers[0].Send(l.now, p, out) })
 		l.call(1, func(out *proto.Output) { l.routers[1].Receive(l.now, proto.ID(second%5), bytes.Clone(raw), out) })
 		l.pass(time.Second)
@@ -107,7 +122,7 @@ func (l *line) call(node int, f func(*proto.Output)) {
 			l.Fatalf("node %d dropped something for no reason", node+1)
 		}
 	}
-	l.delivered += len(out.Packets)
+	l.delivered = append(l.delivered, out.Packets...)
 }
 
 func (l *line) pass(d time.Duration) {

@@ -32,7 +32,7 @@ func TestAUserOfTheJavaLibraryIsUnderstoodAndAnswered(t *testing.T) {
 	m := newMesh(t, 1)
 	n := m.node(1)
 	m.inject(1, Wrap(nil, annsAlive, 1, Neighbor(annsAlive)))
-	if u := n.find(proto.AddressOf(netip.MustParseAddr("10.78.0.9"))); u == nil || u.path != (path{annID, 10, 1}) {
+	if u := n.find(proto.AddressOf(netip.MustParseAddr("10.78.0.9")), proto.IP); u == nil || u.path != (path{annID, 10, 1}) {
 		t.Fatalf("the user is %+v, want an overloaded neighbour", u)
 	}
 	var out proto.Output

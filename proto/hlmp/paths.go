@@ -89,13 +89,14 @@ func (r *router) indexAddresses() {
 }
 
 // find returns the user that an address names, with its path up to date, or nil.
-func (r *router) find(to proto.Address) *user {
+// A gateway stands in for an address only for IP packets: all else is meant for the node itself.
+func (r *router) find(to proto.Address, service proto.Service) *user {
 	r.plan()
 	if to.ID != 0 {
 		return r.users.byID[to.ID]
 	}
 	inside := func(p netip.Prefix) bool { return p.Contains(to.IP) }
-	if u := r.paths.holders[to.IP]; u != nil || inside(r.address.prefix) || slices.ContainsFunc(r.cfg.Subnets, inside) {
+	if u := r.paths.holders[to.IP]; u != nil || service != proto.IP || inside(r.address.prefix) || slices.ContainsFunc(r.cfg.Subnets, inside) {
 		return u
 	}
 	return r.gateway(to.IP)

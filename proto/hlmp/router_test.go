@@ -205,9 +205,24 @@ func TestAnAddressLeadsToItsHolderOrTheBestGateway(t *testing.T) {
 		}
 	})
 	for addr, want := range map[string][]proto.ID{
-		"10.1.0.1": {1}, "10.1.0.4": {1, 2, 3, 4}, "fd00::4": {1, 2, 3, 4}, "10.1.0.9": nil, "192.168.1.1": {1, 2, 3}, "192.0.2.1": {1, 2},
+		"10.1.0.1": {1}, "10.1.0.4": {1, 2, 3, 4}, "fd00::4": {1, 2, 3, 4}, "10.1.0.9": nil,
 	} {
 		m.wantRoute(proto.AddressOf(netip.MustParseAddr(addr)), want...)
+	}
+	for addr, want := range map[string][]proto.ID{"10.1.0.9": nil, "192.168.1.1": {3}, "192.0.2.1": {2}} {
+		m.send(1, proto.Packet{To: proto.AddressOf(netip.MustParseAddr(addr)), Service: proto.IP, Payload: []byte(addr)})
+		m.run(time.Second)
+		var got []proto.ID
+		for _, n := range m.nodes {
+			for _, p := range n.packets {
+				if string(p.Payload) == addr && p.Hops == int(n.cfg.ID)-1 {
+					got = append(got, n.cfg.ID)
+				}
+			}
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("an IP packet for %s went straight to %d, want %d", addr, got, want)
+		}
 	}
 }
 

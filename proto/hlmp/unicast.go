@@ -146,7 +146,7 @@ func (r *router) forward(p *parcel) {
 // try sends p if it can, and gives it up if it must (Algorithms 4 and 6). If p is still to wait,
 // try says until when, though a change in the graph ends any wait.
 func (r *router) try(p *parcel) (until proto.Time, waits bool) {
-	u := r.find(p.to)
+	u := r.find(p.to, p.service())
 	limit, why := r.patience(p, u)
 	switch reachable := u != nil && u.path.via != 0; {
 	case r.now >= limit && (!reachable || p.giveUpAt != 0):

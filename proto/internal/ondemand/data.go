@@ -26,7 +26,7 @@ func (n *Node) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 		return
 	}
 	if d.Destination == 0 {
-		d.Destination = n.aim(p.To)
+		d.Destination = n.aim(p.To, p.Service)
 	}
 	switch d.Destination {
 	case 0:
@@ -41,11 +41,11 @@ func (n *Node) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 }
 
 // aim returns the node that a packet for an IP address can go to at once, or zero.
-func (n *Node) aim(to proto.Address) proto.ID {
+func (n *Node) aim(to proto.Address, service proto.Service) proto.ID {
 	if claim, ok := n.Claim(to.IP); ok && claim == ownAddress {
 		return n.Config.ID
 	}
-	id, age := n.Resolve(to)
+	id, age := n.ResolveFor(to, service)
 	if age >= NameLifetime || n.Route(id) == nil {
 		return 0
 	}

@@ -105,7 +105,7 @@ func TestAOneWayLinkIsBlacklisted(t *testing.T) {
 }
 
 func toIP(ip string) proto.Packet {
-	return proto.Packet{To: proto.AddressOf(netip.MustParseAddr(ip))}
+	return proto.Packet{To: proto.AddressOf(netip.MustParseAddr(ip)), Service: proto.IP}
 }
 
 func TestAnIPAddressLeadsToItsNodeOrToAGateway(t *testing.T) {

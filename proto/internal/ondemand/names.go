@@ -40,6 +40,15 @@ func (n *Node) Resolve(a proto.Address) (proto.ID, time.Duration) {
 	return 0, proto.Forever
 }
 
+// ResolveFor is Resolve for a packet. A gateway stands in for an address only for IP packets: all
+// else is meant for the node itself.
+func (n *Node) ResolveFor(a proto.Address, service proto.Service) (proto.ID, time.Duration) {
+	if known, _ := n.names.Get(a.IP); a.ID == 0 && service != proto.IP && known.claim != ownAddress {
+		return 0, proto.Forever
+	}
+	return n.Resolve(a)
+}
+
 // LearnName notes that a node answers for ip, unless that is not valid or another has just made a better claim.
 func (n *Node) LearnName(ip netip.Addr, id proto.ID, claim uint8) {
 	if !ip.IsValid() {
@@ -55,12 +64,18 @@ func (n *Node) LearnName(ip netip.Addr, id proto.ID, claim uint8) {
 
 // learnSender notes whose address an IP packet comes from, so that its answer needs no search.
 func (n *Node) learnSender(packet []byte, id proto.ID) {
+	var ip netip.Addr
 	switch {
 	case len(packet) >= 20 && packet[0]>>4 == 4:
-		n.LearnName(netip.AddrFrom4([4]byte(packet[12:])), id, 0)
+		ip = netip.AddrFrom4([4]byte(packet[12:]))
 	case len(packet) >= 40 && packet[0]>>4 == 6:
-		n.LearnName(proto.AddressOf(netip.AddrFrom16([16]byte(packet[8:]))).IP, id, 0)
+		ip = proto.AddressOf(netip.AddrFrom16([16]byte(packet[8:]))).IP
 	}
+	var claim uint8 // the sender may be a gateway, unless it has said otherwise
+	if old, _ := n.names.Get(ip); old.id == id && old.claim == ownAddress {
+		claim = ownAddress
+	}
+	n.LearnName(ip, id, claim)
 }
 
 // Claim reports whether this node answers for ip, and by what right (§7, §8). An address in one

@@ -80,6 +80,7 @@ func (n *Node) PrepareRelay(m *Message) bool {
 // AnswerForSelf replies if the request seeks this node, and reports whether it did (§6.6.1).
 func (n *Node) AnswerForSelf(m *Message, back *Route) bool {
 	claim, claimed := n.Claim(m.Name)
+	claimed = claimed && claim >= m.Claim
 	byID := m.Destination == n.Config.ID
 	if !byID && (!claimed || claim != ownAddress && m.Destination != 0) { // no gateway takes over from one that may be alive
 		return false

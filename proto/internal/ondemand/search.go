@@ -36,6 +36,14 @@ type Held struct {
 	since proto.Time
 }
 
+// Service is what the search's target must be resolved for: IP, unless only other packets wait.
+func (s *Search) Service() proto.Service {
+	if len(s.held) == 0 || slices.ContainsFunc(s.held, func(h Held) bool { return h.Service == proto.IP }) {
+		return proto.IP
+	}
+	return s.held[0].Service
+}
+
 type searches struct {
 	all  []*Search
 	held int
@@ -112,7 +120,7 @@ func (n *Node) finishSearches() {
 	n.searches.news = false
 	for i := len(n.searches.all) - 1; i >= 0; i-- {
 		s := n.searches.all[i]
-		id, age := n.Resolve(s.Target)
+		id, age := n.ResolveFor(s.Target, s.Service())
 		r := n.Route(id)
 		if r == nil || age >= NameRefresh {
 			continue
@@ -120,11 +128,27 @@ func (n *Node) finishSearches() {
 		if s.Repair && r.Hops > s.lastHops {
 			n.report(NoDelete, r)
 		}
-		for _, h := range n.Abandon(s) {
-			h.Destination = id
+		for _, h := range n.Release(s) {
 			n.Forward(&h.Data, r)
 		}
 	}
+}
+
+// Release returns the packets of a search that now have a destination, for the caller to send.
+// The search goes on only for those that a gateway may not take.
+func (n *Node) Release(s *Search) (ready []Held) {
+	for _, h := range n.Abandon(s) {
+		if h.Destination, _ = n.ResolveFor(s.Target, h.Service); h.Destination != 0 {
+			ready = append(ready, h)
+		} else {
+			s.held = append(s.held, h)
+		}
+	}
+	if len(s.held) > 0 {
+		n.searches.all = append(n.searches.all, s)
+		n.searches.held += len(s.held)
+	}
+	return ready
 }
 
 func (n *Node) retrySearches() {
@@ -185,12 +209,14 @@ func (n *Node) widen(s *Search) {
 }
 
 func (n *Node) ask(s *Search) {
-	id, age := n.Resolve(s.Target)
+	id, age := n.ResolveFor(s.Target, s.Service())
 	if age >= NameRefresh {
 		id = 0
 	}
 	m := n.NewRequest(id, s.ttl)
-	m.Name = s.Target.IP
+	if m.Name = s.Target.IP; m.Name.IsValid() && s.Service() != proto.IP {
+		m.Claim = ownAddress // so that a gateway passes it on
+	}
 	if n.Hooks.Ask == nil || !n.Hooks.Ask(s, &m) {
 		n.Transmit(proto.Broadcast, &m)
 	}
