@@ -5,7 +5,7 @@ SUDO    ?= $(if $(filter 0,$(shell id -u)),,sudo)
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo devel)
 COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 
-.PHONY: build test test-radio fuzz soak lint generate demo compare paper delivery protocols krp clean
+.PHONY: build test test-radio fuzz soak bench lint generate demo compare paper delivery protocols krp clean
 
 STAMP = -X main.version=$(VERSION) -X main.commit=$(COMMIT)
 
@@ -50,6 +50,11 @@ demo: build
 
 compare: build
 	$(SUDO) bin/kimono lab compare $(ARGS)
+
+# Regenerates the figures of docs/performance.md, in about three minutes. It needs yggdrasil, and a quiet machine.
+bench: build
+	CGO_ENABLED=0 $(GO) build -trimpath -o bin/bench ./internal/lab/bench
+	$(SUDO) bin/bench -page docs/performance.md $(ARGS)
 
 # Regenerates the tables and plots of docs/paper.md.
 paper:

@@ -246,7 +246,7 @@ static __always_inline int keep(struct __sk_buff *skb, const struct record *reco
 		return 0;
 	*kept = *record;
 	asm volatile("" : "+r"(length)); // the verifier must see the bounds on the register that is passed
-	if (length > 0 && length <= room)
+	if (length >= sizeof(struct header) && length <= room)
 		bpf_skb_load_bytes(skb, sizeof(struct ethernet), kept + 1, length);
 	bpf_ringbuf_submit(kept, BPF_RB_NO_WAKEUP);
 	return 1;

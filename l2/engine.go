@@ -62,6 +62,9 @@ type Engine struct {
 	start  time.Time
 	now    proto.Time
 
+	packets   uint64 // as warm last counted them
+	warmUntil proto.Time
+
 	link       link.Link // nil while there is none
 	kernel     kernelPath
 	queues     [classes]queue
@@ -173,8 +176,7 @@ func (e *Engine) sleep(fds []unix.PollFd) error {
 		deadline = min(deadline, e.retryAt)
 	}
 	e.readClock()
-	timeout := unix.NsecToTimespec(int64(min(max(deadline, e.now).Sub(e.now), time.Hour)))
-	if _, err := unix.Ppoll(fds, &timeout, nil); err != nil && !errors.Is(err, unix.EINTR) {
+	if err := wait(fds, min(max(deadline, e.now).Sub(e.now), time.Hour), e.warm()); err != nil && !errors.Is(err, unix.EINTR) {
 		return fmt.Errorf("waiting for frames: %w", err)
 	}
 	e.readClock()

@@ -122,6 +122,9 @@ func TestTheKernelAndTheRouterSendTheSameBytes(t *testing.T) {
 				if got, want := h.offer(1, frame), sent[len(sent)-1].Bytes; len(got) != 1 || !bytes.Equal(got[0], want) {
 					t.Fatalf("for %x the kernel sent %x, and the router %x", frame, got, want)
 				}
+				if wire.Relay(frame, alice); !bytes.Equal(frame, sent[len(sent)-1].Bytes) {
+					t.Fatalf("the router would keep %x, though it sent %x", frame, sent[len(sent)-1].Bytes)
+				}
 			}
 		})
 	}

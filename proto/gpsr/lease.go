@@ -64,8 +64,9 @@ func (r *router) Relayed(now proto.Time, from, to proto.ID, frame []byte, out *p
 	if _, ok := r.shortcut(&d); !ok {
 		r.renewLease(&d)
 	}
-	d.Forwarder, d.HopLimit, d.Flags = to, d.HopLimit-1, d.Flags|wire.AckWanted
-	r.awaitAck(to, d.Append(r.acks.buffer()), true)
+	sent := append(r.acks.buffer(), frame...)
+	wire.Relay(sent, to)
+	r.awaitAck(to, sent, true)
 }
 
 // renewLease decides afresh for the packets that follow d.

@@ -25,12 +25,8 @@ type Token uint32
 
 // TokenOf returns the token of a data frame that has a trailer, and that Parse accepts.
 func TokenOf(frame []byte) Token {
-	at := dataHeaderSize + int(be.Uint16(frame[hdrDataLen:]))
-	if proto.Mode(frame[hdrFwdMode]) == proto.Perimeter {
-		at += extendedSize
-	}
-	end := at + int(frame[at+1])*wordSize
-	return Token(be.Uint32(frame[hdrHdrChk:]) ^ be.Uint32(frame[end-crcSize:]))
+	t := trailerOf(frame)
+	return Token(be.Uint32(frame[hdrHdrChk:]) ^ be.Uint32(t[len(t)-crcSize:]))
 }
 
 // Parse fills a from frame, and reuses the storage of a.Tokens. On an error a is unspecified.

@@ -81,8 +81,8 @@ func (b *Beacon) Parse(frame []byte) error {
 }
 
 func (b *Beacon) parseTrailer(frame []byte, at int) error {
-	t, err := parseTrailer(frame, at, at, beaconFieldsSize)
-	if err != nil || !t.present {
+	var t trailer
+	if err := t.parse(frame, at, at, beaconFieldsSize); err != nil || !t.present {
 		return err
 	}
 	b.HasTrailer, b.Asking, b.Partial = true, t.flags&flagAsking != 0, t.flags&flagPartial != 0

@@ -123,13 +123,9 @@ func (d *Data) parseHeader(frame []byte) error {
 	if !intact(frame[:dataHeaderSize]) {
 		return proto.BadCRC
 	}
-	*d = Data{
-		Destination: readID(frame[hdrDstID:]),
-		Forwarder:   readID(frame[hdrFwdDstID:]),
-		Mode:        proto.Mode(frame[hdrFwdMode]),
-		Class:       proto.Class(frame[hdrQoS]),
-		HopLimit:    InitialHopLimit,
-	}
+	*d = Data{}
+	d.Destination, d.Forwarder = readID(frame[hdrDstID:]), readID(frame[hdrFwdDstID:])
+	d.Mode, d.Class, d.HopLimit = proto.Mode(frame[hdrFwdMode]), proto.Class(frame[hdrQoS]), InitialHopLimit
 	switch {
 	case d.Destination == 0 || d.Forwarder == 0,
 		d.Forwarder == proto.Broadcast && d.Destination != proto.Broadcast,
@@ -144,8 +140,8 @@ func (d *Data) parseHeader(frame []byte) error {
 }
 
 func (d *Data) parseTrailer(frame []byte, at int) error {
-	t, err := parseTrailer(frame, dataHeaderSize, at, dataFieldsSize)
-	switch {
+	var t trailer
+	switch err := t.parse(frame, dataHeaderSize, at, dataFieldsSize); {
 	case err != nil:
 		return err
 	case !t.present && d.Destination == proto.Broadcast:
@@ -170,6 +166,29 @@ func (d *Data) parseTrailer(frame []byte, at int) error {
 		d.Unknown = t.options
 	}
 	return nil
+}
+
+// Relay turns a frame that has a trailer and a hop left, and that Parse accepts, into the one for
+// the next hop, which is asked for an Ack. It does what bpf/relay.c does, and never reads the payload.
+func Relay(frame []byte, to proto.ID) {
+	be.PutUint64(frame[hdrFwdDstID:], uint64(to)<<16)
+	be.PutUint32(frame[hdrHdrChk:], checksum(frame[:dataHeaderSize]))
+
+	t := trailerOf(frame)
+	before := checksum(t)
+	t[0] |= byte(AckWanted)
+	be.PutUint16(t[2:], be.Uint16(t[2:])-1)
+	crc := t[len(t)-crcSize:]
+	be.PutUint32(crc, be.Uint32(crc)^before^checksum(t)) // a CRC is linear
+}
+
+// trailerOf is the trailer of a data frame that has one, and that Parse accepts.
+func trailerOf(frame []byte) []byte {
+	at := dataHeaderSize + int(be.Uint16(frame[hdrDataLen:]))
+	if proto.Mode(frame[hdrFwdMode]) == proto.Perimeter {
+		at += extendedSize
+	}
+	return frame[at : at+int(frame[at+1])*wordSize]
 }
 
 // Append writes d after b. The frame is no longer than proto.MaxFrame if the payload is no longer

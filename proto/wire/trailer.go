@@ -29,28 +29,28 @@ type trailer struct {
 	options []byte
 }
 
-// parseTrailer reads the trailer, if any, at frame[at:]. Its CRC covers frame[covered:] up to its own end.
+// parse reads the trailer, if any, at frame[at:]. Its CRC covers frame[covered:] up to its own end.
 // Zeros there are a link's padding, and whatever follows a trailer is the link's too.
-func parseTrailer(frame []byte, covered, at, fieldsSize int) (trailer, error) {
+func (t *trailer) parse(frame []byte, covered, at, fieldsSize int) error {
 	b := frame[at:]
 	if !slices.ContainsFunc(b, func(c byte) bool { return c != 0 }) {
-		return trailer{}, nil
+		return nil
 	}
 	if b[0]&^flagBits != trailerMark {
-		return trailer{}, proto.BadVersion
+		return proto.BadVersion
 	}
 	if len(b) < 2 {
-		return trailer{}, proto.Short
+		return proto.Short
 	}
 	size := int(b[1]) * wordSize
 	if size > len(b) || size < 2+fieldsSize+crcSize {
-		return trailer{}, proto.Short
+		return proto.Short
 	}
 	if !intact(frame[covered : at+size]) {
-		return trailer{}, proto.BadCRC
+		return proto.BadCRC
 	}
-	t := trailer{true, b[0] & flagBits, b[2 : 2+fieldsSize], b[2+fieldsSize : size-crcSize]}
-	return t, t.checkOptions()
+	t.present, t.flags, t.fields, t.options = true, b[0]&flagBits, b[2:2+fieldsSize], b[2+fieldsSize:size-crcSize]
+	return t.checkOptions()
 }
 
 // checkOptions requires options to be whole and in rising order of kind, and cuts the padding off.

@@ -93,12 +93,9 @@ func appendCommon(b []byte, t Type, source *Node) []byte {
 }
 
 func (n *Node) parse(b []byte) error {
-	var at Location
-	if err := at.parse(b[idSize:]); err != nil {
-		return err
-	}
-	*n = Node{ID: readID(b), Time: at.Time}
-	n.Lat, n.Lon, n.Accuracy = at.Lat, at.Lon, at.Accuracy
+	at := b[idSize:nodeSize]
+	*n = Node{}
+	n.ID, n.Lon, n.Lat, n.Accuracy, n.Time = readID(b), readFloat64(at), readFloat64(at[8:]), readFloat32(at[16:]), be.Uint32(at[20:])
 	n.Speed, n.Bearing = readFloat32(b[idSize+locationSize:]), readFloat32(b[idSize+locationSize+4:])
 	switch {
 	case !n.ID.IsNode():
@@ -115,16 +112,11 @@ func (n *Node) append(b []byte) []byte {
 }
 
 func (l *Location) parse(b []byte) error {
-	*l = Location{
-		Lon:      math.Float64frombits(be.Uint64(b)),
-		Lat:      math.Float64frombits(be.Uint64(b[8:])),
-		Accuracy: readFloat32(b[16:]),
-		Time:     be.Uint32(b[20:]),
+	l.Lon, l.Lat, l.Accuracy, l.Time = readFloat64(b), readFloat64(b[8:]), readFloat32(b[16:]), be.Uint32(b[20:])
+	if math.Abs(l.Lat) <= 90 && math.Abs(l.Lon) <= 180 && l.Accuracy >= 0 && l.Accuracy <= math.MaxFloat32 {
+		return nil
 	}
-	if !(geo.Fix{Position: l.Position(), Accuracy: l.Accuracy}).Valid() {
-		return proto.BadPosition
-	}
-	return nil
+	return proto.BadPosition
 }
 
 func (l Location) append(b []byte) []byte {
@@ -143,6 +135,8 @@ func readID(b []byte) proto.ID {
 
 func appendID(b []byte, id proto.ID) []byte { return be.AppendUint64(b, uint64(id)<<16) }
 
+func readFloat64(b []byte) float64 { return math.Float64frombits(be.Uint64(b)) }
+
 func readFloat32(b []byte) float64 { return float64(math.Float32frombits(be.Uint32(b))) }
 
 func appendFloat32(b []byte, v float64) []byte {
@@ -153,7 +147,11 @@ var zeroCRC [crcSize]byte
 
 // checksum is the CRC of b, whose last four bytes are the CRC's own field and count as zero.
 func checksum(b []byte) uint32 {
-	return crc32.Update(crc32.ChecksumIEEE(b[:len(b)-crcSize]), crc32.IEEETable, zeroCRC[:])
+	crc := ^crc32.ChecksumIEEE(b[:len(b)-crcSize])
+	for range crcSize { // cheaper than a second call
+		crc = crc32.IEEETable[byte(crc)] ^ crc>>8
+	}
+	return ^crc
 }
 
 func intact(b []byte) bool { return checksum(b) == be.Uint32(b[len(b)-crcSize:]) }

@@ -10,7 +10,7 @@ import (
 
 func TestKernel(t *testing.T) {
 	if !vmtest.Inside(t, vmtest.Machine{
-		Modules:  []string{"mac80211_hwsim radios=0", "tun"},
+		Modules:  []string{"mac80211_hwsim radios=0", "tun", "sch_ingress", "cls_bpf"},
 		Tools:    []string{"ip", "iw", "tcpdump", "wpa_supplicant"},
 		Commands: []string{"cmd/kimono"},
 	}) {
@@ -25,6 +25,7 @@ func TestKernel(t *testing.T) {
 			"the card's reports reroute":  testRelayAndReroute,
 			"watched frames are reported": testCardReportsWatchedFrames,
 			"a node recovers from faults": testRecovery,
+			"the kernel path relays":      testKernelPath,
 			"auto chooses a card":         testAutoChoosesACard,
 		} {
 			t.Run(name, func(t *testing.T) { t.Parallel(); test(t) })

@@ -1,0 +1,83 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"runtime"
+	"slices"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/kimononet/kimono/internal/figures"
+)
+
+type samples []float64
+
+func (s *samples) add(v float64) { *s = append(*s, v) }
+
+func (s *samples) quantile(q float64) float64 {
+	return slices.Sorted(slices.Values(*s))[int(math.Round(q*float64(len(*s)-1)))]
+}
+
+func (s *samples) median() float64 { return s.quantile(0.5) }
+
+func (s *samples) String() string {
+	if len(*s) == 0 {
+		return "–"
+	}
+	return fmt.Sprintf("%s (%s to %s)", short(s.median()), short(s.quantile(0)), short(s.quantile(1)))
+}
+
+// short has three figures, and at most three decimals.
+func short(v float64) string {
+	decimals := 2 - math.Floor(math.Log10(max(math.Abs(v), 0.1)))
+	return strconv.FormatFloat(v, 'f', int(max(decimals, 0)), 64)
+}
+
+type results struct {
+	lines [contenders]*line
+	idle  idleness
+	parse float64
+}
+
+func (r *results) figures(o options) string {
+	table := figures.Header("", "TCP, Mb/s", "64-byte packets, 1000/s", "round trip, ms", "99th percentile, ms",
+		"CPU a packet at a relay, µs", "a relay's resident MB")
+	for i, l := range r.lines {
+		table += figures.Row(names[i], l.tcp.String(), l.packets.String(), l.median.String(), l.tail.String(),
+			l.relayCPU.String(), l.resident.String())
+	}
+	var system unix.Utsname
+	_ = unix.Uname(&system) // it cannot fail
+	return table + fmt.Sprintf("\nMedians of %d rounds, with the least and the most, on %d %s cores under Linux %.4s.\n",
+		o.rounds, runtime.NumCPU(), runtime.GOARCH, system.Release[:])
+}
+
+func (r *results) targets() string {
+	ip, peer, ours, keyed := r.lines[kernelIP], r.lines[yggdrasil], r.lines[kimono], r.lines[kimonoKey]
+	ratio := func(a, b samples) float64 { return a.median() / b.median() }
+	table := figures.Header("measure", "result", "target", "met")
+	for _, t := range []struct {
+		name        string
+		got         float64
+		least, most float64 // one is zero
+	}{
+		{"small packets a second through the relays ÷ kernel IP's", ratio(ours.packets, ip.packets), 0.9, 0},
+		{"TCP ÷ yggdrasil's", ratio(ours.tcp, peer.tcp), 3, 0},
+		{"TCP ÷ kernel IP's", ratio(ours.tcp, ip.tcp), 0.5, 0},
+		{"TCP with a key ÷ yggdrasil's", ratio(keyed.tcp, peer.tcp), 1.5, 0},
+		{"round trip ÷ yggdrasil's", ratio(ours.median, peer.median), 0, 0.2},
+		{"round trip with a key ÷ yggdrasil's", ratio(keyed.median, peer.median), 0, 0.5},
+		{"parse and CRC of a data header ÷ its bare CRC", r.parse, 0, 2},
+		{"idle with 30 neighbours, % of a core", r.idle.percent.median(), 0, 0.5},
+		{"idle with 30 neighbours, resident MB", r.idle.resident.median(), 0, 20},
+	} {
+		target, met := fmt.Sprint("≥ ", t.least), t.got >= t.least
+		if t.most > 0 {
+			target, met = fmt.Sprint("≤ ", t.most), t.got <= t.most
+		}
+		table += figures.Row(t.name, short(t.got), target, map[bool]string{true: "yes", false: "no"}[met])
+	}
+	return table
+}

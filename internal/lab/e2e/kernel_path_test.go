@@ -1,0 +1,63 @@
+package e2e
+
+import (
+	"bytes"
+	"io"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/kimononet/kimono/internal/lab"
+	"github.com/kimononet/kimono/internal/testenv"
+)
+
+func TestTheKernelRelaysUnlessItIsToldNotTo(t *testing.T) {
+	t.Parallel()
+	c := arranged(t, lab.Line, 4)
+	c.NodeFlags = map[int][]string{3: {"--kernel-path", "off"}}
+	m := start(t, c)
+	m.route(1, 4)
+	s := m.stream(1, 4, 7)
+	stop := s.flow(500, 2*time.Millisecond)
+	testenv.Eventually(t, "node 2's kernel relays", func() bool { return m.status(2).Counters["kernel_relayed"] > 100 })
+	stop()
+	s.awaitAll()
+
+	sent, _ := s.count(0)
+	if on := m.status(2); !on.Link.KernelPath || on.Counters["data_frames_sent"] < uint64(sent) {
+		t.Errorf("node 2 has the link %+v and the counters %v, want the kernel path and %d frames sent", on.Link, on.Counters, sent)
+	}
+	if off := m.status(3); off.Link.KernelPath || off.Link.KernelPathNote == "" || off.Counters["kernel_relayed"] > 0 {
+		t.Errorf("node 3 has the link %+v and the counters %v, want no kernel path, and the reason", off.Link, off.Counters)
+	}
+}
+
+// The kernel's own TCP is the judge of the segments that the engine cuts and joins.
+func TestALongTCPStreamArrivesIntact(t *testing.T) {
+	t.Parallel()
+	m := start(t, arranged(t, lab.Line, 3))
+	m.route(1, 3)
+	want := make([]byte, 4<<20)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(want)
+	for _, address := range []netip.Addr{lab.Address(3), lab.ID(3).Addr()} {
+		to := net.TCPAddrFromAddrPort(netip.AddrPortFrom(address, 9))
+		var listener *net.TCPListener
+		var sender *net.TCPConn
+		must(t, m.Do(3, func() (err error) { listener, err = net.ListenTCP("tcp", to); return err }))
+		must(t, m.Do(1, func() (err error) { sender, err = net.DialTCP("tcp", nil, to); return err }))
+		go func() {
+			_, _ = sender.Write(want)
+			sender.Close()
+		}()
+		receiver, err := listener.Accept()
+		must(t, err)
+		must(t, receiver.SetDeadline(time.Now().Add(patience)))
+		if got, err := io.ReadAll(receiver); err != nil || !bytes.Equal(got, want) {
+			t.Errorf("to %v: got %d bytes and %v, want the %d that were sent", address, len(got), err, len(want))
+		}
+		receiver.Close()
+		listener.Close()
+	}
+}
