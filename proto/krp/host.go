@@ -121,7 +121,7 @@ func (h *host) steer(d routed.Data, from proto.ID) bool {
 		return false
 	case own && from == 0 && h.isRemote(d.Destination):
 		h.climb(d, 0)
-	case own || h.nearest(0) == nil || routed.MaxHops-int(d.HopLimit) > maxLegs*h.settings.k:
+	case own || len(h.gateways) == 0 || routed.MaxHops-int(d.HopLimit) > maxLegs*h.settings.k:
 		return false
 	default: // recovery is a gateway's job (§IV-F), and it can save this packet too
 		h.counts.returned++

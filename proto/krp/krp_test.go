@@ -198,6 +198,15 @@ func TestARelayReturnsAPacketWhoseHostHasMoved(t *testing.T) {
 	m.shows(1, "pages", "1")
 }
 
+func TestARelayThatLosesItsGatewayKeepsThePacket(t *testing.T) {
+	m := twoZones(t)
+	m.options["spread"] = "off"
+	m.Run(time.Second)
+	m.Cut(2, 0)
+	m.Join(2, 3)
+	m.takes(4, 2, 3, 1, 0)
+}
+
 func TestAnIPAddressIsFoundInAnotherZone(t *testing.T) {
 	m := twoZones(t)
 	configure := m.Configure
