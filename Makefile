@@ -5,7 +5,7 @@ SUDO    ?= $(if $(filter 0,$(shell id -u)),,sudo)
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo devel)
 COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 
-.PHONY: build test test-radio fuzz soak bench lint generate demo compare paper delivery protocols krp clean
+.PHONY: build test test-radio fuzz soak bench lint generate demo compare paper delivery aodv kspr keycost protocols krp clean
 
 STAMP = -X main.version=$(VERSION) -X main.commit=$(COMMIT)
 
@@ -67,6 +67,14 @@ delivery:
 # Regenerate the tables and plots of docs/protocols.md, and of docs/krp.md.
 protocols krp:
 	$(GO) run ./internal/sim/compare docs $@
+
+# Regenerates the tables of docs/aodv.md, which needs Debian's package ns2, or of docs/kspr.md.
+aodv kspr:
+	$(GO) run ./internal/sim/baseline docs/$@.md
+
+# Regenerates the simulator's table in docs/security.md.
+keycost:
+	$(GO) run ./internal/sim/keycost docs
 
 clean:
 	rm -rf bin dist

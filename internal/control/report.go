@@ -40,7 +40,7 @@ type Link struct {
 	MTU        int    `json:"mtu"`
 	Filter     string `json:"filter,omitempty"`
 	FilterNote string `json:"filter_note,omitempty"` // why it is classic
-	Acks       string `json:"acks"`                  // "card", "own" or "tcp"
+	Acks       string `json:"acks"`                  // "card", "own", "tcp" or "none"
 	AcksNote   string `json:"acks_note,omitempty"`   // why a Wi-Fi card's are not used
 	Radio      *Radio `json:"radio,omitempty"`
 	RadioNote  string `json:"radio_note,omitempty"` // why it is not in the node's ad hoc network

@@ -6,6 +6,7 @@ import (
 	"net"
 
 	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/nic"
 )
@@ -61,15 +62,24 @@ func (n *node) openEther(index int) (link.Link, error) {
 	return link.Ether(index, n.id, n.EtherType)
 }
 
+// acksInUse says whose acknowledgements tell that a hop failed, and why not the card's.
+func (c *Config) acksInUse(hardware card) (whose, note string) {
+	switch {
+	case c.Link == hlmpLink:
+		return "tcp", ""
+	case hardware.acks:
+		return cardAcks, ""
+	case protocols.Acknowledges(c.Protocol) && c.Wire != javaWire:
+		return ownAcks, hardware.why
+	}
+	return "none", hardware.why
+}
+
 // addRadio completes a node's status.
 func (n *node) addRadio(status *control.Status, stats link.Stats) {
-	status.Link.Acks, status.Link.AcksNote = ownAcks, n.card.why
+	status.Link.Acks, status.Link.AcksNote = n.acksInUse(n.card)
 	if n.card.acks {
-		status.Link.Acks = cardAcks
 		status.Counters["card_acked"], status.Counters["card_failed"] = stats.Acked, stats.Failed
-	}
-	if n.Link == hlmpLink {
-		status.Link.Acks, status.Link.AcksNote = "tcp", ""
 	}
 	if n.keeper != nil {
 		if trouble := n.keeper.trouble.Load(); trouble != nil {

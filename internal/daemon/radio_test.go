@@ -101,3 +101,22 @@ func TestWrongRadioSettingsAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestTheStatusNamesOnlyAcknowledgementsThatExist(t *testing.T) {
+	for _, c := range []struct {
+		config Config
+		card   card
+		want   string
+	}{
+		{Config{Protocol: "kimono"}, card{}, "own"},
+		{Config{Protocol: "kimono", Wire: javaWire}, card{}, "none"},
+		{Config{Protocol: "kimono-spec"}, card{}, "none"},
+		{Config{Protocol: "aodv"}, card{}, "none"},
+		{Config{Protocol: "aodv"}, card{acks: true}, "card"},
+		{Config{Protocol: "hlmp", Link: hlmpLink}, card{}, "tcp"},
+	} {
+		if got, _ := c.config.acksInUse(c.card); got != c.want {
+			t.Errorf("%s, wire %q, link %q, %+v: got %s, want %s", c.config.Protocol, c.config.Wire, c.config.Link, c.card, got, c.want)
+		}
+	}
+}

@@ -49,6 +49,9 @@ func Geographic(name string) bool {
 	return slices.Contains([]string{Default, "kimono-spec", "gpsr"}, name)
 }
 
+// Acknowledges reports whether the protocol of that name acknowledges each hop where the link does not.
+func Acknowledges(name string) bool { return name == Default }
+
 // UsesBackbone reports whether the protocol of that name has a use for proto.Config.Backbone.
 func UsesBackbone(name string) bool { return name == "krp" }
 

@@ -31,6 +31,9 @@ func Parse(name string, text []byte) (Scenario, error) {
 	return decode(name, noDir, func(v any) (*tomlfile.File, error) { return tomlfile.Decode(name, textfile.Clean(text), v) })
 }
 
+// ofTheRun names flags that are easily taken for a scenario's keys.
+var ofTheRun = []setting{{name: "protocol"}, {name: "runs"}, {name: "seed"}}
+
 // noDir is the directory of a scenario that may name no file.
 const noDir = ""
 
@@ -39,7 +42,7 @@ func decode(name, dir string, read func(any) (*tomlfile.File, error)) (Scenario,
 	s.Name = strings.TrimSuffix(filepath.Base(name), filepath.Ext(name))
 	nodes := reflect.StructField{Name: "Node", Type: reflect.SliceOf(tableOf(new(listedNode).settings()))}
 	flows := reflect.StructField{Name: "Flow", Type: reflect.SliceOf(tableOf(new(Flow).settings()))}
-	top := reflect.New(tableOf(s.settings(), nodes, flows))
+	top := reflect.New(tableOf(append(s.settings(), ofTheRun...), nodes, flows))
 	file, err := read(top.Interface())
 	if err != nil {
 		return s, err
@@ -67,6 +70,11 @@ type reader struct {
 }
 
 func (r reader) read(s *Scenario, top reflect.Value) error {
+	for _, flag := range ofTheRun {
+		if r.Has(flag.name) {
+			return r.Errorf(flag.name, "is not part of a scenario; give --%s on the command line", flag.name)
+		}
+	}
 	if err := r.apply("", s.settings(), top); err != nil {
 		return err
 	}

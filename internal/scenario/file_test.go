@@ -110,12 +110,14 @@ func TestLogsShareAMapAndKeepTheTimingOfOneFlight(t *testing.T) {
 func TestAMistakeNamesItsFileLineAndKey(t *testing.T) {
 	for text, want := range map[string]string{
 		"\nsped = 3":                             "s.toml:2: sped: unknown key",
+		"protocol = 'gpsr'":                      "s.toml:1: protocol = 'gpsr': is not part of a scenario; give --protocol",
+		"nodes = 5\nSeed = 3":                    "s.toml:2: Seed = 3: is not part of a scenario; give --seed",
 		"# nothing":                              "s.toml: has no settings",
 		"range = -5":                             "s.toml:1: range = -5: must be a number from 1 to 100000 metres",
 		"loss = nan":                             "s.toml:1: loss = nan: must be a number from 0 to 1",
 		"nodes = 2.5":                            "s.toml:1: nodes = 2.5: must be a whole number",
 		"nodes = 1_000_000_000":                  "from 2 to 100000",
-		"beacon = 'soon'":                        "s.toml:1: beacon = 'soon': must be a time from 10ms to 1h",
+		"beacon = 'soon'":                        "s.toml:1: beacon = 'soon': must be a time from 10ms to 4m",
 		"hold = 1e300":                           "s.toml:1: hold = 1e300: must be a time",
 		"area = 450":                             "s.toml:1: area = 450: must be WxH",
 		"channel = 'wifi'":                       "must be disc, fading or dcf",
