@@ -23,8 +23,8 @@ func IDFromMAC(mac [6]byte) ID {
 	return ID(binary.BigEndian.Uint16(mac[:]))<<32 | ID(binary.BigEndian.Uint32(mac[2:]))
 }
 
-// IDFromAddr is the inverse of ID.Addr. It reports whether a is such an address.
-func IDFromAddr(a netip.Addr) (ID, bool) {
+// idFromAddr is the inverse of ID.Addr. It reports whether a is such an address.
+func idFromAddr(a netip.Addr) (ID, bool) {
 	b := a.As16()
 	id := IDFromMAC([6]byte(b[10:]))
 	if !id.IsNode() || id.Addr() != a {
@@ -86,7 +86,7 @@ type Address struct {
 
 // AddressOf returns the Address for ip, as an ID if ip was made from one.
 func AddressOf(ip netip.Addr) Address {
-	if id, ok := IDFromAddr(ip); ok {
+	if id, ok := idFromAddr(ip); ok {
 		return Address{ID: id}
 	}
 	return Address{IP: ip.Unmap()}

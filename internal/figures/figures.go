@@ -1,9 +1,10 @@
-// Package figures writes measured tables into the documentation.
+// Package figures writes measured tables and plots into the documentation.
 package figures
 
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 )
 
@@ -37,4 +38,18 @@ func Update(path string, blocks map[string]string) error {
 		page = before + start + block + end + after
 	}
 	return os.WriteFile(path, []byte(page), 0o666)
+}
+
+// Write saves plots, which are named by their paths from the folder docs.
+func Write(docs string, plots map[string][]byte) error {
+	for name, content := range plots {
+		path := filepath.Join(docs, name)
+		if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+			return err
+		}
+		if err := os.WriteFile(path, content, 0o666); err != nil {
+			return err
+		}
+	}
+	return nil
 }

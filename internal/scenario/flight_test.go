@@ -3,7 +3,6 @@ package scenario
 import (
 	"math"
 	"reflect"
-	"strings"
 	"testing"
 	"time"
 
@@ -13,11 +12,8 @@ import (
 func paperWith(t *testing.T, settings string) *Scenario {
 	t.Helper()
 	s := Paper()
-	for setting := range strings.FieldsSeq(settings) {
-		name, value, _ := strings.Cut(setting, "=")
-		if err := s.Set(name, value); err != nil {
-			t.Fatal(setting, err)
-		}
+	if err := s.SetAll(settings); err != nil {
+		t.Fatal(err)
 	}
 	return &s
 }

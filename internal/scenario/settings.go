@@ -76,6 +76,17 @@ func packetSettings(packets *int, rate *float64, size *int, class *proto.Class) 
 // Set changes one setting, by the name of its flag. Check must follow the last change.
 func (s *Scenario) Set(name, text string) error { return set(s.settings(), name, text) }
 
+// SetAll is Set for each of a list, such as "nodes=9 speed=40".
+func (s *Scenario) SetAll(list string) error {
+	for item := range strings.FieldsSeq(list) {
+		name, text, _ := strings.Cut(item, "=")
+		if err := s.Set(name, text); err != nil {
+			return fmt.Errorf("%s: %w", item, err)
+		}
+	}
+	return nil
+}
+
 func set(settings []setting, name, text string) error {
 	var all []string
 	for _, setting := range settings {

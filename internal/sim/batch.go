@@ -85,6 +85,13 @@ func (b *Batch) Length() (seconds float64) {
 	return seconds
 }
 
+// Summarize runs the batch, and sums up each protocol at each point.
+func (b *Batch) Summarize(ctx context.Context) ([]report.Summary, error) {
+	var tally report.Tally
+	err := b.Run(ctx, tally.Add)
+	return tally.Summaries(), err
+}
+
 // Run spreads the runs over the cores, and gives each to record in the order of point, seed and
 // protocol, however many cores there are.
 func (b *Batch) Run(outer context.Context, record func(report.Run) error) error {

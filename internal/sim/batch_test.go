@@ -17,12 +17,12 @@ import (
 
 func summarize(t testing.TB, b Batch, settings string) []report.Summary {
 	t.Helper()
-	var tally report.Tally
 	b.Points, b.Seed = []Point{{Scenario: paperWith(t, settings)}}, 1
-	if err := b.Run(t.Context(), tally.Add); err != nil {
+	summaries, err := b.Summarize(t.Context())
+	if err != nil {
 		t.Fatal(err)
 	}
-	return tally.Summaries()
+	return summaries
 }
 
 func TestEveryPacketIsDeliveredOnceDroppedOrHeld(t *testing.T) {

@@ -19,11 +19,8 @@ import (
 func paperWith(t testing.TB, settings string) scenario.Scenario {
 	t.Helper()
 	s := scenario.Paper()
-	for setting := range strings.FieldsSeq(settings) {
-		name, value, _ := strings.Cut(setting, "=")
-		if err := s.Set(name, value); err != nil {
-			t.Fatal(setting, err)
-		}
+	if err := s.SetAll(settings); err != nil {
+		t.Fatal(err)
 	}
 	if err := s.Check(); err != nil {
 		t.Fatal(err)

@@ -6,7 +6,6 @@ import (
 	"log"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/kimononet/kimono/internal/figures"
 	"github.com/kimononet/kimono/internal/scenario"
@@ -34,18 +33,15 @@ func must(err error) {
 // paperWith is the paper's scenario with some settings, each written NAME=VALUE.
 func paperWith(settings string) scenario.Scenario {
 	s := scenario.Paper()
-	for setting := range strings.FieldsSeq(settings) {
-		name, value, _ := strings.Cut(setting, "=")
-		must(s.Set(name, value))
-	}
+	must(s.SetAll(settings))
 	must(s.Check())
 	return s
 }
 
 // fly runs a batch, which lacks only its protocol and scenario.
 func fly(b sim.Batch, protocol string, s scenario.Scenario) report.Summary {
-	var tally report.Tally
 	b.Points, b.Protocols = []sim.Point{{Scenario: s}}, []string{protocol}
-	must(b.Run(context.Background(), tally.Add))
-	return tally.Summaries()[0]
+	summaries, err := b.Summarize(context.Background())
+	must(err)
+	return summaries[0]
 }

@@ -37,14 +37,8 @@ func main() {
 }
 
 func (p *page) write(docs, name string) error {
-	for file, svg := range p.plots {
-		path := filepath.Join(docs, file)
-		if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
-			return err
-		}
-		if err := os.WriteFile(path, svg, 0o666); err != nil {
-			return err
-		}
+	if err := figures.Write(docs, p.plots); err != nil {
+		return err
 	}
 	return figures.Update(filepath.Join(docs, name+".md"), p.blocks)
 }

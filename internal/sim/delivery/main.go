@@ -124,10 +124,10 @@ func (t trial) fly(protocol string) (summary report.Summary, nodes int) {
 			log.Fatal(err)
 		}
 	}
-	var tally report.Tally
 	batch := sim.Batch{Points: []sim.Point{{Scenario: s}}, Protocols: []string{protocol}, Seed: 1, Runs: t.runs}
-	if err := batch.Run(context.Background(), tally.Add); err != nil {
+	summaries, err := batch.Summarize(context.Background())
+	if err != nil {
 		log.Fatal(err)
 	}
-	return tally.Summaries()[0], s.Nodes
+	return summaries[0], s.Nodes
 }

@@ -8,7 +8,6 @@ import (
 	"log"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/kimononet/kimono/internal/figures"
 	"github.com/kimononet/kimono/internal/protocols"
@@ -52,18 +51,13 @@ func main() {
 
 func (e experiment) fly() ([]report.Summary, error) {
 	s := scenario.Paper()
-	for setting := range strings.FieldsSeq(e.settings) {
-		name, value, _ := strings.Cut(setting, "=")
-		if err := s.Set(name, value); err != nil {
-			return nil, err
-		}
+	if err := s.SetAll(e.settings); err != nil {
+		return nil, err
 	}
 	points, err := sim.Sweep(s, "key", []string{"off", "on"})
 	if err != nil {
 		return nil, err
 	}
-	var tally report.Tally
 	batch := sim.Batch{Points: points, Protocols: []string{protocols.Default}, Seed: 1, Runs: e.runs}
-	err = batch.Run(context.Background(), tally.Add)
-	return tally.Summaries(), err
+	return batch.Summarize(context.Background())
 }

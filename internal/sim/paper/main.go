@@ -59,7 +59,7 @@ func regenerate(docs string) error {
 	if err := figures.Update(filepath.Join(docs, "paper.md"), blocks); err != nil {
 		return err
 	}
-	return errors.Join(write(docs, files), missed)
+	return errors.Join(figures.Write(docs, files), missed)
 }
 
 // checkBands holds the claim of paper.md, that the paper is reproduced.
@@ -84,20 +84,6 @@ func sweep(setting string, values []string) ([]report.Summary, error) {
 }
 
 func fly(points []sim.Point, runs int) ([]report.Summary, error) {
-	var tally report.Tally
 	batch := sim.Batch{Points: points, Protocols: compared, Seed: 1, Runs: runs}
-	err := batch.Run(context.Background(), tally.Add)
-	return tally.Summaries(), err
-}
-
-func write(docs string, files map[string][]byte) error {
-	if err := os.MkdirAll(filepath.Join(docs, "paper"), 0o777); err != nil {
-		return err
-	}
-	for name, content := range files {
-		if err := os.WriteFile(filepath.Join(docs, name), content, 0o666); err != nil {
-			return err
-		}
-	}
-	return nil
+	return batch.Summarize(context.Background())
 }
