@@ -96,12 +96,13 @@ func AddIBSSFlags(flags *pflag.FlagSet) *Options {
 }
 
 // RadioConfig is Config for such a command. The interface and the network may both be missing,
-// and so is an interface that was left to a choice with nothing to choose from.
+// and the interface is when "auto" finds no card.
 func (o *Options) RadioConfig(iface ...string) (Config, error) {
 	c, err := o.merge(iface, (*Config).checkRadio)
-	chosen, none := choose(c.Interface)
-	if c.Interface = ""; none == nil {
+	if chosen, _ := choose(c.Interface); len(chosen.found) > 0 {
 		c.Interface = chosen.found[0]
+	} else if c.Interface == AnyRadio {
+		c.Interface = ""
 	}
 	return c, err
 }

@@ -80,7 +80,7 @@ func (n *node) router() *router { return n.Router.(*router) }
 // add starts a node.
 func (m *mesh) add(at geo.Vector) *node {
 	i := len(m.nodes)
-	n := &node{index: i, id: proto.ID(0x020000000001 + i), at: at, clock: time.Unix(1.8e9, 0)}
+	n := &node{index: i, id: 0x020000000001 + proto.ID(i), at: at, clock: time.Unix(1.8e9, 0)}
 	m.nodes = append(m.nodes, n)
 	m.boot(n)
 	var fix func()
