@@ -31,11 +31,11 @@ dist-%: dist-start
 	deploy/debian/build dist/kimono-$* $(deb_$*) $(DEB_VERSION) dist/share dist
 
 # Runs the tests as ARM programs, under qemu-user-static. That passes neither eBPF nor new
-# namespaces to the kernel, so the packages that need those are left out.
+# namespaces to the kernel, so the tests that need those are left out.
 ARM_PACKAGES ?= ./proto/... ./l2 ./internal/capture ./internal/control ./internal/daemon ./internal/keyfile \
 	./internal/mobility ./internal/position ./internal/protocols ./internal/scenario ./internal/sim/... \
 	./internal/textfile ./internal/tomlfile
 test-arm: test-on-arm64 test-on-armv7
 
 test-on-%:
-	CGO_ENABLED=0 $(go_$*) $(GO) test -trimpath -vet=off -exec $(qemu_$*) $(TESTFLAGS) $(ARM_PACKAGES)
+	CGO_ENABLED=0 $(go_$*) $(GO) test -trimpath -vet=off -exec $(qemu_$*) -skip TestRealGPSD $(TESTFLAGS) $(ARM_PACKAGES)
