@@ -245,9 +245,11 @@ static __always_inline int keep(struct __sk_buff *skb, const struct record *reco
 	if (!kept)
 		return 0;
 	*kept = *record;
-	asm volatile("" : "+r"(length)); // the verifier must see the bounds on the register that is passed
-	if (length >= sizeof(struct header) && length <= room)
-		bpf_skb_load_bytes(skb, sizeof(struct ethernet), kept + 1, length);
+	// Linux 6.1 must see both bounds on the register that is passed, whatever the compiler knows.
+	length--;
+	asm volatile("" : "+r"(length));
+	if (length < room)
+		bpf_skb_load_bytes(skb, sizeof(struct ethernet), kept + 1, length + 1);
 	bpf_ringbuf_submit(kept, BPF_RB_NO_WAKEUP);
 	return 1;
 }

@@ -137,15 +137,15 @@ func (e *Engine) Run(ctx context.Context) error {
 		if err := e.sleep(fds); err != nil {
 			return err
 		}
-		backlog := false
+		backlog, answered := false, false
 		if fds[pollLink].Revents&unix.POLLOUT != 0 {
 			e.busy = false
 		}
 		if fds[pollLink].Revents&^unix.POLLOUT != 0 || e.now >= e.kernel.readAt {
 			backlog = e.readLink()
-			e.writeDevice()
+			answered = e.writeDevice() // the kernel answers ping and TCP within the write
 		}
-		if fds[pollDevice].Revents != 0 {
+		if fds[pollDevice].Revents != 0 || answered {
 			if err := e.readDevice(); err != nil {
 				return err
 			}
@@ -155,6 +155,7 @@ func (e *Engine) Run(ctx context.Context) error {
 				return nil //nolint:nilerr // that is the way to stop it
 			}
 		}
+		e.flush() // so that a packet does not wait for its own acknowledgement to leave
 		e.tick(backlog)
 		e.flush()
 		e.dispatch()

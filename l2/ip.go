@@ -85,11 +85,14 @@ func (e *Engine) deliverIP(packet []byte) {
 	}
 }
 
-// writeDevice writes what has been joined. No packet waits for another that is not here yet.
-func (e *Engine) writeDevice() {
-	if joined, packets := e.joiner.Take(); packets > 0 {
+// writeDevice writes what has been joined, and reports whether there was anything.
+// No packet waits for another that is not here yet.
+func (e *Engine) writeDevice() bool {
+	joined, packets := e.joiner.Take()
+	if packets > 0 {
 		e.write(joined, packets)
 	}
+	return packets > 0
 }
 
 func (e *Engine) write(b []byte, packets int) {

@@ -8,7 +8,7 @@ import (
 )
 
 // relayGap is how often the engine hears of the frames that the kernel relays, while they flow.
-const relayGap = 2 * time.Millisecond
+const relayGap = 3 * time.Millisecond
 
 // A kernelPath joins a router that gives leases to a link that can use them.
 type kernelPath struct {

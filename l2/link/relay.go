@@ -31,8 +31,8 @@ type RelayReceiver interface {
 	Relayed(from, to proto.ID, frame []byte)
 }
 
-// watchFor is how long after a relayed frame the link still counts as flowing.
-const watchFor = time.Millisecond
+// flowGap is the most time between two relayed frames that flow.
+const flowGap = 12 * time.Millisecond
 
 // A relay is a packet socket with the kernel path in front of it.
 type relay struct {
@@ -75,10 +75,11 @@ func (l *relay) Read(r Receiver) bool {
 	more := l.Link.Read((*socketReceiver)(l))
 	l.kernel.Watch(false)
 	more = l.readRing(Batch) || more
+	now := time.Now()
+	l.flowing = l.relayed > 1 || (l.flowing || l.relayed > 0) && now.Sub(l.relayedAt) < flowGap
 	if l.relayed > 0 {
-		l.relayedAt = time.Now()
+		l.relayedAt = now
 	}
-	l.flowing = l.relayed > 1 || l.flowing && time.Since(l.relayedAt) < watchFor
 	l.kernel.Watch(l.flowing)
 	return more
 }

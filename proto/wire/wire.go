@@ -148,11 +148,18 @@ var zeroCRC [crcSize]byte
 // checksum is the CRC of b, whose last four bytes are the CRC's own field and count as zero.
 func checksum(b []byte) uint32 {
 	crc := ^crc32.ChecksumIEEE(b[:len(b)-crcSize])
-	for range crcSize { // cheaper than a second call
-		crc = crc32.IEEETable[byte(crc)] ^ crc>>8
-	}
-	return ^crc
+	return ^(overZeros[0][byte(crc)] ^ overZeros[1][byte(crc>>8)] ^ overZeros[2][byte(crc>>16)] ^ overZeros[3][crc>>24])
 }
+
+// overZeros is what each byte of a CRC's register becomes when four zeros have passed through it.
+var overZeros = func() (tables [crcSize][256]uint32) {
+	for i := range tables {
+		for b := range tables[i] {
+			tables[i][b] = ^crc32.Update(^(uint32(b) << (8 * i)), crc32.IEEETable, zeroCRC[:])
+		}
+	}
+	return tables
+}()
 
 func intact(b []byte) bool { return checksum(b) == be.Uint32(b[len(b)-crcSize:]) }
 
