@@ -73,13 +73,14 @@ func (e *Engine) sendIP(packet []byte) {
 }
 
 func (e *Engine) deliverIP(packet []byte) {
-	if _, _, ok := parseIP(packet); !ok {
+	switch _, _, ok := parseIP(packet); {
+	case !ok:
 		e.drops[badIP]++
-	} else if e.config.Device == nil {
+	case e.config.Device == nil:
 		e.drops[noDevice]++
-	} else if !e.config.Offloads {
+	case !e.config.Offloads:
 		e.write(packet, 1)
-	} else if !e.joiner.Add(packet) {
+	case !e.joiner.Add(packet):
 		e.writeDevice()
 		e.joiner.Add(packet)
 	}
