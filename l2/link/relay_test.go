@@ -184,3 +184,25 @@ func TestTheKernelRelaysNothingOnceALeaseEnds(t *testing.T) {
 		}
 	}
 }
+
+type tally struct {
+	discard
+	relayed int
+}
+
+func (c *tally) Relayed(_, _ proto.ID, _ []byte) { c.relayed++ }
+
+func TestTheKernelPathAllocatesNothing(t *testing.T) {
+	h, heard := newHairpin(t, geo.Position{Lat: 47.4, Lon: 8.5}), new(tally)
+	lease := proto.Lease{Source: carol, Destination: dave, Via: alice, Lat: 47.4, Lon: 8.5, Sequence: h.data.Sequence}
+	frames := []proto.Frame{{To: bob, Class: proto.Regular, Bytes: h.next(unchanged)}}
+	got := testing.AllocsPerRun(100, func() {
+		h.bob.Grant(lease, time.Hour)
+		h.bob.Allow(1)
+		write(t, h.alice, frames...)
+		h.bob.Read(heard)
+	})
+	if got != 0 || heard.relayed == 0 {
+		t.Errorf("got %v allocations a frame with %d relayed, want none with some", got, heard.relayed)
+	}
+}

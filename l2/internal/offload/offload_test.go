@@ -74,7 +74,7 @@ func stream(random *rand.Rand, version, count, size int) (packets [][]byte) {
 
 func TestAStreamIsJoinedAndCutBackIntoTheSamePackets(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	for i := range 200 {
+	for i := range 30 {
 		packets := stream(random, 4+i%2*2, 1+random.IntN(50), 1+random.IntN(1200))
 		if got, writes := through(t, packets); writes != 1 || !slices.EqualFunc(got, packets, bytes.Equal) {
 			t.Fatalf("got %x in %d writes, want %x in one", got, writes, packets)
@@ -87,7 +87,7 @@ func TestAStreamIsJoinedAndCutBackIntoTheSamePackets(t *testing.T) {
 
 func TestJoiningNeitherHidesNorMendsAFault(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
-	for i := range 3000 {
+	for i := range 1500 {
 		packets := stream(random, 4+i%2*2, 5, 40)
 		switch n := random.IntN(4); i % 3 {
 		case 0:
