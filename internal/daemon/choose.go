@@ -13,7 +13,7 @@ import (
 	"github.com/kimononet/kimono/nic"
 )
 
-// AnyRadio, as the interface's name, asks for the best Wi-Fi card that can join an ad hoc network.
+// AnyRadio is the name of an interface that stands for the best Wi-Fi card that can join an ad hoc network.
 const AnyRadio = "auto"
 
 // A choice is the interfaces that a name stands for, the best first.

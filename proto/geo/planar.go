@@ -31,9 +31,9 @@ func (p Point) Turn(a, b Point) float64 {
 // Crossing finds where the short edge ab crosses the line from c to d. To touch it is not to cross it.
 func Crossing(a, b, c, d Point) (Point, bool) {
 	normal := c.cross(d.sub(c))
-	clear := Tolerance * normal.length()
+	margin := Tolerance * normal.length()
 	sideA, sideB := normal.dot(a.sub(c)), normal.dot(b.sub(c))
-	if min(sideA, sideB) >= -clear || max(sideA, sideB) <= clear {
+	if min(sideA, sideB) >= -margin || max(sideA, sideB) <= margin {
 		return Point{}, false
 	}
 	x := a.Toward(b, sideA/(sideA-sideB))

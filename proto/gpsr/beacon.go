@@ -61,7 +61,7 @@ func (r *router) intervalAt(speed float64) time.Duration {
 
 func (r *router) interval() time.Duration {
 	interval := r.intervalAt(r.self.fix.Speed)
-	if r.use.estimate && !(r.fixIsFresh() && r.self.precise()) {
+	if r.use.estimate && (!r.fixIsFresh() || !r.self.precise()) {
 		return min(interval, blindInterval)
 	}
 	return interval

@@ -54,7 +54,7 @@ func TestADestroyedRelayIsRoutedAroundAndNothingIsLost(t *testing.T) {
 }
 
 func TestOverLossyLinksEveryPacketArrivesOnce(t *testing.T) {
-	forEachFeedback(t, func(t *testing.T, m *mesh) {
+	forEachFeedback(t, func(_ *testing.T, m *mesh) {
 		m.grid(5, 2)
 		m.settle()
 		m.loseFrames(0.15)
@@ -89,7 +89,7 @@ func TestAOneWayLinkIsLeftAlone(t *testing.T) {
 }
 
 func TestANearDestinationThatCannotBeHeardIsReachedThroughARelay(t *testing.T) {
-	forEachFeedback(t, func(t *testing.T, m *mesh) {
+	forEachFeedback(t, func(_ *testing.T, m *mesh) {
 		m.blocks = func(from, to *node, _ proto.Frame) bool { return from.index+to.index == 1 }
 		source, sink, _ := m.add(xy(0, 0)), m.add(xy(20, 0)), m.add(xy(-60, 0))
 		m.settle()
