@@ -191,12 +191,11 @@ func (g *gateway) steer(d routed.Data, from proto.ID) bool {
 
 // handOver ends a search if another gateway has its target, and reports whether it did (§IV-F).
 func (g *gateway) handOver(s *ondemand.Search) bool {
-	id := g.named(s.Target)
+	id := g.named(s.Target, s.Service())
 	if !g.posted(id) {
 		return false
 	}
-	for _, held := range g.Abandon(s) {
-		held.Destination = id
+	for _, held := range g.Release(s) {
 		g.counts.handOvers++
 		g.carry(held.Data, g.board.best(g.Now, id, 0).gateway)
 	}

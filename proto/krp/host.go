@@ -54,7 +54,7 @@ func (h *host) Receive(now proto.Time, from proto.ID, frame []byte, out *proto.O
 	if h.news {
 		h.news = false
 		for _, s := range h.Searches() {
-			if s.Attempts > 1 || h.isRemote(h.named(s.Target)) {
+			if s.Attempts > 1 || h.isRemote(h.named(s.Target, s.Service())) {
 				h.goRemote(s)
 			}
 		}
@@ -163,12 +163,11 @@ func (h *host) warn(neighbor proto.ID) {
 
 // goRemote ends a search by sending its packets to a gateway, and reports whether it could.
 func (h *host) goRemote(s *ondemand.Search) bool {
-	id := h.named(s.Target)
+	id := h.named(s.Target, s.Service())
 	if id == 0 || s.Repair || h.nearest(0) == nil {
 		return false
 	}
-	for _, held := range h.Abandon(s) {
-		held.Destination = id
+	for _, held := range h.Release(s) {
 		h.climb(held.Data, 0)
 	}
 	return true

@@ -127,9 +127,9 @@ func (n *node) answerRepair(m *ondemand.Message, sought []ondemand.Unreachable, 
 	}
 }
 
-// named returns the node that an address has lately stood for, or zero.
-func (n *node) named(a proto.Address) proto.ID {
-	if id, age := n.Resolve(a); age < ondemand.NameRefresh {
+// named returns the node that an address has lately stood for, for packets of a service, or zero.
+func (n *node) named(a proto.Address, service proto.Service) proto.ID {
+	if id, age := n.ResolveFor(a, service); age < ondemand.NameRefresh {
 		return id
 	}
 	return 0
@@ -139,7 +139,7 @@ func (n *node) named(a proto.Address) proto.ID {
 // a node's IP address again for each packet.
 func (n *node) send(now proto.Time, p proto.Packet, out *proto.Output, reaches func(proto.ID) bool) {
 	n.Now = now
-	if id, age := n.Resolve(p.To); p.To.ID == 0 && age < ondemand.NameLifetime && n.Route(id) == nil && reaches(id) {
+	if id, age := n.ResolveFor(p.To, p.Service); p.To.ID == 0 && age < ondemand.NameLifetime && n.Route(id) == nil && reaches(id) {
 		if age >= ondemand.NameRefresh {
 			n.Seek(p.To)
 		}

@@ -223,11 +223,17 @@ func TestAnIPAddressIsFoundInAnotherZone(t *testing.T) {
 		}{
 			{meshtest.IP(5), []int{4, 2, 0, 1, 3, 5}},
 			{meshtest.IP(3), []int{0, 1, 3}},
-			{netip.MustParseAddr("192.0.2.1"), []int{2, 0, 1}},
 		} {
 			if got := m.trace(c.want[0], proto.Address{IP: c.ip}); !slices.Equal(got, c.want) {
 				t.Fatalf("at %v the path to %v is %v, want %v", m.Now.Sub(0), c.ip, got, c.want)
 			}
+		}
+		m.Delivered = nil
+		for _, service := range []proto.Service{proto.Echo, proto.IP} {
+			m.SendPacket(2, proto.Packet{To: proto.Address{IP: netip.MustParseAddr("192.0.2.1")}, Service: service})
+		}
+		if m.Run(2 * time.Second); len(m.Delivered) != 1 || m.Delivered[0].Node != 1 || m.Delivered[0].Service != proto.IP || m.Delivered[0].Hops != 2 {
+			t.Fatalf("at %v got %+v for an outside address, want only the IP packet, at node 1 in 2 hops", m.Now.Sub(0), m.Delivered)
 		}
 	}
 }

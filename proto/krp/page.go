@@ -118,7 +118,7 @@ func (g *gateway) answerReferrals() {
 
 // answer reports whether the gateway knows who has a name and can reach it, and tells the host if so.
 func (g *gateway) answer(q question) bool {
-	id := g.named(proto.Address{IP: q.name})
+	id := g.named(proto.Address{IP: q.name}, proto.IP)
 	if id != g.Config.ID && g.Route(id) == nil && !g.posted(id) {
 		return false
 	}
