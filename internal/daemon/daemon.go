@@ -73,7 +73,6 @@ func Run(ctx context.Context, c Config, log *slog.Logger) error {
 		return err
 	}
 	d.warn()
-	shedMemory()
 
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
