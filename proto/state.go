@@ -30,10 +30,9 @@ type FixState string
 
 // The states of a fix.
 const (
-	FixNone      FixState = "none"      // the node has never had one
-	FixFresh     FixState = "fresh"     // no older than FixLifetime
-	FixStale     FixState = "stale"     // predicted from the last one
-	FixEstimated FixState = "estimated" // guessed from the neighbours that it hears
+	FixNone  FixState = "none"  // the node has never had one
+	FixFresh FixState = "fresh" // no older than FixLifetime
+	FixStale FixState = "stale" // older: the last place known, or a prediction from it
 )
 
 // A Neighbor is a node that the router knows of, in range or not.

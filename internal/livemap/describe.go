@@ -13,7 +13,7 @@ import (
 func (c *craft) node(home proto.ID) web.Node {
 	n := web.Node{
 		Key: web.Key(c.ID), Name: c.name, Address: c.ID.String(), X: web.Round(c.at.X, 1), Y: web.Round(c.at.Y, 1),
-		Speed: web.Round(c.Fix.Speed, 1), Bearing: web.Degrees(c.Fix.Bearing), Home: c.ID == home, Down: c.silent, Guessed: !c.isTracked(),
+		Speed: web.Round(c.Fix.Speed, 1), Bearing: web.Degrees(c.Fix.Bearing), Home: c.ID == home, Down: c.silent, Guessed: !c.Located(),
 		Age: ago(c.age), Fix: string(cmp.Or(c.FixState, proto.FixNone)), Traffic: bitRate(c.meter.bytes),
 	}
 	switch {
@@ -59,7 +59,7 @@ func (c *craft) neighbor(e *edge) web.Neighbor {
 	if e.quality > 0 {
 		remarks = append(remarks, fmt.Sprintf("quality %.0f%%", 100*e.quality))
 	}
-	if c.isTracked() && other.isTracked() {
+	if c.Located() && other.Located() {
 		remarks = append(remarks, fmt.Sprintf("%.0f m", distance(c, other, 0)))
 	}
 	if left, ends := e.life(); ends {

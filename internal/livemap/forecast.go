@@ -16,9 +16,6 @@ const (
 	horizon = 10 * time.Second
 )
 
-// isTracked reports whether a node's place and course come from its own receiver.
-func (c *craft) isTracked() bool { return c.Located() && c.FixState != proto.FixEstimated }
-
 // distance is how far apart two tracked nodes will be after a time. Height counts when both know theirs.
 func distance(a, b *craft, after time.Duration) float64 {
 	d := a.at.Sub(b.at).Add(a.velocity.Sub(b.velocity).Scale(after.Seconds()))
@@ -33,7 +30,7 @@ func reach(a, b *craft) float64 { return min(cmp.Or(a.Range, b.Range), cmp.Or(b.
 // holds reports whether a link will still be there after a time. One that works from beyond the
 // range is trusted for as long as it grows no longer, and one with an end that is not tracked for ever.
 func (e *edge) holds(after time.Duration) bool {
-	if !e.a.isTracked() || !e.b.isTracked() {
+	if !e.a.Located() || !e.b.Located() {
 		return true
 	}
 	const slack = 1 // metre, for the wander of two receivers at rest
@@ -70,7 +67,7 @@ func groups(crafts []*craft, after time.Duration) []int {
 			}
 		}
 		for j, b := range crafts[:i] {
-			if r := reach(a, b); !a.silent && !b.silent && a.isTracked() && b.isTracked() && distance(a, b, after) <= r && distance(a, b, 0) > r {
+			if r := reach(a, b); !a.silent && !b.silent && a.Located() && b.Located() && distance(a, b, after) <= r && distance(a, b, 0) > r {
 				group[find(i)] = find(j)
 			}
 		}

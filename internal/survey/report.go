@@ -51,7 +51,7 @@ const (
 	kindAnswer  = 2
 )
 
-var fixStates = []proto.FixState{proto.FixNone, proto.FixFresh, proto.FixStale, proto.FixEstimated}
+var fixStates = []proto.FixState{proto.FixNone, proto.FixFresh, proto.FixStale}
 
 // A request asks every node for an answer.
 type request struct {

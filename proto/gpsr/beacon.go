@@ -13,9 +13,6 @@ const (
 	// The clamp on TMR-BEACON-VALUE (§5.4.1), which is infinite at rest.
 	shortestInterval, longestInterval = time.Second, 10 * time.Second
 
-	// blindInterval is the interval of a node whose links nobody can predict.
-	blindInterval = 2 * time.Second
-
 	// startJitter spreads the first beacons of nodes that power on together.
 	startJitter = 50 * time.Millisecond
 
@@ -59,13 +56,7 @@ func (r *router) intervalAt(speed float64) time.Duration {
 	return max(time.Duration(seconds*float64(time.Second)), shortestInterval)
 }
 
-func (r *router) interval() time.Duration {
-	interval := r.intervalAt(r.self.fix.Speed)
-	if r.use.estimate && (!r.fixIsFresh() || !r.self.precise()) {
-		return min(interval, blindInterval)
-	}
-	return interval
-}
+func (r *router) interval() time.Duration { return r.intervalAt(r.self.fix.Speed) }
 
 // soon is a random time at which an unscheduled beacon keeps to the cap.
 func (r *router) soon() proto.Time {
@@ -93,7 +84,7 @@ func (r *router) reconsiderBeacon() {
 
 // blindAt is when the node's last beacon will mislead, unless another fix comes.
 func (r *router) blindAt() proto.Time {
-	if !r.use.estimate || !r.beacons.saidPrecise {
+	if !r.use.trails || !r.beacons.saidPrecise {
 		return proto.Never
 	}
 	return r.self.at.Add(proto.FixLifetime + 1)

@@ -283,7 +283,7 @@ func TestAnswersDoNotGoRoundARingOfOneWayLinks(t *testing.T) {
 	}
 	m.settle()
 	m.run(time.Minute)
-	if got, due := m.count(beaconsBy(nil)), 3*int(time.Minute/blindInterval); got > 2*due {
+	if got, due := m.count(beaconsBy(nil)), 3*int(time.Minute/longestInterval); got > 2*due {
 		t.Errorf("got %d beacons, want about %d", got, due)
 	}
 }

@@ -33,7 +33,6 @@ type mechanisms struct {
 	reach    bool // learn the radio's range
 	margin   bool // prefer a hop that will get there
 	updates  bool // keep aim on a moving destination
-	estimate bool // without a fix, take a position from the neighbours
 }
 
 // optional names the mechanisms that Config.Without can switch off.
@@ -41,7 +40,7 @@ func (m *mechanisms) optional() map[string]*bool {
 	return map[string]*bool{
 		"reports": &m.reports, "drift": &m.drift, "quiet": &m.quiet, "overhear": &m.overhear,
 		"feedback": &m.feedback, "hold": &m.hold, "trails": &m.trails, "reach": &m.reach,
-		"margin": &m.margin, "updates": &m.updates, "estimate": &m.estimate,
+		"margin": &m.margin, "updates": &m.updates,
 	}
 }
 

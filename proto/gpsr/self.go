@@ -36,48 +36,26 @@ type standpoint struct {
 	precise bool // good enough to predict links from
 }
 
+// reckons reports whether the node predicts itself from its last fix. Once that is stale, a node that
+// can route by trails gives it as a rough place instead. One that cannot has nothing better.
+func (r *router) reckons() bool { return r.fixIsFresh() || r.self.fixed && !r.use.trails }
+
 func (r *router) here() standpoint {
-	if r.fixIsFresh() || r.self.fixed && !r.use.estimate {
+	if r.reckons() {
 		return standpoint{r.self.track.After(r.now.Sub(r.self.at)), true, r.self.precise()}
 	}
-	guess := sighting{r.guess(), r.now}
-	return standpoint{Track: trackOf(r.cfg.ID, guess.fix), located: guess.located()}
+	return standpoint{Track: r.self.track, located: r.self.fixed}
 }
 
 // fix is the node's best idea of its own position, now.
 func (r *router) fix() geo.Fix {
-	if r.fixIsFresh() || r.self.fixed && !r.use.estimate {
-		return r.self.forecast.predict(&r.self.sighting, r.now)
-	}
-	return r.guess()
-}
-
-// guess places a node that has no fix amid the neighbours that it has heard lately and that have one.
-// With none of those, it stays where it was last known to be.
-func (r *router) guess() geo.Fix {
-	if !r.use.estimate {
-		return nowhere
-	}
-	var centre geo.Point
-	var total float64
-	for _, e := range r.table.entries {
-		if !e.precise() || !e.heardLately(r.now) || e.link.down(r.now) {
-			continue
-		}
-		weight := 1 / (1 + r.now.Sub(e.heardAt).Seconds())
-		total += weight
-		centre = centre.Toward(e.track.After(r.now.Sub(e.at)).Point, weight/total)
-	}
-	guess := geo.Fix{Accuracy: max(roughAccuracy, r.reach.metres)}
 	switch {
-	case total > 0:
-		guess.Position = centre.Position()
+	case r.reckons():
+		return r.self.forecast.predict(&r.self.sighting, r.now)
 	case r.self.fixed:
-		guess.Position = r.self.fix.Position
-	default:
-		return nowhere
+		return geo.Fix{Position: r.self.fix.Position, Accuracy: max(roughAccuracy, r.reach.metres)}
 	}
-	return guess
+	return nowhere
 }
 
 // advertisement is what the node says of itself in a frame's common header.

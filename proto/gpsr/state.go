@@ -13,11 +13,8 @@ func (r *router) State(now proto.Time) proto.State {
 	r.now = now
 	here, fix := r.here(), r.fix()
 	s := proto.State{FixState: proto.FixNone, Range: r.reach.metres, Beacon: r.interval(), Held: len(r.held.packets)}
-	if here.located {
-		s.Fix, s.FixState = fix, proto.FixEstimated
-	}
 	if r.self.fixed {
-		s.FixState, s.FixAge = proto.FixStale, now.Sub(r.self.at)
+		s.Fix, s.FixState, s.FixAge = fix, proto.FixStale, now.Sub(r.self.at)
 	}
 	if r.fixIsFresh() {
 		s.FixState = proto.FixFresh

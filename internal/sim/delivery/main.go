@@ -55,11 +55,10 @@ var mechanisms = []trial{
 	{"overhear", fading, 100},
 	{"feedback", fading, 100},
 	{"hold", "--nodes 15", 100},
-	{"trails", "--no-fix 0.2", 100},
+	{"trails", "--no-fix 0.5", 100},
 	{"reach", "--node-range 75", 100},
 	{"margin", fading, 100},
 	{"updates", hundred, 4},
-	{"estimate", "--no-fix 0.2", 100},
 }
 
 func main() {
