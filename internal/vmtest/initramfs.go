@@ -84,7 +84,7 @@ func (i image) addTool(name string) {
 
 // build compiles a package to a static program, without the race detector even if the host's test has it.
 func (i image) build(to, pkg string, verb ...string) {
-	cmd := exec.Command("go", append(verb, "-race=false", "-ldflags=-s", "-o", filepath.Join(i.root, to), pkg)...)
+	cmd := exec.Command("go", append(verb, "-race=false", "-trimpath", "-ldflags=-s", "-o", filepath.Join(i.root, to), pkg)...)
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
 	run(i.T, cmd)
 }
