@@ -90,8 +90,8 @@ func TestAFrameCostsNoAllocation(t *testing.T) {
 				step()
 			}
 		}
-		if got := testing.AllocsPerRun(1, hundreds); got != 0 || *received != 400 {
-			t.Errorf("%d bytes: got %v allocations and %d frames, want 0 and 400", size, got, *received)
+		if got := testing.AllocsPerRun(9, hundreds); got != 0 || *received != 2000 {
+			t.Errorf("%d bytes: got %v allocations and %d frames, want 0 and 2000", size, got, *received)
 		}
 	}
 }
