@@ -40,14 +40,14 @@ func (l *Lab) serve() {
 		if err != nil {
 			return
 		}
-		l.converse(conn)
-		conn.Close()
+		l.workers.Go(func() { l.converse(conn) })
 	}
 }
 
 func (l *Lab) converse(conn *net.UnixConn) {
+	defer conn.Close()
 	var r request
-	if conn.SetDeadline(time.Now().Add(patience)) != nil || json.NewDecoder(conn).Decode(&r) != nil {
+	if conn.SetReadDeadline(time.Now().Add(patience)) != nil || json.NewDecoder(conn).Decode(&r) != nil {
 		return
 	}
 	a, err := l.obey(r)
@@ -55,7 +55,7 @@ func (l *Lab) converse(conn *net.UnixConn) {
 		a = answer{Error: err.Error()}
 	}
 	message, _ := json.Marshal(a)
-	_ = conn.SetWriteBuffer(maxMessage)
+	_ = errors.Join(conn.SetWriteBuffer(maxMessage), conn.SetWriteDeadline(time.Now().Add(patience)))
 	if a.file == nil {
 		_, _ = conn.Write(message) // an asker who has left needs no answer
 	} else if raw, err := a.file.SyscallConn(); err == nil {
@@ -72,7 +72,9 @@ func (l *Lab) obey(r request) (a answer, err error) {
 	case "kill":
 		err = l.Kill(r.Node)
 	case "restart":
-		err = l.Restart(r.Node)
+		if err = l.Restart(r.Node); err == nil {
+			err = l.awaitRestart(r.Node)
+		}
 	case "enter":
 		var m *machine.Machine
 		if m, err = l.machine(r.Node); err == nil {
@@ -107,7 +109,7 @@ func (r Remote) Kill(number int) error {
 	return err
 }
 
-// Restart starts a node afresh.
+// Restart starts a node afresh, and waits until its daemon listens.
 func (r Remote) Restart(number int) error {
 	_, err := r.ask(request{Verb: "restart", Node: number})
 	return err

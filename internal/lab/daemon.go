@@ -25,7 +25,7 @@ const patience, startPatience = 5 * time.Second, time.Minute
 type daemon struct {
 	process *os.Process
 	ended   chan struct{}
-	failed  bool
+	failure error
 }
 
 func (d *daemon) await() {
@@ -153,13 +153,12 @@ func (l *Lab) noteExit(n *node, d *daemon, err error) {
 	if err == nil {
 		return
 	}
-	d.failed = true
-	err = fmt.Errorf("the daemon of node %d failed (%w): %s", n.number, err, lastWords(l.logPath(n.number)))
-	l.failure = cmp.Or(l.failure, err)
+	d.failure = fmt.Errorf("the daemon of node %d failed (%w): %s", n.number, err, lastWords(l.logPath(n.number)))
+	l.failure = cmp.Or(l.failure, d.failure)
 	if l.config.News != nil && l.started {
-		fmt.Fprintln(l.config.News, err)
+		fmt.Fprintln(l.config.News, d.failure)
 	}
-	if !slices.ContainsFunc(l.nodes, func(n *node) bool { return n.daemon == nil || !n.daemon.failed }) {
+	if !slices.ContainsFunc(l.nodes, func(n *node) bool { return n.daemon == nil || n.daemon.failure == nil }) {
 		l.end()
 	}
 }
@@ -194,11 +193,22 @@ func (l *Lab) awaitDaemons(ctx context.Context) error {
 // Await waits until a node's daemon has been started, and if it is kimono, until it listens or has
 // ended. It fails once any daemon has.
 func (l *Lab) Await(ctx context.Context, number int) error {
+	return l.await(number, func() error { return cmp.Or(l.Err(), context.Cause(ctx)) })
+}
+
+// awaitRestart is Await for a lab that goes on, whatever has failed in it before.
+func (l *Lab) awaitRestart(number int) error {
+	return l.await(number, func() error {
+		return l.with(number, func(n *node) error { return cmp.Or(n.daemon.failure, l.ended.Err()) })
+	})
+}
+
+func (l *Lab) await(number int, trouble func() error) error {
 	poll := time.NewTicker(5 * time.Millisecond)
 	defer poll.Stop()
 	for giveUp := time.Now().Add(startPatience); ; <-poll.C {
 		up := l.isUp(number)
-		if err := cmp.Or(l.Err(), context.Cause(ctx)); up || err != nil {
+		if err := trouble(); up || err != nil {
 			return err
 		}
 		if time.Now().After(giveUp) {
