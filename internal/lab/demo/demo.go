@@ -51,12 +51,15 @@ func Run(ctx context.Context, l *lab.Lab, length time.Duration, out *os.File) er
 
 func watch(ctx context.Context, l *lab.Lab, p *probe, v view, s *scene) {
 	frames, pings := time.Tick(frameInterval), time.Tick(pingInterval)
-	for s.now < s.length || s.now < s.length+lastReplies && s.tally(s.now).waiting > 0 {
+	sendPing := func() {
+		s.pings = append(s.pings, ping{sent: p.now()})
+		p.ping(len(s.pings) - 1)
+	}
+	for sendPing(); s.now < s.length || s.now < s.length+lastReplies && s.tally(s.now).waiting > 0; {
 		select {
 		case <-pings:
 			if s.now < s.length {
-				s.pings = append(s.pings, ping{sent: l.Now()})
-				p.ping(len(s.pings) - 1)
+				sendPing()
 			}
 		case r := <-p.replies:
 			if s.answer(r.sequence, r.at) {
@@ -67,7 +70,7 @@ func watch(ctx context.Context, l *lab.Lab, p *probe, v view, s *scene) {
 				v.rerouted(*s)
 			}
 		case <-frames:
-			s.now, s.nodes = l.Now(), l.Nodes()
+			s.now, s.nodes = p.now(), l.Nodes()
 			v.refresh(*s)
 		case <-ctx.Done():
 			return

@@ -21,9 +21,11 @@ const (
 	speed                   = 15.0         // metres a second
 )
 
-// Flight lasts at least for a time. Each drone flies between random waypoints in its own strip of
-// the field: left to roam all of it, they would crowd into the middle.
+// Flight lasts for a time, and a minute more for the daemons to start. Each drone flies between
+// random waypoints in its own strip of the field: left to roam all of it, they would crowd
+// into the middle.
 func Flight(seed uint64, length time.Duration) *scenario.Flight {
+	length += time.Minute
 	f := &scenario.Flight{Seed: seed, Duration: length, Plane: geo.NewPlane(scenario.Paper().Origin)}
 	add := func(t mobility.Track) { f.Nodes = append(f.Nodes, scenario.Node{Track: t, Death: scenario.Never}) }
 	patrol := func(west, width float64) {

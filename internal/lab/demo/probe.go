@@ -29,6 +29,7 @@ type reply struct {
 // its traces are those of "kimono trace".
 type probe struct {
 	lab     *lab.Lab
+	began   time.Time
 	socket  *net.IPConn
 	replies chan reply
 	routes  chan route
@@ -36,7 +37,7 @@ type probe struct {
 
 // newProbe starts a probe, which lasts until ctx ends.
 func newProbe(ctx context.Context, l *lab.Lab) (*probe, error) {
-	p := &probe{lab: l, replies: make(chan reply), routes: make(chan route)}
+	p := &probe{lab: l, began: time.Now(), replies: make(chan reply), routes: make(chan route)}
 	if err := l.Do(station, func() (err error) {
 		p.socket, err = net.ListenIP("ip4:icmp", nil)
 		return err
@@ -48,6 +49,9 @@ func newProbe(ctx context.Context, l *lab.Lab) (*probe, error) {
 	go p.trace(ctx)
 	return p, nil
 }
+
+// now is the demo's clock. It leaves out the daemons' start, which a slow computer may take long over.
+func (p *probe) now() time.Duration { return time.Since(p.began) }
 
 // ping sends a ping. One that cannot be sent shows as lost.
 func (p *probe) ping(sequence int) {
@@ -68,7 +72,7 @@ func (p *probe) listen(ctx context.Context) {
 			continue
 		}
 		if echo, ok := m.Body.(*icmp.Echo); ok && echo.ID == echoID {
-			offer(ctx, p.replies, reply{echo.Seq, p.lab.Now()})
+			offer(ctx, p.replies, reply{echo.Seq, p.now()})
 		}
 	}
 }
@@ -81,7 +85,7 @@ func (p *probe) trace(ctx context.Context) {
 		if err != nil || answer.Trace == nil {
 			continue
 		}
-		r := route{since: p.lab.Now()}
+		r := route{since: p.now()}
 		for _, h := range answer.Trace.Hops {
 			for node := station; node <= scout; node++ {
 				if lab.ID(node) == h.ID {

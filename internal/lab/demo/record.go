@@ -14,7 +14,7 @@ import (
 const lostAfter = 2*proto.DefaultHold + time.Second
 
 type ping struct {
-	sent time.Duration // since the flight began
+	sent time.Duration // since the demo began
 	trip time.Duration // zero until the reply comes
 }
 

@@ -14,10 +14,12 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/kimononet/kimono/internal/lab"
+	"github.com/kimononet/kimono/internal/lab/demo"
 	"github.com/kimononet/kimono/internal/lab/trial"
 	"github.com/kimononet/kimono/internal/testenv"
 )
@@ -207,11 +209,37 @@ func TestMistakesGetOneLine(t *testing.T) {
 
 func TestTheDemoPingsOverSeveralHops(t *testing.T) {
 	t.Parallel()
-	got := succeed(t, "demo", "--name", labName(), "--duration", "5s")
-	for _, want := range []string{`route 1( [>~] \d+){3,} [>~] 14 `, `reply \d+ in `, `\d+ pings, [1-9]\d* answered`} {
-		if !regexp.MustCompile(want).MatchString(got) || strings.Contains(got, "\x1b") {
-			t.Errorf("want plain lines that match %s, got\n%s", want, got)
+	cmd := exec.CommandContext(t.Context(), program(t), "lab", "demo", "--name", labName(), "--duration", patience.String())
+	output, err := cmd.StdoutPipe()
+	must(t, err)
+	cmd.Stderr = cmd.Stdout
+	must(t, cmd.Start())
+	shown := regexp.MustCompile(`(?s)route 1( [>~] \d+){3,} [>~] 14 .*reply \d+ in `)
+	var got string
+	for lines, interrupted := bufio.NewScanner(output), false; lines.Scan(); {
+		if got += lines.Text() + "\n"; !interrupted && shown.MatchString(got) {
+			interrupted = cmd.Process.Signal(os.Interrupt) == nil
 		}
+	}
+	summed := regexp.MustCompile(`\d+ pings, [1-9]\d* answered`)
+	if err := cmd.Wait(); err != nil || !shown.MatchString(got) || !summed.MatchString(got) || strings.Contains(got, "\x1b") {
+		t.Errorf("want plain lines with a route, a reply and a summary, got %v and\n%s", err, got)
+	}
+}
+
+func TestTheDemoTakesItsTimeFromWhenTheLabIsUp(t *testing.T) {
+	t.Parallel()
+	m := start(t, lab.Config{Name: labName(), Flight: demo.Flight(1, time.Second), Range: demo.Range, Kimono: program(t), Daemon: "sleep 600"})
+	testenv.Eventually(t, "the lab is older than the demo is long", func() bool { return m.Now() > time.Second })
+	out, err := os.Create(filepath.Join(t.TempDir(), "out"))
+	must(t, err)
+	defer out.Close()
+	began := time.Now()
+	if err := demo.Run(t.Context(), m.Lab, time.Second, out); err == nil || !strings.Contains(err.Error(), "no ping was answered") {
+		t.Errorf("got %v, want to be told that nothing routes", err)
+	}
+	if got, _ := os.ReadFile(out.Name()); !regexp.MustCompile(`[1-9] pings, 0 answered`).Match(got) || time.Since(began) < time.Second {
+		t.Errorf("got %q after %v, want a second of pings", got, time.Since(began))
 	}
 }
 
