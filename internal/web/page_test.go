@@ -200,6 +200,7 @@ func followPackets(p *page) {
 	})
 	p.sees("#story", "Sent by 3 to 0")
 	p.click("#play")
+	p.sees("#play", "Pause")
 	p.sees("#story", "Dropped at 3: unreachable")
 	p.click("#play")
 	p.sees("#play", "Start")
