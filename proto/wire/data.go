@@ -171,15 +171,13 @@ func (d *Data) parseTrailer(frame []byte, at int) error {
 // Relay turns a frame that has a trailer and a hop left, and that Parse accepts, into the one for
 // the next hop, which is asked for an Ack. It does what bpf/relay.c does, and never reads the payload.
 func Relay(frame []byte, to proto.ID) {
-	be.PutUint64(frame[hdrFwdDstID:], uint64(to)<<16)
-	be.PutUint32(frame[hdrHdrChk:], checksum(frame[:dataHeaderSize]))
+	header, change := frame[:dataHeaderSize], be.Uint64(frame[hdrFwdDstID:])^uint64(to)<<16
+	patchWord(header, hdrFwdDstID, uint32(change>>32))
+	patchWord(header, hdrFwdDstID+wordSize, uint32(change))
 
 	t := trailerOf(frame)
-	before := checksum(t)
-	t[0] |= byte(AckWanted)
-	be.PutUint16(t[2:], be.Uint16(t[2:])-1)
-	crc := t[len(t)-crcSize:]
-	be.PutUint32(crc, be.Uint32(crc)^before^checksum(t)) // a CRC is linear
+	first := be.Uint32(t) // the flags, the length, the service and the hop limit
+	patchWord(t, 0, first^((first|uint32(AckWanted)<<24)-1))
 }
 
 // trailerOf is the trailer of a data frame that has one, and that Parse accepts.

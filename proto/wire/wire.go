@@ -7,7 +7,6 @@ package wire
 
 import (
 	"encoding/binary"
-	"hash/crc32"
 	"math"
 
 	"github.com/kimononet/kimono/proto"
@@ -33,7 +32,6 @@ const (
 	vectorSize   = 8
 	nodeSize     = idSize + locationSize + vectorSize
 	commonSize   = 4 + nodeSize
-	crcSize      = 4
 )
 
 // Anywhere is the accuracy, in metres, of a position that is not known: once round the Earth.
@@ -141,31 +139,4 @@ func readFloat32(b []byte) float64 { return float64(math.Float32frombits(be.Uint
 
 func appendFloat32(b []byte, v float64) []byte {
 	return be.AppendUint32(b, math.Float32bits(float32(v)))
-}
-
-var zeroCRC [crcSize]byte
-
-// checksum is the CRC of b, whose last four bytes are the CRC's own field and count as zero.
-func checksum(b []byte) uint32 {
-	crc := ^crc32.ChecksumIEEE(b[:len(b)-crcSize])
-	return ^(overZeros[0][byte(crc)] ^ overZeros[1][byte(crc>>8)] ^ overZeros[2][byte(crc>>16)] ^ overZeros[3][crc>>24])
-}
-
-// overZeros is what each byte of a CRC's register becomes when four zeros have passed through it.
-var overZeros = func() (tables [crcSize][256]uint32) {
-	for i := range tables {
-		for b := range tables[i] {
-			tables[i][b] = ^crc32.Update(^(uint32(b) << (8 * i)), crc32.IEEETable, zeroCRC[:])
-		}
-	}
-	return tables
-}()
-
-func intact(b []byte) bool { return checksum(b) == be.Uint32(b[len(b)-crcSize:]) }
-
-// appendChecksum closes the part of b that begins at start.
-func appendChecksum(b []byte, start int) []byte {
-	b = append(b, zeroCRC[:]...)
-	be.PutUint32(b[len(b)-crcSize:], crc32.ChecksumIEEE(b[start:]))
-	return b
 }
