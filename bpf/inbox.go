@@ -31,7 +31,7 @@ const (
 	recordSize   = 16
 )
 
-// An Arrival is a data frame as it reached the node. Its bytes must not be changed.
+// An Arrival is a frame as it reached the node. Its bytes must not be changed.
 type Arrival struct {
 	From  [6]byte
 	To    [6]byte // where the kernel has sent it on, or zero
@@ -70,7 +70,8 @@ func (in *inbox) unmap() (err error) {
 // Read hands take the frames that have come, in order, until it returns false. It reports whether
 // more are waiting, for which no bell may ring.
 func (in *inbox) Read(take func(Arrival) bool) (more bool) {
-	atomic.StoreUint64(&in.board.Rung, 0)
+	atomic.StoreUint32(&in.board.Rung, 0)
+	atomic.StoreUint64(&in.board.Unread, 0)
 	at, end := *in.consumer, atomic.LoadUintptr(in.producer)
 	for wanted := true; wanted && at != end; {
 		b := in.ring[at&in.mask:]
@@ -101,8 +102,8 @@ func (in *inbox) Allow(frames int) {
 	atomic.StoreUint32(&in.board.Handled, in.handed)
 }
 
-// Watch says whether the caller will soon Read of its own accord. While it will, a frame that is
-// relayed rings no bell. A Read must follow the end of a watch.
+// Watch says whether the caller will soon Read of its own accord. While it will, neither an Ack nor
+// a frame that is relayed rings the bell. A Read must follow the end of a watch.
 func (in *inbox) Watch(on bool) {
 	var watched uint32
 	if on {

@@ -1,7 +1,8 @@
 //go:build ignore
 
 // The kernel path. It sees each data frame that names this node as its forwarder, sends it on if
-// the router has leased its flow, and either way leaves it in a ring for the daemon.
+// the router has leased its flow, and either way leaves it in a ring for the daemon. Acks take
+// the ring too, so that they keep their place among the frames that they settle.
 // proto/wire has the layouts, and relay_test.go holds this program to the router's bytes.
 #include "kernel.h"
 
@@ -12,6 +13,9 @@
 #define MAX_FRAME 1500
 #define SMALL_FRAME 240
 #define DATA_FRAME 0xBEC00100 // the magic, the version and the type
+#define ACK_FRAME 0xBEC00102
+#define MIN_ACK 60
+#define AFTER_KIND 0xABA2BE4B // a CRC's register when DATA_FRAME has passed through it
 #define GREEDY 1
 #define COMMUNICATION 2
 #define REGULAR 3
@@ -26,7 +30,7 @@
 #define ANYWHERE 0x4C189680  // 4e7 as a float
 
 #define MAX_LEASES 64
-#define ABANDONED 1000000000 // nanoseconds for which a living daemon leaves no bell unanswered
+#define ABANDONED 1000000000 // nanoseconds for which a living daemon leaves no record unread
 
 struct ethernet {
 	__u8 to[6], from[6];
@@ -59,10 +63,13 @@ struct trailer {
 	__be16 option, rest[7];
 };
 
+// A frame is the parts of one that the program reads and rewrites.
 struct frame {
 	__u16 padding; // puts the header on a word
 	struct ethernet ethernet;
 	struct header header;
+	struct trailer trailer;
+	__be32 crc; // the trailer's
 };
 
 // A flow is two IDs as the header has them.
@@ -79,7 +86,7 @@ struct lease {
 	__u64 via, until;
 	struct span lat, lon;
 	__u32 sequence; // the latest that has come
-	__u32 padding;
+	__u32 change;   // what the new forwarder does to the header's CRC
 };
 
 // A record in the ring is this, and then the frame as it arrived.
@@ -92,24 +99,20 @@ struct record {
 
 // The board is memory that the daemon shares. Its counters wrap.
 struct board {
-	__u64 rung;            // when the bell rang, until the daemon answers it
+	__u64 unread;          // when the first record came that the daemon has not looked for, or zero
+	__u32 rung;            // the bell has rung since it looked
 	__u32 handed, handled; // transit frames left to the daemon, and those that it has sent on
 	__u32 relayed, limit;  // frames relayed, and how far that may go
 	__u32 watched;         // the daemon will read the ring soon, bell or no bell
-	__u32 overflows;
+	__u32 overflows, padding;
 };
 
 // Set before loading: this node's ID as the header has it, and the frames' EtherType.
 volatile const __u64 self;
 volatile const __u16 ether_type;
 
-// Four tables of CRC-32. They are a map because to index an array would take CAP_PERFMON.
-struct {
-	__uint(type, BPF_MAP_TYPE_ARRAY);
-	__uint(max_entries, 4 * 256);
-	__type(key, __u32);
-	__type(value, __u32);
-} crc_tables SEC(".maps");
+// The CRC of each byte alone, and then with one to seven zeros after it.
+volatile const __u32 crc_tables[8][256];
 
 struct {
 	__uint(type, BPF_MAP_TYPE_HASH);
@@ -127,6 +130,15 @@ struct {
 	__type(value, struct board);
 } boards SEC(".maps");
 
+// The frame in hand is not on the stack, where Linux 6.1 takes a write to part of a word for an
+// attack unless the loader has CAP_PERFMON.
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct frame);
+} frames SEC(".maps");
+
 struct {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);
 	__uint(max_entries, 2 << 20); // 1,370 full frames
@@ -135,37 +147,39 @@ struct {
 // crc_byte is the CRC of a byte that so many zeros follow.
 static __always_inline __u32 crc_byte(__u8 byte, __u32 zeros)
 {
-	__u32 key = 256 * zeros + byte, *crc = bpf_map_lookup_elem(&crc_tables, &key);
-
-	return crc ? *crc : 0;
+	return crc_tables[zeros][byte];
 }
 
-// crc_word is not inlined, so the verifier walks it once.
-__noinline __u32 crc_word(__u32 crc, __be32 word)
+// crc_pair carries a CRC over two words. It is not inlined, so the verifier walks it once.
+__noinline __u32 crc_pair(__u32 crc, __be32 first, __be32 second)
 {
-	crc ^= __builtin_bswap32(bpf_ntohl(word));
-	return crc_byte(crc, 3) ^ crc_byte(crc >> 8, 2) ^ crc_byte(crc >> 16, 1) ^ crc_byte(crc >> 24, 0);
+	__u32 a = crc ^ __builtin_bswap32(bpf_ntohl(first)), b = __builtin_bswap32(bpf_ntohl(second));
+
+	return crc_byte(a, 7) ^ crc_byte(a >> 8, 6) ^ crc_byte(a >> 16, 5) ^ crc_byte(a >> 24, 4) ^
+	       crc_byte(b, 3) ^ crc_byte(b >> 8, 2) ^ crc_byte(b >> 16, 1) ^ crc_byte(b >> 24, 0);
 }
 
-// crc_header carries a CRC over some of a header's words.
-static __always_inline __u32 crc_header(__u32 crc, const struct header *h, int from, int to)
+// is_intact checks a header's CRC, whose own field counts as zero. The words are an odd number, and
+// the first is known, so it is in AFTER_KIND.
+static __always_inline int is_intact(const struct header *h)
 {
+	const __be32 *words = (const __be32 *)h;
+	const int last = sizeof *h / 4 - 1;
+	__u32 crc = AFTER_KIND;
+
 #pragma unroll
-	for (int at = from; at < to; at += 4)
-		crc = crc_word(crc, *(const __be32 *)((const char *)h + at));
-	return crc;
+	for (int i = 1; i < last; i += 2)
+		crc = crc_pair(crc, words[i], i + 1 < last ? words[i + 1] : 0);
+	return ~crc == bpf_ntohl(h->crc);
 }
 
-// crc_start is the CRC of the part of a header that a relay leaves alone.
-static __always_inline __u32 crc_start(const struct header *h)
+// crc_change is what a change to a trailer's first word does to its CRC. A CRC is linear, so that is
+// the CRC of the change, from a register of zero, which a zero in front leaves as it is.
+static __always_inline __u32 crc_change(__be32 change, int words)
 {
-	return crc_header(~0U, h, 0, __builtin_offsetof(struct header, forwarder));
-}
-
-static __always_inline __be32 crc_finish(__u32 start, const struct header *h)
-{
-	start = crc_header(start, h, __builtin_offsetof(struct header, forwarder), __builtin_offsetof(struct header, crc));
-	return bpf_htonl(~crc_word(start, 0));
+	if (words == BARE_WORDS)
+		return crc_pair(crc_pair(0, change, 0), 0, 0);
+	return crc_pair(crc_pair(crc_pair(crc_pair(0, 0, change), 0, 0), 0, 0), 0, 0);
 }
 
 static __always_inline int within(__be64 value, const struct span *s)
@@ -192,17 +206,17 @@ static __always_inline int load_trailer(struct __sk_buff *skb, __u32 at, struct 
 	return skb->len != at + 4 * COURSE_WORDS || bpf_skb_load_bytes(skb, at, t, 4 * COURSE_WORDS) || t->words != COURSE_WORDS;
 }
 
-// next_hop is the ID to which the router has leased this frame, or zero. A frame that is no later
-// than the last of its flow may be a copy or in a loop, and only the router can tell.
-static __always_inline __u64 next_hop(const struct header *h, const struct trailer *t, __u64 now)
+// lease_for is the lease that covers a frame, or null. A frame that is no later than the last of its
+// flow may be a copy or in a loop, and only the router can tell.
+static __always_inline const struct lease *lease_for(const struct header *h, const struct trailer *t, __u64 now)
 {
 	struct flow flow = {bpf_be64_to_cpu(h->source), bpf_be64_to_cpu(h->destination)};
 	struct lease *lease = bpf_map_lookup_elem(&leases, &flow);
 
-	if (!lease || (__s32)(bpf_ntohl(t->sequence) - lease->sequence) <= 0)
-		return 0;
+	if (!lease || (__s32)(bpf_ntohl(t->sequence) - lease->sequence) <= 0 || !is_intact(h))
+		return NULL;
 	lease->sequence = bpf_ntohl(t->sequence);
-	return now < lease->until && within(h->target.lat, &lease->lat) && within(h->target.lon, &lease->lon) ? lease->via : 0;
+	return now < lease->until && within(h->target.lat, &lease->lat) && within(h->target.lon, &lease->lon) ? lease : NULL;
 }
 
 // is_clear reports whether a frame may leave now: it would pass none that waits in the daemon,
@@ -212,108 +226,121 @@ static __always_inline int is_clear(const volatile struct board *board)
 	return board->handed == board->handled && (__s32)(board->limit - board->relayed) > 0;
 }
 
-// send_on rewrites a frame for its next hop. A CRC is linear, so the trailer's takes the CRC of the
-// change, and a payload that was damaged stays so for all to see.
-static __always_inline int send_on(struct __sk_buff *skb, struct frame *f, __u32 crc, struct trailer *t, __u32 at, __be64 via)
+// send_on rewrites a frame for its next hop. A payload that was damaged stays so for all to see.
+static __always_inline int send_on(struct __sk_buff *skb, struct frame *f, __u32 at, const struct lease *lease)
 {
-	__be32 *first = (__be32 *)t, before = *first, trailer_crc;
+	struct trailer *t = &f->trailer;
+	__be32 *first = (__be32 *)t, before = *first;
 
 	__builtin_memcpy(f->ethernet.from, &f->header.forwarder, 6);
-	__builtin_memcpy(f->ethernet.to, &via, 6);
-	f->header.forwarder = via;
-	f->header.crc = crc_finish(crc, &f->header);
+	f->header.forwarder = bpf_cpu_to_be64(lease->via);
+	__builtin_memcpy(f->ethernet.to, &f->header.forwarder, 6);
+	f->header.crc ^= bpf_htonl(lease->change);
 	skb->priority = 256 + (f->header.class == COMMUNICATION ? 5 : 0); // as l2/link gives its own frames
 
 	t->flags |= ACK_WANTED;
 	t->hops = bpf_htons(bpf_ntohs(t->hops) - 1);
-	crc = crc_word(0, before ^ *first);
-	for (int word = 1; word < COURSE_WORDS && word < t->words; word++)
-		crc = crc_word(crc, 0);
-	if (bpf_skb_load_bytes(skb, skb->len - 4, &trailer_crc, 4))
+	if (bpf_skb_load_bytes(skb, skb->len - 4, &f->crc, 4))
 		return 1;
-	trailer_crc ^= bpf_htonl(crc);
+	f->crc ^= bpf_htonl(crc_change(before ^ *first, t->words));
 
 	return bpf_skb_store_bytes(skb, 0, &f->ethernet, sizeof f->ethernet + sizeof f->header, 0) ||
-	       bpf_skb_store_bytes(skb, at, first, 4, 0) || bpf_skb_store_bytes(skb, skb->len - 4, &trailer_crc, 4, 0);
+	       bpf_skb_store_bytes(skb, at, first, 4, 0) || bpf_skb_store_bytes(skb, skb->len - 4, &f->crc, 4, 0);
 }
 
-// keep copies a frame of at most room bytes into the ring.
-static __always_inline int keep(struct __sk_buff *skb, const struct record *record, __u64 length, const __u64 room)
+// reserve begins a record with a copy of the frame, which has at most room bytes.
+static __always_inline struct record *reserve(struct __sk_buff *skb, const struct ethernet *e, __u64 length, const __u64 room)
 {
-	struct record *kept = bpf_ringbuf_reserve(&ring, sizeof *record + room, 0);
+	struct record *record = bpf_ringbuf_reserve(&ring, sizeof *record + room, 0);
 
-	if (!kept)
-		return 0;
-	*kept = *record;
+	if (!record)
+		return NULL;
+	*record = (struct record){.length = length};
+	__builtin_memcpy(record->from, e->from, 6);
 	// Linux 6.1 must see both bounds on the register that is passed, whatever the compiler knows.
 	length--;
 	asm volatile("" : "+r"(length));
 	if (length < room)
-		bpf_skb_load_bytes(skb, sizeof(struct ethernet), kept + 1, length + 1);
-	bpf_ringbuf_submit(kept, BPF_RB_NO_WAKEUP);
-	return 1;
+		bpf_skb_load_bytes(skb, sizeof *e, record + 1, length + 1);
+	return record;
 }
 
-// ring_bell passes the frame up to the daemon's socket, from an address that no node has.
-static __always_inline int ring_bell(struct __sk_buff *skb, volatile struct board *board, struct frame *f, __u64 now)
+// ring_bell passes the frame up to the daemon's socket, as an Ack from an address that no node has.
+static __always_inline int ring_bell(struct __sk_buff *skb, volatile struct board *board, struct frame *f)
 {
-	board->rung = now;
+	if (board->rung)
+		return TC_ACT_SHOT;
+	board->rung = 1;
 	__builtin_memset(f->ethernet.from, 0xFF, 6);
-	f->header.forwarder = bpf_cpu_to_be64(self);
-	bpf_skb_store_bytes(skb, 0, &f->ethernet, sizeof f->ethernet + sizeof f->header, 0);
+	f->header.kind = bpf_htonl(ACK_FRAME);
+	bpf_skb_store_bytes(skb, 0, &f->ethernet, sizeof f->ethernet + sizeof f->header.kind, 0);
 	return TC_ACT_UNSPEC;
+}
+
+// take_data deals with a data frame whose forwarder is this node, and finishes its record. The checks
+// come after the copy because they can run while that waits for memory.
+static __always_inline int take_data(struct __sk_buff *skb, volatile struct board *board, struct frame *f, struct record *record, __u64 now)
+{
+	const struct lease *lease = NULL;
+	__u32 at = sizeof f->ethernet + sizeof f->header + bpf_ntohs(f->header.length);
+	int transit = bpf_be64_to_cpu(f->header.destination) != self;
+
+	if (transit && !load_trailer(skb, at, &f->trailer) && is_plain(&f->header, &f->trailer))
+		lease = lease_for(&f->header, &f->trailer, now);
+	if (!lease || !is_clear(board)) {
+		record->blocks = transit;
+		__sync_fetch_and_add(&board->handed, transit);
+		bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);
+		return ring_bell(skb, board, f);
+	}
+
+	int failed = send_on(skb, f, at, lease);
+	__builtin_memcpy(record->to, f->ethernet.to, 6);
+	__sync_fetch_and_add(&board->relayed, 1);
+	bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);
+	if (failed) // the router will miss the Ack, and send its copy
+		return ring_bell(skb, board, f);
+	if (board->watched || board->rung)
+		return bpf_redirect(skb->ifindex, 0);
+	bpf_clone_redirect(skb, skb->ifindex, 0);
+	return ring_bell(skb, board, f);
+}
+
+// is_ours loads the start of a frame, and reports whether it is an Ack, or data that this node is to forward.
+static __always_inline int is_ours(struct __sk_buff *skb, struct frame *f)
+{
+	if (skb->protocol != bpf_htons(ether_type) || skb->pkt_type != PACKET_HOST || skb->vlan_present ||
+	    skb->len < sizeof f->ethernet + MIN_ACK || skb->len > sizeof f->ethernet + MAX_FRAME ||
+	    bpf_skb_load_bytes(skb, 0, &f->ethernet, sizeof f->ethernet + sizeof f->header.kind))
+		return 0;
+	if (f->header.kind != bpf_htonl(DATA_FRAME))
+		return f->header.kind == bpf_htonl(ACK_FRAME);
+	return !bpf_skb_load_bytes(skb, sizeof f->ethernet, &f->header, sizeof f->header) && bpf_be64_to_cpu(f->header.forwarder) == self;
 }
 
 SEC("tc")
 int relay(struct __sk_buff *skb)
 {
-	struct frame f;
-	struct trailer t = {};
-	struct record record = {};
-	__u32 zero = 0, crc = 0;
-	__be64 via = 0;
-
-	if (skb->protocol != bpf_htons(ether_type) || skb->pkt_type != PACKET_HOST || skb->vlan_present ||
-	    skb->len > sizeof f.ethernet + MAX_FRAME || bpf_skb_load_bytes(skb, 0, &f.ethernet, sizeof f.ethernet + sizeof f.header) ||
-	    f.header.kind != bpf_htonl(DATA_FRAME) || bpf_be64_to_cpu(f.header.forwarder) != self)
-		return TC_ACT_UNSPEC;
-
+	__u32 zero = 0;
+	struct frame *f = bpf_map_lookup_elem(&frames, &zero);
 	volatile struct board *board = bpf_map_lookup_elem(&boards, &zero);
-	__u64 now = bpf_ktime_get_ns();
-	if (!board)
-		return TC_ACT_UNSPEC;
-	__u64 rung = board->rung;
-	if (rung && (__s64)(now - rung) > ABANDONED) // a filter outlives its daemon, and must not deafen the next
-		return TC_ACT_UNSPEC;
 
-	__u32 at = sizeof f.ethernet + sizeof f.header + bpf_ntohs(f.header.length);
-	int transit = bpf_be64_to_cpu(f.header.destination) != self;
-	if (transit && !load_trailer(skb, at, &t) && is_plain(&f.header, &t)) {
-		crc = crc_start(&f.header);
-		if (crc_finish(crc, &f.header) == f.header.crc)
-			via = bpf_cpu_to_be64(next_hop(&f.header, &t, now));
-	}
-	if (!is_clear(board))
-		via = 0;
+	if (!f || !board || !is_ours(skb, f))
+		return TC_ACT_UNSPEC;
+	__u64 now = bpf_ktime_get_ns(), unread = board->unread;
+	if (unread && (__s64)(now - unread) > ABANDONED) // a filter outlives its daemon, and must not deafen the next
+		return TC_ACT_UNSPEC;
+	if (!unread)
+		board->unread = now;
 
-	__builtin_memcpy(record.from, f.ethernet.from, 6);
-	__builtin_memcpy(record.to, &via, 6);
-	record.length = skb->len - sizeof f.ethernet;
-	record.blocks = transit && !via;
-	if (!(record.length <= SMALL_FRAME ? keep(skb, &record, record.length, SMALL_FRAME) : keep(skb, &record, record.length, MAX_FRAME))) {
+	__u64 length = skb->len - sizeof f->ethernet;
+	struct record *record = length <= SMALL_FRAME ? reserve(skb, &f->ethernet, length, SMALL_FRAME) : reserve(skb, &f->ethernet, length, MAX_FRAME);
+	if (!record) {
 		__sync_fetch_and_add(&board->overflows, 1);
-		return board->rung ? TC_ACT_SHOT : ring_bell(skb, board, &f, now);
+		return ring_bell(skb, board, f);
 	}
-	if (record.blocks)
-		__sync_fetch_and_add(&board->handed, 1);
-	if (!via)
-		return board->rung ? TC_ACT_SHOT : ring_bell(skb, board, &f, now);
-
-	__sync_fetch_and_add(&board->relayed, 1);
-	if (send_on(skb, &f, crc, &t, at, via))
-		return TC_ACT_SHOT; // the router will miss the Ack, and send its copy
-	if (board->watched || board->rung)
-		return bpf_redirect(skb->ifindex, 0);
-	bpf_clone_redirect(skb, skb->ifindex, 0);
-	return ring_bell(skb, board, &f, now);
+	if (f->header.kind == bpf_htonl(DATA_FRAME))
+		return take_data(skb, board, f, record, now);
+	bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);
+	return board->watched ? TC_ACT_SHOT : ring_bell(skb, board, f);
 }

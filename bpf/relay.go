@@ -16,12 +16,13 @@ import (
 //go:generate go tool bpf2go -cc clang-14 -strip llvm-strip-14 relay relay.c -- -Wall -Werror
 
 // A Relay is the kernel path of one node on one interface. From when it is attached, the data frames
-// that name the node as their forwarder come through Read, and no longer to a packet socket. The
-// socket gets a frame from Bell when there is something to read.
+// that name the node as their forwarder come through Read, as do Acks, and no longer to a packet socket.
+// The socket gets a frame from Bell when there is something to read.
 //
 // It belongs to one goroutine.
 type Relay struct {
 	objects   relayObjects
+	self      uint64 // as a header has it
 	etherType uint16
 	inbox
 	detach func() error
@@ -51,11 +52,10 @@ func NewRelay(mac [6]byte, etherType uint16) (*Relay, error) {
 	if err != nil {
 		return nil, err
 	}
-	spec.Maps["crc_tables"].Contents = crcTables()
-	if err := errors.Join(spec.Variables["self"].Set(headerID(mac)), spec.Variables["ether_type"].Set(etherType)); err != nil {
+	if err := errors.Join(spec.Variables["self"].Set(headerID(mac)), spec.Variables["ether_type"].Set(etherType), spec.Variables["crc_tables"].Set(crcTables())); err != nil {
 		return nil, err
 	}
-	r := &Relay{etherType: etherType, detach: func() error { return nil }}
+	r := &Relay{self: headerID(mac), etherType: etherType, detach: func() error { return nil }}
 	_ = rlimit.RemoveMemlock() // as for a Filter
 	if err := spec.LoadAndAssign(&r.objects, nil); errors.Is(err, unix.EPERM) {
 		return nil, errors.New("this process may not load it, which needs CAP_BPF and CAP_NET_ADMIN")
@@ -68,16 +68,14 @@ func NewRelay(mac [6]byte, etherType uint16) (*Relay, error) {
 	return r, nil
 }
 
-// crcTables is the CRC of each byte alone, and then with one, two and three zeros after it.
-func crcTables() []ebpf.MapKV {
-	entries := make([]ebpf.MapKV, 4*256)
+// crcTables is the CRC of each byte alone, and then with one to seven zeros after it.
+func crcTables() (tables [8][256]uint32) {
 	for b, crc := range crc32.IEEETable {
-		for key := b; key < len(entries); key += 256 {
-			entries[key] = ebpf.MapKV{Key: uint32(key), Value: crc}
-			crc = crc32.IEEETable[byte(crc)] ^ crc>>8
+		for zeros := range tables {
+			tables[zeros][b], crc = crc, crc32.IEEETable[byte(crc)]^crc>>8
 		}
 	}
-	return entries
+	return tables
 }
 
 // Grant replaces the lease of a flow. If the kernel has no room for it, its frames go to the daemon.
@@ -87,6 +85,7 @@ func (r *Relay) Grant(l Lease) {
 		var now unix.Timespec
 		_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // every kernel has that clock
 		r.lease = relayLease{Via: l.Via << 16, Until: uint64(now.Nano() + int64(l.Term)), Sequence: l.Sequence}
+		r.lease.Change = forwarderChange(r.self ^ r.lease.Via)
 		r.lease.Lat.Min, r.lease.Lat.Max = span(l.Lat, l.Slack)
 		r.lease.Lon.Min, r.lease.Lon.Max = span(l.Lon, l.Slack)
 		if r.objects.Leases.Update(unsafe.Pointer(&r.flow), unsafe.Pointer(&r.lease), ebpf.UpdateAny) == nil {
@@ -94,6 +93,15 @@ func (r *Relay) Grant(l Lease) {
 		}
 	}
 	_ = r.objects.Leases.Delete(unsafe.Pointer(&r.flow)) // there may be none
+}
+
+// forwarderChange is what a header's CRC changes by, when its forwarder does by these bits. Eight
+// bytes follow the forwarder.
+func forwarderChange(bits uint64) (crc uint32) {
+	for range 8 + 8 {
+		crc, bits = crc32.IEEETable[byte(crc)^byte(bits>>56)]^crc>>8, bits<<8
+	}
+	return crc
 }
 
 // span is the bits of the floats within slack of x that have its sign. The kernel has no floating

@@ -15,19 +15,70 @@ import (
 
 type relayBoard struct {
 	_         structs.HostLayout
-	Rung      uint64
+	Unread    uint64
+	Rung      uint32
 	Handed    uint32
 	Handled   uint32
 	Relayed   uint32
 	Limit     uint32
 	Watched   uint32
 	Overflows uint32
+	Padding   uint32
 }
 
 type relayFlow struct {
 	_           structs.HostLayout
 	Source      uint64
 	Destination uint64
+}
+
+type relayFrame struct {
+	_        structs.HostLayout
+	Padding  uint16
+	Ethernet struct {
+		_    structs.HostLayout
+		To   [6]uint8
+		From [6]uint8
+		Type uint16
+	}
+	Header struct {
+		_      structs.HostLayout
+		Kind   uint32
+		Source uint64
+		Origin struct {
+			_        structs.HostLayout
+			Lon      uint64
+			Lat      uint64
+			Accuracy uint32
+			Time     uint32
+		}
+		Speed       uint32
+		Bearing     uint32
+		Destination uint64
+		Target      struct {
+			_        structs.HostLayout
+			Lon      uint64
+			Lat      uint64
+			Accuracy uint32
+			Time     uint32
+		}
+		Forwarder uint64
+		Mode      uint8
+		Length    uint16
+		Class     uint8
+		Crc       uint32
+	}
+	Trailer struct {
+		_        structs.HostLayout
+		Flags    uint8
+		Words    uint8
+		Hops     uint16
+		Ports    uint32
+		Sequence uint32
+		Option   uint16
+		Rest     [7]uint16
+	}
+	Crc uint32
 }
 
 type relayLease struct {
@@ -45,7 +96,7 @@ type relayLease struct {
 		Max uint64
 	}
 	Sequence uint32
-	Padding  uint32
+	Change   uint32
 }
 
 // Names of all BPF objects in the ELF.
@@ -53,10 +104,11 @@ type relayLease struct {
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
 	relayMapBoards    = "boards"
-	relayMapCrcTables = "crc_tables"
+	relayMapFrames    = "frames"
 	relayMapLeases    = "leases"
 	relayMapRing      = "ring"
 	relayProgRelay    = "relay"
+	relayVarCrcTables = "crc_tables"
 	relayVarEtherType = "ether_type"
 	relayVarSelf      = "self"
 )
@@ -110,16 +162,17 @@ type relayProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type relayMapSpecs struct {
-	Boards    *ebpf.MapSpec `ebpf:"boards"`
-	CrcTables *ebpf.MapSpec `ebpf:"crc_tables"`
-	Leases    *ebpf.MapSpec `ebpf:"leases"`
-	Ring      *ebpf.MapSpec `ebpf:"ring"`
+	Boards *ebpf.MapSpec `ebpf:"boards"`
+	Frames *ebpf.MapSpec `ebpf:"frames"`
+	Leases *ebpf.MapSpec `ebpf:"leases"`
+	Ring   *ebpf.MapSpec `ebpf:"ring"`
 }
 
 // relayVariableSpecs contains global variables before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type relayVariableSpecs struct {
+	CrcTables *ebpf.VariableSpec `ebpf:"crc_tables"`
 	EtherType *ebpf.VariableSpec `ebpf:"ether_type"`
 	Self      *ebpf.VariableSpec `ebpf:"self"`
 }
@@ -144,16 +197,16 @@ func (o *relayObjects) Close() error {
 //
 // It can be passed to loadRelayObjects or ebpf.CollectionSpec.LoadAndAssign.
 type relayMaps struct {
-	Boards    *ebpf.Map `ebpf:"boards"`
-	CrcTables *ebpf.Map `ebpf:"crc_tables"`
-	Leases    *ebpf.Map `ebpf:"leases"`
-	Ring      *ebpf.Map `ebpf:"ring"`
+	Boards *ebpf.Map `ebpf:"boards"`
+	Frames *ebpf.Map `ebpf:"frames"`
+	Leases *ebpf.Map `ebpf:"leases"`
+	Ring   *ebpf.Map `ebpf:"ring"`
 }
 
 func (m *relayMaps) Close() error {
 	return _RelayClose(
 		m.Boards,
-		m.CrcTables,
+		m.Frames,
 		m.Leases,
 		m.Ring,
 	)
@@ -163,6 +216,7 @@ func (m *relayMaps) Close() error {
 //
 // It can be passed to loadRelayObjects or ebpf.CollectionSpec.LoadAndAssign.
 type relayVariables struct {
+	CrcTables *ebpf.Variable `ebpf:"crc_tables"`
 	EtherType *ebpf.Variable `ebpf:"ether_type"`
 	Self      *ebpf.Variable `ebpf:"self"`
 }

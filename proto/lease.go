@@ -7,7 +7,7 @@ type Delegator interface {
 
 	// Relayed takes the place of Receive for a frame that the host has sent on under a Lease.
 	// The bytes are those that arrived. The call comes within a few milliseconds, in the order of
-	// arrival, and before any frame that was received after the sending.
+	// arrival, and before the acknowledgement that answers the frame.
 	Relayed(now Time, from, to ID, frame []byte, out *Output)
 
 	// Credit is how many more frames the host may relay, beyond those that it has told of.

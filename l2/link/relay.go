@@ -18,8 +18,8 @@ type Relay interface {
 	// Allow says that all that has been read is dealt with, and that so many more frames may be relayed.
 	Allow(frames int)
 
-	// Flowing reports whether frames are being relayed. They do not make the descriptor readable
-	// then, and the caller must Read every few milliseconds.
+	// Flowing reports whether frames are being relayed. Then neither they nor Acks make the
+	// descriptor readable, and the caller must Read every few milliseconds.
 	Flowing() bool
 }
 
@@ -101,10 +101,8 @@ func (l *relay) readRing(limit int) bool {
 // A socketReceiver is a relay as its socket sees it.
 type socketReceiver relay
 
-// Receive reads the ring first, since the frame may acknowledge one that is still there.
 func (s *socketReceiver) Receive(from proto.ID, frame []byte) {
 	if from != bpf.Bell {
-		(*relay)(s).readRing(Batch)
 		s.receiver.Receive(from, frame)
 	}
 }

@@ -185,6 +185,16 @@ func TestTheKernelRelaysNothingOnceALeaseEnds(t *testing.T) {
 	}
 }
 
+func TestAnAckKeepsItsPlaceAmongTheFrames(t *testing.T) {
+	h := newHairpin(t, geo.Position{Lat: 47.4, Lon: 8.5})
+	for _, tokens := range []int{0, 1, wire.MaxTokens} { // the first finds the path idle, and the others find it flowing
+		ack := (&wire.Ack{Source: wire.Node{ID: alice}, To: bob, Tokens: make([]wire.Token, tokens)}).Append(nil)
+		if got := h.offer(9, ack, h.next(unchanged), ack, h.next(unchanged)); len(got) != 2 {
+			t.Errorf("the kernel relayed %d frames among Acks of %d tokens, want 2", len(got), tokens)
+		}
+	}
+}
+
 type tally struct {
 	discard
 	relayed int

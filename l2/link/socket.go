@@ -20,6 +20,9 @@ const (
 	// keep the wait for half of it to drain between the two times.
 	minSendBuffer, maxSendBuffer = 2304, 64 << 10
 	quickDrain, slowDrain        = time.Millisecond, 4 * time.Millisecond
+
+	// Most reads that find nothing are on a timer, so only one in errorLook tries the error queue.
+	errorLook = 16
 )
 
 // A socket is what the Ethernet and UDP links share: a descriptor that Go's poller does not know,
@@ -38,6 +41,7 @@ type socket struct {
 	sendBuffer int
 	busySince  time.Time // zero unless the last write gave ErrBusy
 	oversized  uint64
+	misses     uint // reads that found nothing
 	keepErrors bool // the error queue has a reader of its own
 }
 
@@ -93,10 +97,14 @@ func (s *socket) transfer(call uintptr, messages []message, flags uintptr) (int,
 // receive fills s.in, and returns how far. The kernel says ENETDOWN once, and that is no frame.
 func (s *socket) receive() int {
 	n, errno := s.transfer(unix.SYS_RECVMMSG, s.in[:], 0)
-	if errno != 0 && !s.keepErrors { // perhaps the wake-up was for the error queue, which keeps poll awake until it is read
+	if errno == 0 || s.keepErrors {
+		return n
+	}
+	// Perhaps the wake-up was for the error queue, which keeps poll awake until it is read.
+	if s.misses++; s.misses%errorLook == 0 {
 		s.transfer(unix.SYS_RECVMMSG, s.in[:], unix.MSG_ERRQUEUE)
 	}
-	return n
+	return 0
 }
 
 // received is the bytes of s.in[i], unless they were cut short.

@@ -104,17 +104,19 @@ func (r *router) acknowledge(from proto.ID, token wire.Token) {
 		return
 	}
 	if r.acks.owed = append(r.acks.owed, debt{from, token}); len(r.acks.owed) == wire.MaxTokens {
-		r.acks.sentAt = never
-		r.sendAcks()
+		r.payDebts()
 	}
 }
 
 func (r *router) sendAcks() {
-	a := &r.acks
-	if len(a.owed) == 0 || r.now.Sub(a.sentAt) < ackGap {
-		return
+	if a := &r.acks; len(a.owed) > 0 && r.now.Sub(a.sentAt) >= ackGap {
+		a.sentAt = r.now
+		r.payDebts()
 	}
-	a.sentAt = r.now
+}
+
+func (r *router) payDebts() {
+	a := &r.acks
 	for source := r.advertisement(); len(a.owed) > 0; {
 		ack := wire.Ack{Source: source, To: a.owed[0].to, Tokens: r.ack.Tokens[:0]}
 		a.owed = slices.DeleteFunc(a.owed, func(d debt) bool {

@@ -19,7 +19,7 @@ const (
 	// The host may have as many frames unacknowledged as the link has carried in the last one to two
 	// paceSpans. So they queue for no longer than that below the host, where priorities do not count.
 	paceSpan             = 10 * time.Millisecond
-	minCredit, maxCredit = 2, maxUnacked / 2
+	minCredit, maxCredit = 2, maxUnacked * 3 / 4
 )
 
 // A pace counts the frames that have lately crossed a link.

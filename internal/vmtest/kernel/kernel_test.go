@@ -2,9 +2,13 @@
 package kernel_test
 
 import (
+	"errors"
 	"testing"
 
+	"github.com/cilium/ebpf"
+
 	"github.com/kimononet/kimono/bpf"
+	"github.com/kimononet/kimono/internal/testenv"
 	"github.com/kimononet/kimono/internal/vmtest"
 )
 
@@ -16,7 +20,7 @@ func TestKernel(t *testing.T) {
 	}) {
 		return
 	}
-	t.Run("the frame filter loads", testFilterLoads)
+	t.Run("the programs load with the service's rights", testProgramsLoad)
 	t.Run("radio", func(t *testing.T) {
 		for name, test := range map[string]func(*testing.T){
 			"join, repeat and leave":      testJoinRepeatAndLeave,
@@ -34,7 +38,16 @@ func TestKernel(t *testing.T) {
 	t.Run("a country opens 5 GHz", testCountry)
 }
 
-func testFilterLoads(t *testing.T) {
+func testProgramsLoad(t *testing.T) {
+	testenv.AsService(t)
+	relay, err := bpf.NewRelay([6]byte{2, 0, 0, 0, 0, 1}, 0x88B5)
+	if refusal, ok := errors.AsType[*ebpf.VerifierError](err); ok {
+		t.Errorf("the verifier refuses the kernel path: %-40v", refusal)
+	} else if err != nil {
+		t.Error(err)
+	} else {
+		relay.Close()
+	}
 	filter := bpf.NewFilter([6]byte{2, 0, 0, 0, 0, 1}, 0)
 	defer filter.Close()
 	if filter.Fallback != nil {

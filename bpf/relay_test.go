@@ -1,0 +1,17 @@
+package bpf
+
+import (
+	"testing"
+
+	"github.com/kimononet/kimono/internal/testenv"
+)
+
+// What the program does is tested in l2/link, beside the router.
+func TestTheKernelPathLoadsWithTheServicesRights(t *testing.T) {
+	testenv.AsService(t)
+	r, err := NewRelay(filterOwner.MAC(), 0x88B5)
+	if err != nil {
+		t.Fatalf("%+v", err)
+	}
+	r.Close()
+}
