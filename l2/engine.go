@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/kimononet/kimono/l2/internal/batch"
 	"github.com/kimononet/kimono/l2/internal/offload"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/proto"
@@ -36,6 +37,9 @@ type Config struct {
 
 	// Offloads is set if a virtio header comes before each of Device's packets.
 	Offloads bool
+
+	// JoinsUDP is set if Device also takes many datagrams of one flow in a write.
+	JoinsUDP bool
 
 	// Broadcasts are the broadcast addresses of Device's subnets.
 	Broadcasts []netip.Addr
@@ -67,12 +71,13 @@ type Engine struct {
 
 	link       link.Link // nil while there is none
 	kernel     kernelPath
+	reading    reading
 	queues     [classes]queue
 	busy       bool       // the link will say when it has room
 	retryAt    proto.Time // when to try a congested link again
 	out, spare *proto.Output
-	packet     [offload.MaxSize]byte // from the device
-	joiner     offload.Joiner        // for the device
+	reader     *batch.Reader  // from the device
+	joiner     offload.Joiner // for the device
 
 	listeners map[uint16]*Listener
 	waiters   []*waiter
@@ -100,7 +105,10 @@ func New(c Config) (*Engine, error) {
 		calls: make(chan func(), link.Batch), stopped: make(chan struct{}),
 	}
 	e.config.Link = nil // e.link is the one that counts
-	e.kernel = newKernelPath(c.Router, c.Link)
+	if c.Device != nil {
+		e.reader, e.joiner.UDP = batch.NewReader(c.Device.Fd(), offload.MaxSize), c.JoinsUDP
+	}
+	e.kernel, e.reading.at = newKernelPath(c.Router, c.Link), proto.Never
 	for i := range e.queues {
 		e.queues[i] = newQueue(queueLimits[i])
 	}
@@ -132,6 +140,7 @@ func (e *Engine) Run(ctx context.Context) error {
 	fds := []unix.PollFd{pollLink: {}, pollDevice: {Fd: -1, Events: unix.POLLIN}, pollBell: {Fd: int32(e.bell.fd), Events: unix.POLLIN}}
 	if e.config.Device != nil {
 		fds[pollDevice].Fd = int32(e.config.Device.Fd())
+		defer e.reader.Close()
 	}
 	for {
 		if err := e.sleep(fds); err != nil {
@@ -141,7 +150,7 @@ func (e *Engine) Run(ctx context.Context) error {
 		if fds[pollLink].Revents&unix.POLLOUT != 0 {
 			e.busy = false
 		}
-		if fds[pollLink].Revents&^unix.POLLOUT != 0 || e.now >= e.kernel.readAt {
+		if fds[pollLink].Revents&^unix.POLLOUT != 0 || e.reading.isDue(e.now) {
 			backlog = e.readLink()
 			answered = e.writeDevice() // the kernel answers ping and TCP within the write
 		}
@@ -167,9 +176,12 @@ func (e *Engine) Run(ctx context.Context) error {
 // sleep waits for a descriptor or the earliest deadline, and then reads the clock.
 func (e *Engine) sleep(fds []unix.PollFd) error {
 	fds[pollLink] = unix.PollFd{Fd: -1}
-	deadline := min(e.config.Router.Deadline(), e.reliable.Deadline(), e.kernel.readAt)
+	deadline := min(e.config.Router.Deadline(), e.reliable.Deadline(), e.reading.at)
 	if e.link != nil {
 		fds[pollLink] = unix.PollFd{Fd: int32(e.link.Fd()), Events: unix.POLLIN}
+	}
+	if e.reading.lull {
+		fds[pollLink].Events = 0
 	}
 	if e.busy {
 		fds[pollLink].Events |= unix.POLLOUT

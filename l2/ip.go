@@ -8,14 +8,15 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/kimononet/kimono/l2/internal/batch"
 	"github.com/kimononet/kimono/l2/internal/offload"
 	"github.com/kimononet/kimono/proto"
 )
 
 const (
-	// deviceBatch is the most packets read from the device in one turn. It is below the link's
+	// deviceBatch is the packets after which a turn stops reading the device. It is below the link's
 	// batch, so that a busy sender still keeps up with the answers.
-	deviceBatch = 32
+	deviceBatch = batch.Depth
 
 	ipv4Header, ipv6Header = 20, 40
 
@@ -30,25 +31,22 @@ func (e *Engine) readDevice() error {
 		e.sendIP(packet)
 	}
 	for packets < deviceBatch {
-		switch n, errno := transfer(unix.SYS_READ, e.config.Device.Fd(), e.packet[:]); {
-		case errno == unix.EAGAIN || errno == unix.EINTR:
-			return nil
-		case errno != 0:
-			return fmt.Errorf("the TUN device was removed, or has failed: %w", errno)
-		case !e.config.Offloads:
-			send(e.packet[:n])
-		case !offload.Split(e.packet[:n], send):
-			packets++
-			e.drops[badIP]++
+		reads, err := e.reader.Read()
+		if err != nil {
+			return fmt.Errorf("the TUN device was removed, or has failed: %w", err)
+		} else if len(reads) == 0 {
+			break
+		}
+		for _, b := range reads {
+			if !e.config.Offloads {
+				send(b)
+			} else if !offload.Split(b, send) {
+				packets++
+				e.drops[badIP]++
+			}
 		}
 	}
 	return nil
-}
-
-// transfer is a read or a write that cannot block, so Go's scheduler need not hear of it.
-func transfer(call uintptr, fd int, b []byte) (int, unix.Errno) {
-	n, _, errno := unix.RawSyscall(call, uintptr(fd), uintptr(unsafe.Pointer(&b[0])), uintptr(len(b)))
-	return int(n), errno
 }
 
 func (e *Engine) sendIP(packet []byte) {
@@ -96,8 +94,9 @@ func (e *Engine) writeDevice() bool {
 	return packets > 0
 }
 
+// write cannot block, so Go's scheduler need not hear of it.
 func (e *Engine) write(b []byte, packets int) {
-	if _, errno := transfer(unix.SYS_WRITE, e.config.Device.Fd(), b); errno != 0 {
+	if _, _, errno := unix.RawSyscall(unix.SYS_WRITE, uintptr(e.config.Device.Fd()), uintptr(unsafe.Pointer(&b[0])), uintptr(len(b))); errno != 0 {
 		e.drops[noDevice] += uint64(packets)
 	} else {
 		e.counters.PacketsDelivered += uint64(packets)

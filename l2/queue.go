@@ -158,4 +158,5 @@ func (e *Engine) setLink(l link.Link) {
 		q.pop(q.count)
 	}
 	e.link, e.busy, e.kernel = l, false, newKernelPath(e.config.Router, l)
+	e.reading = reading{at: proto.Never}
 }

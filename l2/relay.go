@@ -1,24 +1,17 @@
 package l2
 
 import (
-	"time"
-
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/proto"
 )
-
-// relayGap is how often the engine hears of the frames that the kernel relays, while they flow.
-const relayGap = 3 * time.Millisecond
 
 // A kernelPath joins a router that gives leases to a link that can use them.
 type kernelPath struct {
 	router proto.Delegator
 	link   link.Relay // nil unless both can
-	readAt proto.Time
 }
 
 func newKernelPath(r proto.Router, l link.Link) (k kernelPath) {
-	k.readAt = proto.Never
 	if k.router, _ = r.(proto.Delegator); k.router != nil {
 		k.link, _ = l.(link.Relay)
 	}
@@ -33,18 +26,6 @@ func (r *receiver) Relayed(from, to proto.ID, frame []byte) {
 	c.BytesSent += uint64(len(frame))
 	c.KernelRelayed++
 	r.kernel.router.Relayed(r.now, from, to, frame, r.out)
-}
-
-// readLink reads a batch, and reports whether more is waiting.
-func (e *Engine) readLink() bool {
-	more := e.link.Read((*receiver)(e))
-	switch e.kernel.readAt = proto.Never; {
-	case more:
-		e.kernel.readAt = e.now
-	case e.kernel.link != nil && e.kernel.link.Flowing():
-		e.kernel.readAt = e.now.Add(relayGap)
-	}
-	return more
 }
 
 func (e *Engine) grant(l proto.Lease) {

@@ -29,6 +29,7 @@ const (
 type TUN struct {
 	fd   int
 	link netlink.Link
+	udp  bool
 }
 
 // NewTUN makes the device and brings it up. It needs CAP_NET_ADMIN.
@@ -53,8 +54,11 @@ func (t *TUN) create(name string, mtu int) error {
 	if err := unix.IoctlIfreq(t.fd, unix.TUNSETIFF, request); err != nil {
 		return err
 	}
-	// If this fails, the kernel cuts and sums the packets itself, and their headers say so.
-	_ = unix.IoctlSetInt(t.fd, unix.TUNSETOFFLOAD, unix.TUN_F_CSUM|unix.TUN_F_TSO4|unix.TUN_F_TSO6)
+	// If both fail, the kernel cuts and sums the packets itself, and their headers say so.
+	const tcp, udp = unix.TUN_F_CSUM | unix.TUN_F_TSO4 | unix.TUN_F_TSO6, unix.TUN_F_USO4 | unix.TUN_F_USO6
+	if t.udp = unix.IoctlSetInt(t.fd, unix.TUNSETOFFLOAD, tcp|udp) == nil; !t.udp {
+		_ = unix.IoctlSetInt(t.fd, unix.TUNSETOFFLOAD, tcp)
+	}
 	if t.link, err = netlink.LinkByName(name); err != nil {
 		return err
 	}
@@ -69,6 +73,9 @@ func (t *TUN) create(name string, mtu int) error {
 // Fd is the descriptor, which does not block. Each read or write is a virtio header and one IP
 // packet, which for TCP may be many segments long, and may lack its checksum.
 func (t *TUN) Fd() int { return t.fd }
+
+// JoinsUDP reports whether a UDP packet may be many segments long too, as it may from Linux 6.2.
+func (t *TUN) JoinsUDP() bool { return t.udp }
 
 // Close removes the device.
 func (t *TUN) Close() error { return unix.Close(t.fd) }

@@ -130,7 +130,7 @@ func (n *node) makeEngine(l link.Link) (err error) {
 		if err := n.makeTUN(); err != nil {
 			return err
 		}
-		engine.Device, engine.Offloads = n.tun, true
+		engine.Device, engine.Offloads, engine.JoinsUDP = n.tun, true, n.tun.JoinsUDP()
 	}
 	n.engine, err = l2.New(engine)
 	return err

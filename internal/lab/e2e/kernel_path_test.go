@@ -2,12 +2,16 @@ package e2e
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/kimononet/kimono/internal/lab"
 	"github.com/kimononet/kimono/internal/testenv"
@@ -59,5 +63,39 @@ func TestALongTCPStreamArrivesIntact(t *testing.T) {
 		}
 		receiver.Close()
 		listener.Close()
+	}
+}
+
+// The kernel's own UDP is the judge of the datagrams that the engine reads in batches, cuts and joins.
+func TestBurstsOfDatagramsArriveIntactAndInOrder(t *testing.T) {
+	t.Parallel()
+	const size, count = 100, 60
+	m := start(t, arranged(t, lab.Line, 2))
+	m.route(1, 2)
+	want := noise(size*count - 1)
+	for _, address := range []netip.Addr{lab.Address(2), lab.ID(2).Addr()} {
+		to := net.UDPAddrFromAddrPort(netip.AddrPortFrom(address, 9))
+		var receiver, sender *net.UDPConn
+		must(t, m.Do(2, func() (err error) { receiver, err = net.ListenUDP("udp", to); return err }))
+		must(t, m.Do(1, func() (err error) { sender, err = net.DialUDP("udp", nil, to); return err }))
+		must(t, errors.Join(receiver.SetReadBuffer(1<<20), receiver.SetDeadline(time.Now().Add(patience))))
+
+		raw, err := sender.SyscallConn()
+		must(t, err)
+		must(t, raw.Control(func(fd uintptr) { must(t, unix.SetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT, size)) }))
+
+		for _, writeSize := range []int{size, len(want)} {
+			for chunk := range slices.Chunk(want, writeSize) {
+				_, err := sender.Write(chunk)
+				must(t, err)
+			}
+			got := make([]byte, 2*size)
+			for chunk := range slices.Chunk(want, size) {
+				if n, err := receiver.Read(got); err != nil || !bytes.Equal(got[:n], chunk) {
+					t.Fatalf("to %v, in writes of %d: got %x and %v, want %x", address, writeSize, got[:n], err, chunk)
+				}
+			}
+		}
+		must(t, errors.Join(receiver.Close(), sender.Close()))
 	}
 }

@@ -6,28 +6,41 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A Joiner makes one write of the consecutive segments of a TCP stream. It keeps all packets in order.
+// maxDatagrams is the most that the kernel will cut one UDP packet into.
+const maxDatagrams = 64
+
+// A Joiner makes one write of the consecutive packets of a flow. It keeps all packets in order.
 type Joiner struct {
+	// UDP is set if the device takes joined datagrams too, as it does from Linux 6.2.
+	UDP bool
+
 	buffer  [MaxSize]byte
 	packet  []byte // in buffer, after the header
 	count   int
-	ipSize  int
-	headers int // the size of IP's and TCP's; zero if nothing can be joined to packet
+	shape   shape
 	segment int // the size of the first payload
 }
 
+// A shape is what the packets of one write have in common. It is zero for a packet that goes alone.
+type shape struct {
+	kind            uint8 // as a header has it
+	ipSize, headers int   // the sizes of IP's header, and of that and the transport's
+}
+
+func (s shape) isUDP() bool { return s.kind == unix.VIRTIO_NET_HDR_GSO_UDP_L4 }
+
 // Add takes an IP packet, unless it must go in another write than those that j holds.
 func (j *Joiner) Add(packet []byte) bool {
-	ipSize, headers := joinable(packet)
-	switch {
+	switch s := j.shapeOf(packet); {
 	case j.count == 0:
 		j.packet = append(j.buffer[HeaderSize:HeaderSize], packet...)
-		j.ipSize, j.headers, j.segment = ipSize, headers, len(packet)-headers
-	case headers == 0 || headers != j.headers || ipSize != j.ipSize || !j.continuedBy(packet):
+		j.shape, j.segment = s, len(packet)-s.headers
+	case s == shape{} || s != j.shape || !j.continuedBy(packet):
 		return false
 	default:
-		j.packet = append(j.packet, packet[headers:]...)
-		j.packet[ipSize+tcpFlags] = packet[ipSize+tcpFlags]
+		if j.packet = append(j.packet, packet[s.headers:]...); !s.isUDP() {
+			j.packet[s.ipSize+tcpFlags] = packet[s.ipSize+tcpFlags]
+		}
 	}
 	j.count++
 	return true
@@ -36,52 +49,62 @@ func (j *Joiner) Add(packet []byte) bool {
 // Take empties j. It returns the bytes to write, which are good until the next Add, and how many packets they are.
 func (j *Joiner) Take() (write []byte, count int) {
 	var h header
-	if j.count > 1 {
-		h = header{unix.VIRTIO_NET_HDR_F_NEEDS_CSUM, unix.VIRTIO_NET_HDR_GSO_TCPV6, j.headers, j.segment, j.ipSize, tcpChecksum}
-		if isIPv4(j.packet) {
-			h.kind = unix.VIRTIO_NET_HDR_GSO_TCPV4
+	if s := j.shape; j.count > 1 {
+		h = header{unix.VIRTIO_NET_HDR_F_NEEDS_CSUM, s.kind, s.headers, j.segment, s.ipSize, tcpChecksum}
+		transport := j.packet[s.ipSize:]
+		if s.isUDP() {
+			h.sumOffset = udpChecksum
+			be.PutUint16(transport[udpLength:], uint16(len(transport)))
 		}
-		setLength(j.packet, j.ipSize)
-		be.PutUint16(j.packet[j.ipSize+tcpChecksum:], pseudoSum(j.packet))
+		setLength(j.packet, s.ipSize)
+		be.PutUint16(transport[h.sumOffset:], pseudoSum(j.packet))
 	}
 	h.write(j.buffer[:])
 	count, j.count = j.count, 0
 	return j.buffer[:HeaderSize+len(j.packet)], count
 }
 
-// joinable returns the sizes of the IP header and of both headers, for a whole TCP segment that
-// carries data and nothing special. The kernel will not check a joined packet, so this does.
-func joinable(p []byte) (ipSize, headers int) {
+// shapeOf is zero but for a whole packet that carries data and nothing special.
+// The kernel will not check a joined packet, so this does.
+func (j *Joiner) shapeOf(p []byte) (s shape) {
 	const dontFragment = 0x4000
+	var protocol byte
 	switch {
-	case len(p) <= ipv4Header+tcpHeader:
-		return 0, 0
-	case p[0] == 0x45 && p[9] == unix.IPPROTO_TCP && int(be.Uint16(p[2:])) == len(p) &&
+	case len(p) > ipv4Header && p[0] == 0x45 && int(be.Uint16(p[2:])) == len(p) &&
 		be.Uint16(p[6:])&^dontFragment == 0 && sum(p[:ipv4Header], 0) == 0xffff:
-		ipSize = ipv4Header
-	case p[0]>>4 == 6 && p[6] == unix.IPPROTO_TCP && int(be.Uint16(p[4:])) == len(p)-ipv6Header && len(p) > ipv6Header+tcpHeader:
-		ipSize = ipv6Header
+		s, protocol = shape{kind: unix.VIRTIO_NET_HDR_GSO_TCPV4, ipSize: ipv4Header}, p[9]
+	case len(p) > ipv6Header && p[0]>>4 == 6 && int(be.Uint16(p[4:])) == len(p)-ipv6Header:
+		s, protocol = shape{kind: unix.VIRTIO_NET_HDR_GSO_TCPV6, ipSize: ipv6Header}, p[6]
+	}
+	switch t := p[s.ipSize:]; {
+	case protocol == unix.IPPROTO_TCP && len(t) > tcpHeader && t[tcpOffset]>>4 >= tcpHeader/4 && t[tcpFlags]&^psh == ack:
+		s.headers = s.ipSize + int(t[tcpOffset]>>4)*4
+	case protocol == unix.IPPROTO_UDP && j.UDP && len(t) > udpHeader && int(be.Uint16(t[udpLength:])) == len(t) && be.Uint16(t[udpChecksum:]) != 0:
+		s.kind, s.headers = unix.VIRTIO_NET_HDR_GSO_UDP_L4, s.ipSize+udpHeader
 	default:
-		return 0, 0
+		return shape{}
 	}
-	tcp := p[ipSize:]
-	size := int(tcp[tcpOffset]>>4) * 4
-	if size < tcpHeader || size >= len(tcp) || tcp[tcpFlags]&^psh != ack || sum(tcp, uint32(pseudoSum(p))) != 0xffff {
-		return 0, 0
+	if s.headers >= len(p) || sum(p[s.ipSize:], uint32(pseudoSum(p))) != 0xffff {
+		return shape{}
 	}
-	return ipSize, ipSize + size
+	return s
 }
 
-// continuedBy reports whether cutting the joined packet again would give back p as its last segment.
+// continuedBy reports whether cutting the joined packet again would give back p, which has its shape, as the last segment.
 func (j *Joiner) continuedBy(p []byte) bool {
 	same := func(from, to int) bool { return bytes.Equal(j.packet[from:to], p[from:to]) }
-	tcp, held, more := j.ipSize, len(j.packet)-j.headers, len(p)-j.headers
-	sameIP := same(0, 4) && same(6, tcp)
-	if tcp == ipv4Header {
-		sameIP = same(0, 2) && same(6, 10) && same(12, tcp) && be.Uint16(p[4:]) == be.Uint16(j.packet[4:])+uint16(j.count)
+	t, held, more := j.shape.ipSize, len(j.packet)-j.shape.headers, len(p)-j.shape.headers
+	sameIP := same(0, 4) && same(6, t)
+	if t == ipv4Header {
+		sameIP = same(0, 2) && same(6, 10) && same(12, t) && be.Uint16(p[4:]) == be.Uint16(j.packet[4:])+uint16(j.count)
 	}
-	return sameIP && held == j.count*j.segment && more <= j.segment && len(j.packet)+more <= maxPacket &&
-		j.packet[tcp+tcpFlags] == ack && same(tcp, tcp+tcpSequence) && same(tcp+tcpAck, tcp+tcpFlags) &&
-		same(tcp+tcpWindow, tcp+tcpChecksum) && same(tcp+tcpUrgent, j.headers) &&
-		be.Uint32(p[tcp+tcpSequence:]) == be.Uint32(j.packet[tcp+tcpSequence:])+uint32(held)
+	const ports = 4
+	switch {
+	case !sameIP || !same(t, t+ports) || held != j.count*j.segment || more > j.segment || len(j.packet)+more > maxPacket:
+		return false
+	case j.shape.isUDP():
+		return j.count < maxDatagrams
+	}
+	return j.packet[t+tcpFlags] == ack && same(t+tcpAck, t+tcpFlags) && same(t+tcpWindow, t+tcpChecksum) && same(t+tcpUrgent, j.shape.headers) &&
+		be.Uint32(p[t+tcpSequence:]) == be.Uint32(j.packet[t+tcpSequence:])+uint32(held)
 }

@@ -1,6 +1,6 @@
 // Package offload does for a TUN device what a network card does for its host: it cuts large TCP
-// packets into segments, fills in checksums, and joins the segments that arrive. The kernel's TCP
-// then runs, and the engine makes a system call, once for up to 64 KB.
+// and UDP packets into segments, fills in checksums, and joins the segments that arrive. The kernel's
+// IP then runs, and the engine makes a system call, once for up to 64 KB.
 //
 // Each packet to or from such a device follows a struct virtio_net_hdr.
 package offload
@@ -8,8 +8,6 @@ package offload
 import (
 	"encoding/binary"
 	"math/bits"
-
-	"golang.org/x/sys/unix"
 )
 
 const (
@@ -37,12 +35,19 @@ const (
 	fin, psh, ack = 0x01, 0x08, 0x10
 )
 
+// The offsets in a UDP header.
+const (
+	udpLength   = 4
+	udpChecksum = 6
+	udpHeader   = 8
+)
+
 var be, native = binary.BigEndian, binary.NativeEndian
 
 // A header is a struct virtio_net_hdr.
 type header struct {
 	flags, kind         uint8
-	headers, segment    int // sizes: of IP's and TCP's headers together, and of each segment's payload
+	headers, segment    int // sizes: of IP's and the transport's headers together, and of each segment's payload
 	sumStart, sumOffset int // where the checksum begins to count, and how far from there it lies
 }
 
@@ -71,12 +76,12 @@ func setLength(packet []byte, ipSize int) {
 	be.PutUint16(packet[10:], ^sum(packet[:ipSize], 0))
 }
 
-// pseudoSum is the sum of the pseudo-header of a TCP packet that has no IP options.
+// pseudoSum is the sum of the pseudo-header of a packet that has no IP options.
 func pseudoSum(packet []byte) uint16 {
 	if isIPv4(packet) {
-		return sum(packet[12:ipv4Header], uint32(unix.IPPROTO_TCP+len(packet)-ipv4Header))
+		return sum(packet[12:ipv4Header], uint32(int(packet[9])+len(packet)-ipv4Header))
 	}
-	return sum(packet[8:ipv6Header], uint32(unix.IPPROTO_TCP+len(packet)-ipv6Header))
+	return sum(packet[8:ipv6Header], uint32(int(packet[6])+len(packet)-ipv6Header))
 }
 
 // sum is the ones' complement sum of b and start (RFC 1071). Byte order makes no difference to

@@ -2,7 +2,7 @@ package offload
 
 import "golang.org/x/sys/unix"
 
-// maxHeaders bounds the IP and TCP headers of a packet that is to be cut.
+// maxHeaders bounds the headers of a packet that is to be cut.
 const maxHeaders = 256
 
 // Split hands send each IP packet that one read from the device stands for, and reports whether
@@ -17,7 +17,9 @@ func Split(read []byte, send func(packet []byte)) bool {
 	case partial && h.sumStart+h.sumOffset+2 > len(packet):
 		return false
 	case h.kind == unix.VIRTIO_NET_HDR_GSO_TCPV4 || h.kind == unix.VIRTIO_NET_HDR_GSO_TCPV6:
-		return partial && cut(h, packet, send)
+		return partial && h.sumOffset == tcpChecksum && cut(h, packet, int(packet[h.sumStart+tcpOffset]>>4)*4, send)
+	case h.kind == unix.VIRTIO_NET_HDR_GSO_UDP_L4:
+		return partial && h.sumOffset == udpChecksum && cut(h, packet, udpHeader, send)
 	case h.kind != unix.VIRTIO_NET_HDR_GSO_NONE:
 		return false
 	case partial:
@@ -37,31 +39,32 @@ func finishSum(b []byte, at int, extra uint32) {
 }
 
 // cut writes each segment's headers over the end of the segment before it, so no payload moves.
-func cut(h header, packet []byte, send func([]byte)) bool {
-	ipSize := h.sumStart
-	if h.sumOffset != tcpChecksum || h.segment == 0 || ipSize < ipv4Header {
-		return false
-	}
-	size := ipSize + int(packet[ipSize+tcpOffset]>>4)*4 // h.headers is only a hint
-	if size < ipSize+tcpHeader || size > min(maxHeaders, len(packet)) {
+// The caller has read the size of the transport's header, since h.headers is only a hint.
+func cut(h header, packet []byte, transportSize int, send func([]byte)) bool {
+	ipSize, size := h.sumStart, h.sumStart+transportSize
+	if h.segment == 0 || ipSize < ipv4Header || transportSize < h.sumOffset+2 || size > min(maxHeaders, len(packet)) {
 		return false
 	}
 	var headers [maxHeaders]byte
 	copy(headers[:], packet[:size])
 	for i, at := 0, 0; size+at < len(packet); i, at = i+1, at+h.segment {
 		end := min(at+size+h.segment, len(packet))
-		segment, tcp := packet[at:end], packet[at+ipSize:end]
+		segment, transport := packet[at:end], packet[at+ipSize:end]
 		copy(segment, headers[:size])
 		if isIPv4(segment) {
 			be.PutUint16(segment[4:], be.Uint16(segment[4:])+uint16(i))
 		}
 		setLength(segment, ipSize)
-		be.PutUint32(tcp[tcpSequence:], be.Uint32(tcp[tcpSequence:])+uint32(at))
-		if end < len(packet) {
-			tcp[tcpFlags] &^= fin | psh
+		if h.kind == unix.VIRTIO_NET_HDR_GSO_UDP_L4 {
+			be.PutUint16(transport[udpLength:], uint16(len(transport)))
+		} else {
+			be.PutUint32(transport[tcpSequence:], be.Uint32(transport[tcpSequence:])+uint32(at))
+			if end < len(packet) {
+				transport[tcpFlags] &^= fin | psh
+			}
 		}
 		// The kernel's pseudo-header had the whole packet's length. This takes the difference off.
-		finishSum(tcp, tcpChecksum, uint32(^uint16(len(packet)-len(segment))))
+		finishSum(transport, h.sumOffset, uint32(^uint16(len(packet)-len(segment))))
 		send(segment)
 	}
 	return true
