@@ -66,6 +66,7 @@ type Engine struct {
 	start  time.Time
 	now    proto.Time
 
+	sleeper   *sleeper
 	packets   uint64 // as warm last counted them
 	warmUntil proto.Time
 
@@ -119,7 +120,11 @@ func New(c Config) (*Engine, error) {
 	e.reliable = reliable.New(random, func(port uint16) bool { return e.listeners[port] != nil })
 
 	var err error
+	if e.sleeper, err = newSleeper(); err != nil {
+		return nil, fmt.Errorf("making an epoll set: %w", err)
+	}
 	if e.bell.fd, err = unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC); err != nil {
+		e.sleeper.file.Close()
 		return nil, fmt.Errorf("making an eventfd: %w", err)
 	}
 	return e, nil
@@ -189,7 +194,7 @@ func (e *Engine) sleep(fds []unix.PollFd) error {
 		deadline = min(deadline, e.retryAt)
 	}
 	e.readClock()
-	if err := wait(fds, min(max(deadline, e.now).Sub(e.now), time.Hour), e.warm()); err != nil && !errors.Is(err, unix.EINTR) {
+	if err := e.sleeper.wait(fds, min(max(deadline, e.now).Sub(e.now), time.Hour), e.warm()); err != nil && !errors.Is(err, unix.EINTR) {
 		return fmt.Errorf("waiting for frames: %w", err)
 	}
 	e.readClock()
@@ -257,6 +262,7 @@ func (e *Engine) stop() {
 	e.config.Router.Stop(e.now, e.out)
 	e.dispatch()
 	e.setLink(nil)
+	e.sleeper.file.Close()
 	close(e.stopped)
 
 	e.bell.Lock()
