@@ -8,6 +8,8 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+
 	"github.com/kimononet/kimono/internal/testenv"
 )
 
@@ -40,6 +42,10 @@ func TestMetricsHealthAndTheLogFollowTheNode(t *testing.T) {
 		if !strings.Contains(metrics, want) {
 			t.Errorf("got\n%s\nwant %q", metrics, want)
 		}
+	}
+	_, page, _ := strings.Cut(metrics, "\r\n\r\n")
+	if problems, err := promlint.New(strings.NewReader(page)).Lint(); err != nil || len(problems) > 0 {
+		t.Errorf("got %v and %v from Prometheus's linter, want nothing", problems, err)
 	}
 	if got := a.get("/healthz"); !strings.Contains(got, "200 OK") {
 		t.Errorf("got %q, want 200", got)
