@@ -137,20 +137,34 @@ func (l *line) ping(node int, flags ...string) (string, error) {
 	return output.String(), nil
 }
 
-// measure adds one sample of each kind.
-func (l *line) measure(spell time.Duration) error {
-	trips, tripsErr := l.roundTrips(spell)
-	tcp, tcpErr := l.stream(2 * spell)
-	far, farErr := l.burst(last, spell)
-	near, nearErr := l.burst(second, spell)
-	if err := errors.Join(tripsErr, tcpErr, farErr, nearErr); err != nil {
+// Each of the measures adds a sample to a line.
+var measures = []func(*line, time.Duration) error{(*line).measureTrips, (*line).measureTCP, (*line).measurePackets, (*line).measureMemory}
+
+func (l *line) measureTrips(spell time.Duration) error {
+	trips, err := l.roundTrips(spell)
+	if err != nil {
 		return err
 	}
 	l.median.add(trips.quantile(0.5))
 	l.tail.add(trips.quantile(0.99))
-	l.tcp.add(tcp)
+	return nil
+}
+
+func (l *line) measureTCP(spell time.Duration) error {
+	rate, err := l.stream(2 * spell)
+	l.tcp.add(rate)
+	return err
+}
+
+func (l *line) measurePackets(spell time.Duration) error {
+	far, farErr := l.burst(last, spell)
+	near, nearErr := l.burst(second, spell)
 	l.packets.add(far.perSecond / 1000)
 	l.relayCPU.add((far.cpu - near.cpu) / (last - second))
+	return errors.Join(farErr, nearErr)
+}
+
+func (l *line) measureMemory(time.Duration) error {
 	if l.program == "" {
 		return nil
 	}

@@ -26,7 +26,7 @@ func main() {
 	var o options
 	flag.StringVar(&o.kimono, "kimono", "bin/kimono", "the program to measure")
 	flag.StringVar(&o.page, "page", "", "the page to write the figures into")
-	flag.IntVar(&o.rounds, "rounds", 5, "how often each measure is taken")
+	flag.IntVar(&o.rounds, "rounds", 11, "how often each measure is taken")
 	flag.DurationVar(&o.spell, "time", time.Second, "the length of each; TCP gets twice that")
 	flag.DurationVar(&o.idle, "idle", 20*time.Second, "for how long the idle nodes are watched")
 	flag.Parse()
@@ -53,7 +53,9 @@ func run(ctx context.Context, o options) (err error) {
 	if r.idle, err = measureIdle(ctx, o); err != nil {
 		return err
 	}
-	r.parse = parseRatio()
+	for range o.rounds {
+		r.parse.add(parseRatio())
+	}
 	blocks := map[string]string{"figures": r.figures(o), "targets": r.targets()}
 	fmt.Print(blocks["figures"], "\n", blocks["targets"])
 	if o.page == "" {
@@ -62,7 +64,7 @@ func run(ctx context.Context, o options) (err error) {
 	return figures.Update(o.page, blocks)
 }
 
-// race starts a line for each contender, and has them take turns, so that all meet the same weather.
+// race starts a line for each contender, and has them take turns at each measure, so that all meet the same weather.
 func race(ctx context.Context, o options) (lines [contenders]*line, err error) {
 	for i := range lines {
 		if lines[i], err = startLine(ctx, o, contender(i)); err != nil {
@@ -72,9 +74,11 @@ func race(ctx context.Context, o options) (lines [contenders]*line, err error) {
 	}
 	for round := range o.rounds {
 		fmt.Fprintf(os.Stderr, "round %d of %d\n", round+1, o.rounds)
-		for i, l := range lines {
-			if err := errors.Join(context.Cause(ctx), l.measure(o.spell)); err != nil {
-				return lines, fmt.Errorf("%s: %w", names[i], err)
+		for _, measure := range measures {
+			for i, l := range lines {
+				if err := errors.Join(context.Cause(ctx), measure(l, o.spell)); err != nil {
+					return lines, fmt.Errorf("%s: %w", names[i], err)
+				}
 			}
 		}
 	}

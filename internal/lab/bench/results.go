@@ -38,7 +38,7 @@ func short(v float64) string {
 type results struct {
 	lines [contenders]*line
 	idle  idleness
-	parse float64
+	parse samples
 }
 
 func (r *results) figures(o options) string {
@@ -54,13 +54,20 @@ func (r *results) figures(o options) string {
 		o.rounds, runtime.NumCPU(), runtime.GOARCH, system.Release[:])
 }
 
+// ratio divides round by round, since a machine's speed drifts.
+func ratio(a, b samples) (ratios samples) {
+	for round := range a {
+		ratios.add(a[round] / b[round])
+	}
+	return ratios
+}
+
 func (r *results) targets() string {
 	ip, peer, ours, keyed := r.lines[kernelIP], r.lines[yggdrasil], r.lines[kimono], r.lines[kimonoKey]
-	ratio := func(a, b samples) float64 { return a.median() / b.median() }
 	table := figures.Header("measure", "result", "target", "met")
 	for _, t := range []struct {
 		name        string
-		got         float64
+		got         samples
 		least, most float64 // one is zero
 	}{
 		{"small packets a second through the relays ÷ kernel IP's", ratio(ours.packets, ip.packets), 0.9, 0},
@@ -70,14 +77,14 @@ func (r *results) targets() string {
 		{"round trip ÷ yggdrasil's", ratio(ours.median, peer.median), 0, 0.2},
 		{"round trip with a key ÷ yggdrasil's", ratio(keyed.median, peer.median), 0, 0.5},
 		{"parse and CRC of a data header ÷ its bare CRC", r.parse, 0, 2},
-		{"idle with 30 neighbours, % of a core", r.idle.percent.median(), 0, 0.5},
-		{"idle with 30 neighbours, resident MB", r.idle.resident.median(), 0, 20},
+		{"idle with 30 neighbours, % of a core", r.idle.percent, 0, 0.5},
+		{"idle with 30 neighbours, resident MB", r.idle.resident, 0, 20},
 	} {
-		target, met := fmt.Sprint("≥ ", t.least), t.got >= t.least
+		target, met := fmt.Sprint("≥ ", t.least), t.got.median() >= t.least
 		if t.most > 0 {
-			target, met = fmt.Sprint("≤ ", t.most), t.got <= t.most
+			target, met = fmt.Sprint("≤ ", t.most), t.got.median() <= t.most
 		}
-		table += figures.Row(t.name, short(t.got), target, map[bool]string{true: "yes", false: "no"}[met])
+		table += figures.Row(t.name, t.got.String(), target, map[bool]string{true: "yes", false: "no"}[met])
 	}
 	return table
 }
