@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/kimononet/kimono/internal/ipheader"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -23,7 +24,7 @@ func (e *Engine) Claim() {
 
 func claimPacket(a netip.Addr) []byte {
 	if a.Is4() {
-		return slices.Concat([]byte{0x45, 3: ipv4Header, 9: claimProtocol, 11: 0}, a.AsSlice(), []byte{255, 255, 255, 255})
+		return slices.Concat([]byte{0x45, 3: ipheader.Length4, 9: claimProtocol, 11: 0}, a.AsSlice(), []byte{255, 255, 255, 255})
 	}
 	return slices.Concat([]byte{0x60, 6: claimProtocol, 7: 0}, a.AsSlice(), netip.IPv6LinkLocalAllNodes().AsSlice())
 }
@@ -31,12 +32,12 @@ func claimPacket(a netip.Addr) []byte {
 // takeClaim tells the host of an IP packet that is a claim, or that has one of this node's addresses
 // for its source. It reports whether the packet was a claim, which goes no further.
 func (e *Engine) takeClaim(p *proto.Packet) (claim bool) {
-	var source netip.Addr
+	source, _ := ipheader.Addresses(p.Payload)
 	switch b := p.Payload; {
-	case len(b) >= ipv4Header && b[0]>>4 == 4:
-		source, claim = netip.AddrFrom4([4]byte(b[12:])), b[9] == claimProtocol && b[8] == 0
-	case len(b) >= ipv6Header && b[0]>>4 == 6:
-		source, claim = netip.AddrFrom16([16]byte(b[8:])), b[6] == claimProtocol && b[7] == 0
+	case source.Is4():
+		claim = b[9] == claimProtocol && b[8] == 0
+	case source.Is6():
+		claim = b[6] == claimProtocol && b[7] == 0
 	}
 	if e.config.Claimed != nil && p.Source != e.config.ID && (claim || slices.Contains(e.config.Addresses, source)) {
 		e.config.Claimed(p.Source, source)

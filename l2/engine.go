@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/kimononet/kimono/internal/queues"
 	"github.com/kimononet/kimono/l2/internal/batch"
 	"github.com/kimononet/kimono/l2/internal/offload"
 	"github.com/kimononet/kimono/l2/link"
@@ -111,7 +112,7 @@ func New(c Config) (*Engine, error) {
 	}
 	e.kernel, e.reading.at = newKernelPath(c.Router, c.Link), proto.Never
 	for i := range e.queues {
-		e.queues[i] = newQueue(queueLimits[i])
+		e.queues[i] = newQueue(queues.Limits[i])
 	}
 	var seed [32]byte
 	crand.Read(seed[:]) //nolint:errcheck // it never fails

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/kimononet/kimono/internal/ipheader"
 	"github.com/kimononet/kimono/l2/internal/batch"
 	"github.com/kimononet/kimono/l2/internal/offload"
 	"github.com/kimononet/kimono/proto"
@@ -17,8 +18,6 @@ const (
 	// deviceBatch is the packets after which a turn stops reading the device. It is below the link's
 	// batch, so that a busy sender still keeps up with the answers.
 	deviceBatch = batch.Depth
-
-	ipv4Header, ipv6Header = 20, 40
 
 	// minUrgentDSCP is CS4. From there up are real-time video, signalling, voice and network control.
 	minUrgentDSCP = 32
@@ -104,11 +103,11 @@ func (e *Engine) write(b []byte, packets int) {
 }
 
 func parseIP(packet []byte) (to netip.Addr, dscp byte, ok bool) {
-	switch {
-	case len(packet) >= ipv4Header && packet[0]>>4 == 4:
-		return netip.AddrFrom4([4]byte(packet[16:])), packet[1] >> 2, true
-	case len(packet) >= ipv6Header && packet[0]>>4 == 6:
-		return netip.AddrFrom16([16]byte(packet[24:])), packet[0]&0x0f<<2 | packet[1]>>6, true
+	switch _, to = ipheader.Addresses(packet); {
+	case to.Is4():
+		return to, packet[1] >> 2, true
+	case to.Is6():
+		return to, packet[0]&0x0f<<2 | packet[1]>>6, true
 	}
 	return to, 0, false
 }
@@ -119,7 +118,7 @@ func isChatter(packet []byte) bool {
 	if packet[0]>>4 == 4 {
 		return packet[9] == unix.IPPROTO_IGMP
 	}
-	next, rest := packet[6], packet[ipv6Header:]
+	next, rest := packet[6], packet[ipheader.Length6:]
 	if next == unix.IPPROTO_HOPOPTS && len(rest) >= 2 {
 		next, rest = rest[0], rest[min(8+8*int(rest[1]), len(rest)):]
 	}

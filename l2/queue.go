@@ -4,22 +4,17 @@ import (
 	"errors"
 	"time"
 
+	"github.com/kimononet/kimono/internal/queues"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/proto"
 )
 
 const (
-	classes = 3
-
-	// maxQueueTime is the longest that a frame waits for the link. By then its next hop is old news.
-	maxQueueTime = 2 * time.Second
+	classes = len(queues.Limits)
 
 	// congestionWait is how soon a link is tried again after ErrCongested.
 	congestionWait = time.Millisecond
 )
-
-// queueLimits is how many frames of each class may wait, from control to regular.
-var queueLimits = [classes]int{256, 256, 512}
 
 // A queue is a ring of frames with room of its own for their bytes.
 type queue struct {
@@ -106,7 +101,7 @@ func dataClass(asked proto.Class) proto.Class {
 // flush hands frames to the link, in strict priority, until it takes no more.
 func (e *Engine) flush() {
 	for q := e.firstQueue(); q != nil && !e.busy && e.now >= e.retryAt; q = e.firstQueue() {
-		if e.now.Sub(q.since[q.head]) > maxQueueTime {
+		if e.now.Sub(q.since[q.head]) > queues.MaxWait {
 			e.drops[queueTimeout]++
 			q.pop(1)
 			continue

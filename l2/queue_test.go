@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/kimononet/kimono/internal/queues"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
@@ -80,7 +81,7 @@ func TestFramesLeaveInStrictPriorityAndAreReportedOnlyThen(t *testing.T) {
 }
 
 func TestAFullQueueDropsOnlyItsOwnClassAndKeepsItsOrder(t *testing.T) {
-	b, limit := newBench(t), queueLimits[2]
+	b, limit := newBench(t), queues.Limits[2]
 	var want []byte
 	for i := range limit + 10 {
 		if b.transmit(byte(i), proto.Frame{Class: proto.Regular}); i < limit+3 {
@@ -101,7 +102,7 @@ func TestAFullQueueDropsOnlyItsOwnClassAndKeepsItsOrder(t *testing.T) {
 func TestAFrameThatWaitedTooLongIsDropped(t *testing.T) {
 	b := newBench(t)
 	b.transmit('o', proto.Frame{Class: proto.Regular, Watch: true})
-	b.e.now = b.e.now.Add(maxQueueTime + 1)
+	b.e.now = b.e.now.Add(queues.MaxWait + 1)
 	b.transmit('n', proto.Frame{Class: proto.Regular})
 	if b.open(9); string(b.written) != "n" || len(b.reports) > 0 || b.e.drops[queueTimeout] != 1 {
 		t.Errorf("wrote %q, reported %q and dropped %v, want n, nothing and one timeout", b.written, b.reports, b.e.drops)

@@ -1,6 +1,7 @@
 package l2
 
 import (
+	"errors"
 	"testing"
 	"time"
 
@@ -17,7 +18,7 @@ func TestEachWayOfWaitingEndsWithADescriptorOrTheTime(t *testing.T) {
 	}{{time.Minute, false}, {minDoze, false}, {minDoze / 2, false}, {time.Minute, true}} {
 		go func() { must(unix.Write(p[1], []byte("x"))) }()
 		for ctx := patient(t); fds[1].Revents == 0; {
-			if err := s.wait(fds, c.timeout, c.warm); err != nil && err != unix.EINTR || ctx.Err() != nil {
+			if err := s.wait(fds, c.timeout, c.warm); err != nil && !errors.Is(err, unix.EINTR) || ctx.Err() != nil {
 				t.Fatalf("%+v: got %v, want to be woken", c, err)
 			}
 		}

@@ -63,7 +63,7 @@ func TestWhatWiresharkWritesIsRead(t *testing.T) {
 			t.Errorf("%s: got %v and %v, want %v", format, got, err, want)
 		}
 		clean := 0 // cuts that fall between two parts of the file
-		for size := range len(whole) {
+		for size := range whole {
 			got, err := readAll(whole[:size])
 			if len(got) >= len(want) || !slices.EqualFunc(got, want[:len(got)], same) {
 				t.Fatalf("%s, cut to %d bytes: got %v, want the first of %v", format, size, got, want)

@@ -4,18 +4,14 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/kimononet/kimono/internal/queues"
 	"github.com/kimononet/kimono/internal/sim/radio"
 	"github.com/kimononet/kimono/proto"
 )
 
-// The queues are those of the daemon's engine: so many frames of each class, from Control, for so long.
-var queueLimits = [...]int{256, 256, 512}
-
-const maxQueueTime = 2 * time.Second
-
 // A link is a node's three queues, in strict priority, and the frame in its card.
 type link struct {
-	queues  [len(queueLimits)]queue
+	queues  [len(queues.Limits)]queue
 	sending *frame
 }
 
@@ -47,7 +43,7 @@ func (q *queue) push(f *frame) {
 
 // fill is how full the queue of a class is, from 0 to 1.
 func (l *link) fill(class proto.Class) float64 {
-	return float64(l.queues[class-proto.Control].length) / float64(queueLimits[class-proto.Control])
+	return float64(l.queues[class-proto.Control].length) / float64(queues.Limits[class-proto.Control])
 }
 
 // pop takes the oldest frame of the most urgent class, or nil.
@@ -100,7 +96,7 @@ func (n *node) feedCard() bool {
 		return false
 	}
 	w, f := n.world, n.pop()
-	for ; f != nil && w.Now()-f.queued > maxQueueTime; f = n.pop() {
+	for ; f != nil && w.Now()-f.queued > queues.MaxWait; f = n.pop() {
 		n.lose(f.packet, queueTimeout)
 	}
 	if f == nil {

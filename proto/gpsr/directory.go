@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kimononet/kimono/internal/ipheader"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 	"github.com/kimononet/kimono/proto/internal/bounded"
@@ -181,19 +182,8 @@ func (r *router) learnPlace(d *wire.Data) {
 // learnSender takes from a delivered packet all that a reply needs.
 func (r *router) learnSender(d *wire.Data) {
 	r.learnPlace(d)
-	if ip, ok := sourceIP(d); ok {
+	if ip, _ := ipheader.Addresses(d.Payload); d.Service == proto.IP && ip.IsValid() {
 		old, _ := r.directory.owners.Get(ip)
 		r.directory.owners.Put(r.now, ip, owner{d.Source.ID, r.now, old.claimed && old.id == d.Source.ID})
 	}
-}
-
-func sourceIP(d *wire.Data) (netip.Addr, bool) {
-	switch b := d.Payload; {
-	case d.Service != proto.IP || len(b) < 20:
-	case b[0]>>4 == 4:
-		return netip.AddrFrom4([4]byte(b[12:])), true
-	case b[0]>>4 == 6 && len(b) >= 40:
-		return netip.AddrFrom16([16]byte(b[8:])), true
-	}
-	return netip.Addr{}, false
 }

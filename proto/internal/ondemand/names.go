@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kimononet/kimono/internal/ipheader"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -64,13 +65,8 @@ func (n *Node) LearnName(ip netip.Addr, id proto.ID, claim uint8) {
 
 // learnSender notes whose address an IP packet comes from, so that its answer needs no search.
 func (n *Node) learnSender(packet []byte, id proto.ID) {
-	var ip netip.Addr
-	switch {
-	case len(packet) >= 20 && packet[0]>>4 == 4:
-		ip = netip.AddrFrom4([4]byte(packet[12:]))
-	case len(packet) >= 40 && packet[0]>>4 == 6:
-		ip = proto.AddressOf(netip.AddrFrom16([16]byte(packet[8:]))).IP
-	}
+	source, _ := ipheader.Addresses(packet)
+	ip := proto.AddressOf(source).IP
 	var claim uint8 // the sender may be a gateway, unless it has said otherwise
 	if old, _ := n.names.Get(ip); old.id == id && old.claim == ownAddress {
 		claim = ownAddress
