@@ -39,11 +39,12 @@ static __always_inline int drop(__u32 cause)
 SEC("socket")
 int filter(struct __sk_buff *skb)
 {
+	// Without CAP_PERFMON, Linux 7.3 does not take a helper's word that it has filled these.
 	struct {
 		__be16 magic;
 		__u8 version, type;
-	} head;
-	__be64 forwarder;
+	} head = {};
+	__be64 forwarder = 0;
 
 	if (skb->pkt_type == PACKET_LOOPBACK)
 		return drop(LOOPED);

@@ -74,7 +74,7 @@ func TestBothFiltersPassJustWhatTheNodeHasUseFor(t *testing.T) {
 			tryFrames(t, filtered(t, f, offset))
 		})
 		t.Run("ebpf", func(t *testing.T) {
-			testenv.Root(t)
+			testenv.AsService(t)
 			f := NewFilter(filterOwner.MAC(), offset)
 			if f.Fallback != nil {
 				t.Fatal(f.Fallback)
