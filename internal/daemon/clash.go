@@ -100,11 +100,14 @@ func (c *claims) step(now time.Time, jitter float64) (due bool, begun, ended []c
 	return due, begun, ended
 }
 
+// present is the clashes that have begun and not ended, so status shows none that the log lacks.
 func (c *claims) present() (all []control.Clash) {
 	c.Lock()
 	defer c.Unlock()
 	for _, k := range c.clashes {
-		all = append(all, k.Clash)
+		if k.logged {
+			all = append(all, k.Clash)
+		}
 	}
 	return all
 }
