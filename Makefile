@@ -51,7 +51,7 @@ demo: build
 compare: build
 	$(SUDO) bin/kimono lab compare $(ARGS)
 
-# Regenerates the figures of docs/performance.md, in about three minutes. It needs yggdrasil, and a quiet machine.
+# Regenerates the figures of docs/performance.md, in about six minutes. It needs yggdrasil, and a quiet machine.
 bench: build
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/bench ./internal/lab/bench
 	$(SUDO) bin/bench -page docs/performance.md $(ARGS)

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"runtime"
 	"slices"
 	"strconv"
@@ -50,8 +51,8 @@ func (r *results) figures(o options) string {
 	}
 	var system unix.Utsname
 	_ = unix.Uname(&system) // it cannot fail
-	return table + fmt.Sprintf("\nMedians of %d rounds, with the least and the most, on %d %s cores under Linux %.4s.\n",
-		o.rounds, runtime.NumCPU(), runtime.GOARCH, system.Release[:])
+	return table + fmt.Sprintf("\nMedians of %d rounds, with the least and the most, on %d %s cores under Linux %s.\n",
+		o.rounds, runtime.NumCPU(), runtime.GOARCH, regexp.MustCompile(`^\d+\.\d+`).Find(system.Release[:]))
 }
 
 // ratio divides round by round, since a machine's speed drifts.
