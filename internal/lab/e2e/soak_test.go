@@ -27,15 +27,15 @@ const soakRelay = 2
 
 var gauges = []gauge{
 	{"MB", 2, func(m mesh) float64 { return m.megabytes(soakRelay, "RssAnon") }},
-	{"goroutines", 0, func(m mesh) float64 {
-		reply, err := control.Call(m.t.Context(), m.Socket(soakRelay), control.Request{Op: control.OpStatus})
-		must(m.t, err)
-		return float64(reply.Goroutines)
-	}},
 	{"descriptors", 0, func(m mesh) float64 {
 		open, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", m.pid(soakRelay)))
 		must(m.t, err)
 		return float64(len(open))
+	}},
+	{"goroutines", 0, func(m mesh) float64 { // last, since its call takes a descriptor
+		reply, err := control.Call(m.t.Context(), m.Socket(soakRelay), control.Request{Op: control.OpStatus})
+		must(m.t, err)
+		return float64(reply.Goroutines)
 	}},
 }
 
