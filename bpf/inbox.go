@@ -14,11 +14,12 @@ import (
 // An inbox is the memory that a Relay shares with its program: the ring of frames, and the board.
 // The library's own reader would copy each frame, and wait on a descriptor of its own.
 type inbox struct {
-	board              *relayBoard
-	consumer, producer *uintptr // positions in the ring, which only grow
-	ring               []byte   // the start is mapped again after the end, so no record wraps
-	mask               uintptr
-	mapped             [][]byte
+	board    *relayBoard
+	consumer *uint64  // where the ring has been read to. The kernel may have 64 bits though we have 32
+	producer *uintptr // where it has been written to, or the low word of that
+	ring     []byte   // the start is mapped again after the end, so no record wraps
+	mask     uintptr
+	mapped   [][]byte
 
 	handed, relayed uint32 // the board's counts, as far as Read has come
 }
@@ -54,7 +55,7 @@ func (in *inbox) open(ring, boards *ebpf.Map) (err error) {
 		return err
 	}
 	in.board = (*relayBoard)(unsafe.Pointer(&board[0]))
-	in.consumer, in.producer = (*uintptr)(unsafe.Pointer(&consumer[0])), (*uintptr)(unsafe.Pointer(&producer[0]))
+	in.consumer, in.producer = (*uint64)(unsafe.Pointer(&consumer[0])), (*uintptr)(unsafe.Pointer(&producer[0]))
 	in.ring, in.mask = producer[page:], uintptr(size-1)
 	return nil
 }
@@ -72,7 +73,8 @@ func (in *inbox) unmap() (err error) {
 func (in *inbox) Read(take func(Arrival) bool) (more bool) {
 	atomic.StoreUint32(&in.board.Rung, 0)
 	atomic.StoreUint64(&in.board.Unread, 0)
-	at, end := *in.consumer, atomic.LoadUintptr(in.producer)
+	start := uintptr(*in.consumer)
+	at, end := start, atomic.LoadUintptr(in.producer)
 	for wanted := true; wanted && at != end; {
 		b := in.ring[at&in.mask:]
 		size := atomic.LoadUint32((*uint32)(unsafe.Pointer(&b[0])))
@@ -82,7 +84,7 @@ func (in *inbox) Read(take func(Arrival) bool) (more bool) {
 		wanted = take(in.arrival(b[unix.BPF_RINGBUF_HDR_SZ:]))
 		at += (unix.BPF_RINGBUF_HDR_SZ + uintptr(size) + 7) &^ 7
 	}
-	atomic.StoreUintptr(in.consumer, at)
+	atomic.AddUint64(in.consumer, uint64(at-start))
 	return at != end
 }
 
@@ -111,6 +113,3 @@ func (in *inbox) Watch(on bool) {
 	}
 	atomic.StoreUint32(&in.board.Watched, watched)
 }
-
-// Overflows counts the frames that were lost because the ring was full.
-func (in *inbox) Overflows() uint64 { return uint64(atomic.LoadUint32(&in.board.Overflows)) }

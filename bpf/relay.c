@@ -104,7 +104,6 @@ struct board {
 	__u32 handed, handled; // transit frames left to the daemon, and those that it has sent on
 	__u32 relayed, limit;  // frames relayed, and how far that may go
 	__u32 watched;         // the daemon will read the ring soon, bell or no bell
-	__u32 overflows, padding;
 };
 
 // Set before loading: this node's ID as the header has it, and the frames' EtherType.
@@ -335,10 +334,8 @@ int relay(struct __sk_buff *skb)
 
 	__u64 length = skb->len - sizeof f->ethernet;
 	struct record *record = length <= SMALL_FRAME ? reserve(skb, &f->ethernet, length, SMALL_FRAME) : reserve(skb, &f->ethernet, length, MAX_FRAME);
-	if (!record) {
-		__sync_fetch_and_add(&board->overflows, 1);
-		return ring_bell(skb, board, f);
-	}
+	if (!record) // the socket takes it, for on some 32-bit kernels a ring stays full once 4 GiB have passed
+		return TC_ACT_UNSPEC;
 	if (f->header.kind == bpf_htonl(DATA_FRAME))
 		return take_data(skb, board, f, record, now);
 	bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);

@@ -14,16 +14,14 @@ import (
 )
 
 type relayBoard struct {
-	_         structs.HostLayout
-	Unread    uint64
-	Rung      uint32
-	Handed    uint32
-	Handled   uint32
-	Relayed   uint32
-	Limit     uint32
-	Watched   uint32
-	Overflows uint32
-	Padding   uint32
+	_       structs.HostLayout
+	Unread  uint64
+	Rung    uint32
+	Handed  uint32
+	Handled uint32
+	Relayed uint32
+	Limit   uint32
+	Watched uint32
 }
 
 type relayFlow struct {

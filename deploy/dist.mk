@@ -1,7 +1,7 @@
 # Releases, and the tests on ARM. The Makefile includes this.
 ARCHS ?= amd64 arm64 armv7
 
-.PHONY: dist test-arm
+.PHONY: dist test-arm test-32
 
 # Each architecture's name in Go, Debian and QEMU.
 go_amd64 = GOARCH=amd64
@@ -39,3 +39,7 @@ test-arm: test-on-arm64 test-on-armv7
 
 test-on-%:
 	CGO_ENABLED=0 $(go_$*) $(GO) test -trimpath -vet=off -exec $(qemu_$*) -skip TestRealGPSD $(TESTFLAGS) $(ARM_PACKAGES)
+
+# Runs those that need eBPF as 32-bit programs on this x86-64 kernel, much as a board may run armv7 on arm64.
+test-32:
+	CGO_ENABLED=0 GOARCH=386 $(GO) test -exec '$(SUDO) env "PATH=$(PATH)"' $(TESTFLAGS) ./bpf ./l2/...

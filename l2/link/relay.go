@@ -114,6 +114,5 @@ func (s *socketReceiver) Report(to proto.ID, frame []byte, outcome proto.Outcome
 func (l *relay) Stats() Stats {
 	stats := l.Link.Stats()
 	stats.Relays = true
-	stats.Drops[Overflow] += l.kernel.Overflows()
 	return stats
 }

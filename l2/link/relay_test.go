@@ -216,3 +216,12 @@ func TestTheKernelPathAllocatesNothing(t *testing.T) {
 		t.Errorf("got %v allocations a frame with %d relayed, want none with some", got, heard.relayed)
 	}
 }
+
+func TestFramesThatFindTheRingFullTakeTheSocket(t *testing.T) {
+	h := newHairpin(t, geo.Position{Lat: 47.4, Lon: 8.5})
+	const burst = 1600 // the ring holds 1,370
+	for range burst {
+		write(t, h.alice, proto.Frame{To: bob, Class: proto.Regular, Bytes: h.next(func(d *wire.Data) { d.Payload = make([]byte, 300) })})
+	}
+	testenv.Eventually(t, "bob hears of every frame", func() bool { h.bob.Read(h); return len(h.frames) == burst })
+}
