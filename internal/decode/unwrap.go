@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/kimononet/kimono/internal/capture"
+	"github.com/kimononet/kimono/internal/ipheader"
 	"github.com/kimononet/kimono/l2/link"
 )
 
@@ -121,11 +122,11 @@ func unwrapWiFi(b []byte, padded bool) hop {
 func udpPayload(ip []byte) []byte {
 	const fragmentBits, udpHeader = 0x3fff, 8
 	var udp []byte
-	switch {
-	case len(ip) >= 20 && ip[0]>>4 == 4 && ip[9] == unix.IPPROTO_UDP && be.Uint16(ip[6:])&fragmentBits == 0:
+	switch source, _ := ipheader.Addresses(ip); {
+	case source.Is4() && ip[9] == unix.IPPROTO_UDP && be.Uint16(ip[6:])&fragmentBits == 0:
 		udp = ip[min(4*int(ip[0]&0x0f), len(ip)):]
-	case len(ip) >= 40 && ip[0]>>4 == 6 && ip[6] == unix.IPPROTO_UDP:
-		udp = ip[40:]
+	case source.Is6() && ip[6] == unix.IPPROTO_UDP:
+		udp = ip[ipheader.Length6:]
 	}
 	if len(udp) < udpHeader {
 		return nil

@@ -4,6 +4,8 @@ import (
 	"bytes"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/kimononet/kimono/internal/ipheader"
 )
 
 // maxDatagrams is the most that the kernel will cut one UDP packet into.
@@ -70,11 +72,11 @@ func (j *Joiner) shapeOf(p []byte) (s shape) {
 	const dontFragment = 0x4000
 	var protocol byte
 	switch {
-	case len(p) > ipv4Header && p[0] == 0x45 && int(be.Uint16(p[2:])) == len(p) &&
-		be.Uint16(p[6:])&^dontFragment == 0 && sum(p[:ipv4Header], 0) == 0xffff:
-		s, protocol = shape{kind: unix.VIRTIO_NET_HDR_GSO_TCPV4, ipSize: ipv4Header}, p[9]
-	case len(p) > ipv6Header && p[0]>>4 == 6 && int(be.Uint16(p[4:])) == len(p)-ipv6Header:
-		s, protocol = shape{kind: unix.VIRTIO_NET_HDR_GSO_TCPV6, ipSize: ipv6Header}, p[6]
+	case len(p) > ipheader.Length4 && p[0] == 0x45 && int(be.Uint16(p[2:])) == len(p) &&
+		be.Uint16(p[6:])&^dontFragment == 0 && sum(p[:ipheader.Length4], 0) == 0xffff:
+		s, protocol = shape{kind: unix.VIRTIO_NET_HDR_GSO_TCPV4, ipSize: ipheader.Length4}, p[9]
+	case len(p) > ipheader.Length6 && p[0]>>4 == 6 && int(be.Uint16(p[4:])) == len(p)-ipheader.Length6:
+		s, protocol = shape{kind: unix.VIRTIO_NET_HDR_GSO_TCPV6, ipSize: ipheader.Length6}, p[6]
 	}
 	switch t := p[s.ipSize:]; {
 	case protocol == unix.IPPROTO_TCP && len(t) > tcpHeader && t[tcpOffset]>>4 >= tcpHeader/4 && t[tcpFlags]&^psh == ack:
@@ -95,7 +97,7 @@ func (j *Joiner) continuedBy(p []byte) bool {
 	same := func(from, to int) bool { return bytes.Equal(j.packet[from:to], p[from:to]) }
 	t, held, more := j.shape.ipSize, len(j.packet)-j.shape.headers, len(p)-j.shape.headers
 	sameIP := same(0, 4) && same(6, t)
-	if t == ipv4Header {
+	if t == ipheader.Length4 {
 		sameIP = same(0, 2) && same(6, 10) && same(12, t) && be.Uint16(p[4:]) == be.Uint16(j.packet[4:])+uint16(j.count)
 	}
 	const ports = 4

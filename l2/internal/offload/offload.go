@@ -8,6 +8,8 @@ package offload
 import (
 	"encoding/binary"
 	"math/bits"
+
+	"github.com/kimononet/kimono/internal/ipheader"
 )
 
 const (
@@ -17,8 +19,7 @@ const (
 	// MaxSize is the most that one read or write carries.
 	MaxSize = HeaderSize + maxPacket
 
-	maxPacket              = 1<<16 - 1
-	ipv4Header, ipv6Header = 20, 40
+	maxPacket = 1<<16 - 1
 )
 
 // The offsets in a TCP header, and its flags.
@@ -68,7 +69,7 @@ func isIPv4(packet []byte) bool { return packet[0]>>4 == 4 }
 // setLength makes the IP header, which has ipSize bytes, true to the packet's size.
 func setLength(packet []byte, ipSize int) {
 	if !isIPv4(packet) {
-		be.PutUint16(packet[4:], uint16(len(packet)-ipv6Header))
+		be.PutUint16(packet[4:], uint16(len(packet)-ipheader.Length6))
 		return
 	}
 	be.PutUint16(packet[2:], uint16(len(packet)))
@@ -79,9 +80,9 @@ func setLength(packet []byte, ipSize int) {
 // pseudoSum is the sum of the pseudo-header of a packet that has no IP options.
 func pseudoSum(packet []byte) uint16 {
 	if isIPv4(packet) {
-		return sum(packet[12:ipv4Header], uint32(int(packet[9])+len(packet)-ipv4Header))
+		return sum(packet[12:ipheader.Length4], uint32(int(packet[9])+len(packet)-ipheader.Length4))
 	}
-	return sum(packet[8:ipv6Header], uint32(int(packet[6])+len(packet)-ipv6Header))
+	return sum(packet[8:ipheader.Length6], uint32(int(packet[6])+len(packet)-ipheader.Length6))
 }
 
 // sum is the ones' complement sum of b and start (RFC 1071). Byte order makes no difference to

@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/kimononet/kimono/internal/ipheader"
 )
 
 // slowSum is RFC 1071 as it is written.
@@ -107,7 +109,7 @@ func TestAStreamIsJoinedAndCutBackIntoTheSamePackets(t *testing.T) {
 func TestDatagramsThatCannotBeJoinedGoAlone(t *testing.T) {
 	plain := func(n, size int) []byte { return datagram(4, n, make([]byte, size)) }
 	unsummed := plain(1, 9)
-	clear(unsummed[ipv4Header+udpChecksum:][:2])
+	clear(unsummed[ipheader.Length4+udpChecksum:][:2])
 	for name, second := range map[string][]byte{"a longer one": plain(1, 10), "an empty one": plain(1, 0), "one with no checksum": unsummed} {
 		if _, writes := through(t, [][]byte{plain(0, 9), second}); writes != 2 {
 			t.Errorf("%s was joined to the one before it", name)
@@ -128,7 +130,7 @@ func TestJoiningNeitherHidesNorMendsAFault(t *testing.T) {
 		case 1:
 			packets[n], packets[n+1] = packets[n+1], packets[n]
 		default:
-			packets[n] = packets[n][:ipv4Header+random.IntN(60)]
+			packets[n] = packets[n][:ipheader.Length4+random.IntN(60)]
 		}
 		if got, _ := through(t, packets); !slices.EqualFunc(got, packets, bytes.Equal) {
 			t.Fatalf("got %x, want %x", got, packets)

@@ -1,6 +1,10 @@
 package offload
 
-import "golang.org/x/sys/unix"
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/kimononet/kimono/internal/ipheader"
+)
 
 // maxHeaders bounds the headers of a packet that is to be cut.
 const maxHeaders = 256
@@ -8,7 +12,7 @@ const maxHeaders = 256
 // Split hands send each IP packet that one read from the device stands for, and reports whether
 // it made sense. It works in place, so a packet is good only until send returns.
 func Split(read []byte, send func(packet []byte)) bool {
-	if len(read) < HeaderSize+ipv4Header {
+	if len(read) < HeaderSize+ipheader.Length4 {
 		return false
 	}
 	h, packet := readHeader(read), read[HeaderSize:]
@@ -42,7 +46,7 @@ func finishSum(b []byte, at int, extra uint32) {
 // The caller has read the size of the transport's header, since h.headers is only a hint.
 func cut(h header, packet []byte, transportSize int, send func([]byte)) bool {
 	ipSize, size := h.sumStart, h.sumStart+transportSize
-	if h.segment == 0 || ipSize < ipv4Header || transportSize < h.sumOffset+2 || size > min(maxHeaders, len(packet)) {
+	if h.segment == 0 || ipSize < ipheader.Length4 || transportSize < h.sumOffset+2 || size > min(maxHeaders, len(packet)) {
 		return false
 	}
 	var headers [maxHeaders]byte
