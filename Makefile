@@ -8,6 +8,7 @@ COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 .PHONY: build test test-radio fuzz soak bench lint generate demo compare paper delivery aodv kspr keycost protocols krp clean
 
 STAMP = -X main.version=$(VERSION) -X main.commit=$(COMMIT)
+TEST_AS_ROOT = $(GO) test -exec '$(SUDO) env "PATH=$(PATH)"'
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '$(STAMP)' -o bin/kimono ./cmd/kimono
@@ -31,7 +32,7 @@ fuzz:
 # Churns real daemons, and fails unless their memory, goroutines and descriptors stay flat.
 SOAKTIME ?= 10m
 soak:
-	$(GO) test -exec '$(SUDO) env "PATH=$(PATH)"' -v -run '^$$' -bench Soak -benchtime $(SOAKTIME) -timeout 0 ./internal/lab/e2e
+	$(TEST_AS_ROOT) -v -run '^$$' -bench Soak -benchtime $(SOAKTIME) -timeout 0 ./internal/lab/e2e
 
 # Boots Debian's kernel in QEMU, with simulated radios. It fails, and does not skip, if a tool is missing.
 test-radio:
