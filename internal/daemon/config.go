@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mdlayher/ethernet"
+
 	"github.com/kimononet/kimono/internal/control"
 	"github.com/kimononet/kimono/internal/position"
 	"github.com/kimononet/kimono/internal/protocols"
@@ -125,9 +127,9 @@ func setChoice(s *string, v string, choices []string) error {
 }
 
 func setEtherType(c *Config, v string) error {
-	const ipv4, arp, vlan, ipv6, outerVLAN = 0x0800, 0x0806, 0x8100, 0x86dd, 0x88a8
+	taken := []ethernet.EtherType{ethernet.EtherTypeIPv4, ethernet.EtherTypeIPv6, ethernet.EtherTypeARP, ethernet.EtherTypeVLAN, ethernet.EtherTypeServiceVLAN}
 	n, err := strconv.ParseUint(v, 0, 16)
-	if err != nil || n < 0x0600 || slices.Contains([]uint64{ipv4, arp, vlan, ipv6, outerVLAN}, n) {
+	if err != nil || n < 0x0600 || slices.Contains(taken, ethernet.EtherType(n)) {
 		return errors.New("must be from 0x0600 to 0xffff, and not that of IP, ARP or VLANs")
 	}
 	c.EtherType = uint16(n)

@@ -24,8 +24,8 @@ import (
 )
 
 const (
-	ethernet = "020000000002" + "020000000001" + "88b5"
-	echo     = "4500001c000000004001664" + "60a4d00010a4d0001" + "0800f7ff00000000"
+	etherHeader = "020000000002" + "020000000001" + "88b5"
+	echo        = "4500001c000000004001664" + "60a4d00010a4d0001" + "0800f7ff00000000"
 )
 
 var source = wire.Node{ID: 0x020000000001, Fix: geo.Fix{Position: geo.Position{Lat: 47.25, Lon: -8.5}, Velocity: geo.Velocity{Speed: 15}}}
@@ -72,7 +72,7 @@ func air(t *testing.T) string {
 	}
 	ack := (&wire.Ack{Source: source, To: 2, Tokens: []wire.Token{1, 2}}).Append(nil)
 	for _, frame := range [][]byte{dataFrame(proto.Perimeter), beaconFrame(), ack, aodvRequest(t), dataFrame(proto.Greedy)[:100]} {
-		file.Write(time.Unix(1e9, 0), append(unhex(ethernet), frame...))
+		file.Write(time.Unix(1e9, 0), append(unhex(etherHeader), frame...))
 	}
 	javaData, _ := javawire.ToJava(nil, dataFrame(proto.Greedy))
 	javaBeacon, _ := javawire.ToJava(nil, beaconFrame())
@@ -135,7 +135,7 @@ func TestACaptureIsExplainedInEitherFormat(t *testing.T) {
 func TestHexIsReadHoweverItIsWritten(t *testing.T) {
 	plain := hex.EncodeToString(beaconFrame())
 	for _, text := range []string{
-		plain, "\ufeff" + strings.ToUpper(plain) + " # a beacon\r\n\r\n", ethernet + plain, "0x" + plain,
+		plain, "\ufeff" + strings.ToUpper(plain) + " # a beacon\r\n\r\n", etherHeader + plain, "0x" + plain,
 		fmt.Sprintf("% x\n", beaconFrame()), strings.ReplaceAll(fmt.Sprintf("% x", beaconFrame()), " ", ":"),
 	} {
 		if got, _, _, err := read([]byte(text)); err != nil || !slices.Equal(got, []string{"1 beacon"}) {
@@ -178,7 +178,7 @@ func TestWiresharksDissectorReadsTheSameFrames(t *testing.T) {
 
 func FuzzRead(f *testing.F) {
 	f.Add([]byte(hex.EncodeToString(inUDP(dataFrame(proto.Perimeter)))))
-	f.Add(append(unhex("d4c3b2a102000400"+"0000000000000000"+"ffff000001000000"+"0000000000000000"+"7a0000007a000000"+ethernet), beaconFrame()...))
+	f.Add(append(unhex("d4c3b2a102000400"+"0000000000000000"+"ffff000001000000"+"0000000000000000"+"7a0000007a000000"+etherHeader), beaconFrame()...))
 	f.Add(unhex("0a0d0d0a1c0000004d3c2b1a01000000ffffffffffffffff1c000000" + "010000001400000001000000ffff000014000000"))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		if _, text, _, _ := read(input); strings.ContainsFunc(text, func(r rune) bool { return r < ' ' && r != '\n' }) {

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"net"
 
+	"github.com/mdlayher/ethernet"
 	"golang.org/x/sys/unix"
 
 	"github.com/kimononet/kimono/internal/capture"
@@ -24,17 +25,17 @@ var be, le = binary.BigEndian, binary.LittleEndian
 // A hop is a frame without its link's header.
 type hop struct {
 	from, to  net.HardwareAddr // if the header has both
-	etherType uint16
+	etherType ethernet.EtherType
 	payload   []byte
 }
 
 // find looks for our magic behind the link's header and behind UDP's, so that any EtherType and any port will do.
 func find(linkType uint16, frame []byte) (Record, bool) {
 	h := unwrap(linkType, frame)
-	for (h.etherType == unix.ETH_P_8021Q || h.etherType == unix.ETH_P_8021AD) && len(h.payload) >= 4 {
-		h.etherType, h.payload = be.Uint16(h.payload[2:]), h.payload[4:]
+	for (h.etherType == ethernet.EtherTypeVLAN || h.etherType == ethernet.EtherTypeServiceVLAN) && len(h.payload) >= 4 {
+		h.etherType, h.payload = ethernet.EtherType(be.Uint16(h.payload[2:])), h.payload[4:]
 	}
-	if h.etherType == unix.ETH_P_IP || h.etherType == unix.ETH_P_IPV6 {
+	if h.etherType == ethernet.EtherTypeIPv4 || h.etherType == ethernet.EtherTypeIPv6 {
 		h.payload = udpPayload(h.payload)
 	}
 	if h.etherType != link.DefaultEtherType && !bytes.HasPrefix(h.payload, []byte(magic)) {
@@ -48,14 +49,16 @@ func find(linkType uint16, frame []byte) (Record, bool) {
 // unwrap returns the zero hop for a frame that it cannot open.
 func unwrap(linkType uint16, b []byte) hop {
 	switch {
-	case linkType == capture.Ethernet && len(b) >= 14:
-		return hop{b[6:12], b[:6], be.Uint16(b[12:]), b[14:]}
+	case linkType == capture.Ethernet:
+		if f := new(ethernet.Frame); f.UnmarshalBinary(b) == nil {
+			return hop{f.Source, f.Destination, f.EtherType, f.Payload}
+		}
 	case linkType == linkCooked && len(b) >= 16:
-		return hop{etherType: be.Uint16(b[14:]), payload: b[16:]}
+		return hop{etherType: ethernet.EtherType(be.Uint16(b[14:])), payload: b[16:]}
 	case linkType == linkCooked2 && len(b) >= 20:
-		return hop{etherType: be.Uint16(b), payload: b[20:]}
+		return hop{etherType: ethernet.EtherType(be.Uint16(b)), payload: b[20:]}
 	case linkType == linkRawIP || linkType == linkIPv4 || linkType == linkIPv6:
-		return hop{etherType: unix.ETH_P_IP, payload: b}
+		return hop{etherType: ethernet.EtherTypeIPv4, payload: b}
 	case linkType == linkWiFi:
 		return unwrapWiFi(b, false)
 	case linkType == linkRadiotap && len(b) >= 8 && int(le.Uint16(b[2:])) <= len(b):
@@ -115,7 +118,7 @@ func unwrapWiFi(b []byte, padded bool) hop {
 	if !ok || len(body) < 2 {
 		return hop{}
 	}
-	return hop{b[10:16], b[4:10], be.Uint16(body), body[2:]}
+	return hop{b[10:16], b[4:10], ethernet.EtherType(be.Uint16(body)), body[2:]}
 }
 
 // udpPayload is nil unless the IP packet is a datagram, and no fragment of one.

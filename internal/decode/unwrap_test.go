@@ -32,10 +32,10 @@ func wrappings() []wrapped {
 	beacon, ipv4 := hex.EncodeToString(plain), hex.EncodeToString(inUDP(plain)[14:])
 	ipv6 := fmt.Sprintf("60000000%04x1101%064x", 8+len(plain), 1) + ipv4[40:]
 	return []wrapped{
-		{"Ethernet", capture.Ethernet, ethernet + beacon, sender},
-		{"a VLAN", capture.Ethernet, ethernet[:24] + "81000005" + "88b5" + beacon, sender},
-		{"UDP with padding", capture.Ethernet, ethernet[:24] + "0800" + ipv4 + "ffff", sender},
-		{"UDP in IPv6", capture.Ethernet, ethernet[:24] + "86dd" + ipv6, sender},
+		{"Ethernet", capture.Ethernet, etherHeader + beacon, sender},
+		{"a VLAN", capture.Ethernet, etherHeader[:24] + "81000005" + "88b5" + beacon, sender},
+		{"UDP with padding", capture.Ethernet, etherHeader[:24] + "0800" + ipv4 + "ffff", sender},
+		{"UDP in IPv6", capture.Ethernet, etherHeader[:24] + "86dd" + ipv6, sender},
 		{"raw IP", linkRawIP, ipv4, ""},
 		{"any interface", linkCooked, "0000" + "0001" + "0006" + "0200000000010000" + "88b5" + beacon, ""},
 		{"any interface, version 2", linkCooked2, "88b5" + "0000" + "00000002" + "0001" + "0006" + "0200000000010000" + beacon, ""},

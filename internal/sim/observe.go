@@ -1,11 +1,8 @@
 package sim
 
 import (
-	"encoding/binary"
 	"time"
 
-	"github.com/kimononet/kimono/internal/capture"
-	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -39,22 +36,5 @@ func (w *World) emit(e Event) {
 	if w.Observe != nil {
 		e.Time = w.Now()
 		w.Observe(e)
-	}
-}
-
-const etherType = 0x88b5 // the daemon's default
-
-// Capture returns an observer that writes each frame as the sender's own interface would show it:
-// once, with an Ethernet header, and without the card's retries and acknowledgements.
-func Capture(file *capture.File) func(Event) {
-	var b []byte
-	return func(e Event) {
-		if e.Kind != Transmitted {
-			return
-		}
-		from, to := e.From.MAC(), e.To.MAC()
-		b = append(append(b[:0], to[:]...), from[:]...)
-		b = append(binary.BigEndian.AppendUint16(b, etherType), e.Frame...)
-		file.Write(scenario.Epoch().Add(e.Time), b)
 	}
 }
