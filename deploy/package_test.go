@@ -59,7 +59,7 @@ func TestTwoBoardsUnderSystemd(t *testing.T) {
 	a.run("echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6")
 	wire(a, b)
 	a.run("cp /mnt/kimono.toml /mnt/mesh.key /etc/kimono; systemctl start kimono; kimono status",
-		"10.77.1.10/16", "fd6b:696d:6f6e::200:0:10a/64", "filter ebpf")
+		"10.77.1.10/16", "fd6b:696d:6f6e::200:0:10a/64", "filter ebpf", "firewall closed")
 	a.await(pingB)
 	const netAdminNetRawBPF = "CapEff: 0000008000003000"
 	b.run("cat /proc/$("+pid+")/status", netAdminNetRawBPF, "NoNewPrivs: 1", "Seccomp: 2")
@@ -88,9 +88,14 @@ func TestTwoBoardsUnderSystemd(t *testing.T) {
 	b.run("mount -o remount,bind,rw /; mount -o remount,bind,rw /usr; dpkg -i /mnt/kimono_2_*.deb < /dev/null; cmp /mnt/kimono.toml /etc/kimono/kimono.toml")
 	a.await(pingB)
 
+	t.Log("the sandbox lets the node restrict a radio that it cannot close")
+	a.run(`systemctl stop kimono; kimono nic open; tc qdisc add dev radio0 ingress; echo 0 > /proc/sys/net/ipv4/conf/radio0/rp_filter
+		systemctl start kimono; kimono status; ip link show radio0`, "rp_filter stops most IPv4", "[kimono set rp_filter]")
+
 	t.Log("an upgrade leaves a disabled unit so; removing keeps the file, and purging only the key")
 	a.run("systemctl disable kimono; dpkg -i /mnt/kimono_2_*.deb; systemctl show -p UnitFileState kimono", "=disabled")
-	b.run("dpkg -r kimono; ! ip link show kimono0 && test -e /etc/kimono/kimono.toml")
+	b.run("systemctl stop kimono; tc filter show dev radio7 ingress; systemctl start kimono", "bpf")
+	b.run("dpkg -r kimono; ! ip link show kimono0 && test -e /etc/kimono/kimono.toml", "radio7 is open to IP again")
 	if left := b.run("dpkg -P kimono > /dev/null 2>&1; find /etc /usr/bin /usr/share/man/man1 -path '*kimono*' ! -type d"); left != "/etc/kimono/mesh.key" {
 		t.Errorf("after a purge: got\n%s\nwant only the key", left)
 	}

@@ -16,7 +16,7 @@ import (
 
 func nicCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "nic", Short: "List Wi-Fi interfaces, and join or leave an ad hoc network"}
-	cmd.AddCommand(nicListCommand(), nicIBSSCommand(), nicLeaveCommand())
+	cmd.AddCommand(nicListCommand(), nicIBSSCommand(), nicLeaveCommand(), nicOpenCommand())
 	return cmd
 }
 
@@ -116,12 +116,12 @@ func radioConfig(options *daemon.Options, args []string) (daemon.Config, error) 
 
 func nicLeaveCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "leave IFACE", Short: "Leave the ad hoc network, and return to managed mode", Args: cobra.ExactArgs(1),
+		Use: "leave IFACE", Short: "Leave the ad hoc network, return to managed mode, and open the interface to IP", Args: cobra.ExactArgs(1),
 		RunE: func(_ *cobra.Command, args []string) error {
 			if err := nic.CheckName(args[0]); err != nil {
 				return usagef("interface %q: %w", args[0], err)
 			}
-			return nic.Leave(args[0])
+			return leaveAndOpen(args[0])
 		},
 	}
 }

@@ -45,6 +45,7 @@ func writeStatus(w io.Writer, s *control.Status) {
 	fmt.Fprintf(w, "filter\t%s%s\n", cmp.Or(s.Link.Filter, "-"), aside(s.Link.FilterNote))
 	fmt.Fprintf(w, "kernel path\t%s%s\n", map[bool]string{true: "on", false: "off"}[s.Link.KernelPath], aside(s.Link.KernelPathNote))
 	writeKey(w, s.Key)
+	writeFirewall(w, s.Link)
 	fmt.Fprintf(w, "source\t%s%s\n", s.Fix.Source, aside(s.Fix.Condition))
 	fmt.Fprintf(w, "fix\t%s\n", formatFix(s.Fix))
 	fmt.Fprintf(w, "neighbors\t%d in range\n", s.Neighbors)

@@ -28,3 +28,12 @@ func writeKey(w io.Writer, k control.Key) {
 		fmt.Fprintf(w, "key file\tnot reloaded: %s\n", k.FileError)
 	}
 }
+
+func writeFirewall(w io.Writer, l control.Link) {
+	switch {
+	case l.Closed:
+		fmt.Fprintf(w, "firewall\tclosed: only the mesh's frames pass %s; others blocked: %d\n", l.Interface, l.Blocked)
+	case l.OpenNote != "":
+		fmt.Fprintf(w, "firewall\topen: anyone in range of %s can reach this host's ports%s\n", l.Interface, aside(l.OpenNote))
+	}
+}

@@ -47,6 +47,10 @@ type Link struct {
 
 	KernelPath     bool   `json:"kernel_path"`
 	KernelPathNote string `json:"kernel_path_note,omitempty"` // why it is off
+
+	Closed   bool   `json:"closed"`              // only the mesh's frames pass the interface
+	Blocked  uint64 `json:"blocked,omitempty"`   // other frames, in both directions
+	OpenNote string `json:"open_note,omitempty"` // why it is not closed
 }
 
 // Fix is a node's own position, and how far to trust it.

@@ -47,6 +47,7 @@ type Config struct {
 	KernelPath  string
 	SocketGroup *int   // nil if the socket is for its owner alone
 	KeyFile     string // empty in an open mesh
+	CloseRadio  string
 
 	LogFormat string
 	LogLevel  slog.Level
@@ -102,6 +103,8 @@ func settings() []setting {
 			set: func(c *Config, v string) (err error) { c.HTTP, err = web.ParseAddress(v); return err }},
 		{name: "socket-group", usage: "a `GROUP` whose members may use the control socket, besides its owner and root", set: setSocketGroup},
 		{name: "key-file", usage: "the `PATH` of the mesh's key, from \"kimono keygen\"; without one the mesh is open to all", set: setKeyFile},
+		{name: "close-radio", preset: closeAuto, set: setCloseRadio,
+			usage: "`WHETHER` only the mesh's frames may pass the radio: on, off, or auto, which closes it for a node with a key unless it has an IP address"},
 	}, append(logSettings(), radioSettings()...)...)
 }
 

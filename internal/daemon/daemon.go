@@ -22,12 +22,13 @@ type daemon struct {
 	start time.Time
 	node  atomic.Pointer[node]
 
-	choice  choice // of the interface
-	keyring keyring
-	keeper  *keeper // nil without --ssid
+	choice   choice // of the interface
+	keyring  keyring
+	keeper   *keeper // nil without --ssid
+	firewall radioFirewall
 }
 
-// Run runs a node until ctx ends, and leaves nothing behind.
+// Run runs a node until ctx ends, and leaves nothing behind but a closed radio that is still on the air.
 func Run(ctx context.Context, c Config, log *slog.Logger) error {
 	d := &daemon{Config: c, log: log, start: time.Now()}
 	if err := d.readKeys(); err != nil {
@@ -45,6 +46,11 @@ func Run(ctx context.Context, c Config, log *slog.Logger) error {
 		return err
 	}
 	defer lock.Close()
+	d.firewall = radioFirewall{config: &d.Config, log: log.With("interface", d.Interface)}
+	defer d.firewall.release()
+	if err := d.firewall.update(); err != nil {
+		return err
+	}
 	release, err := d.keepRadio(ctx)
 	if err != nil {
 		return err
@@ -80,6 +86,7 @@ func Run(ctx context.Context, c Config, log *slog.Logger) error {
 	defer cancel()
 	tasks.Go(func() { d.serve(ctx, socket) })
 	tasks.Go(func() { d.reportToSystemd(ctx) })
+	tasks.Go(func() { d.firewall.run(ctx) })
 	if server != nil {
 		tasks.Go(func() { d.serveHTTP(ctx, server) })
 	}
@@ -120,6 +127,9 @@ func (d *daemon) warn() {
 	if d.KeyFile == "" {
 		d.log.Warn("the node has no key: anyone in radio range can read its position, and join the mesh",
 			"fix", "kimono keygen > mesh.key, and give every node --key-file mesh.key")
+	}
+	if d.KeyFile != "" && d.Backbone != "" {
+		d.log.Warn("the backbone stays open to IP: hosts on that wire can reach this host's ports without the key", "interface", d.Backbone)
 	}
 	hasIPv4 := d.drawsAddress()
 	for _, p := range d.Addresses {

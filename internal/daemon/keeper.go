@@ -51,6 +51,9 @@ func (d *daemon) keepRadio(ctx context.Context) (release func(), err error) {
 	k := &keeper{want: d.IBSS.Cell(), log: d.log.With("interface", d.Interface)}
 	k.find = func() (nic.Radio, error) { return nic.FindRadio(d.Interface) }
 	k.join = func() error {
+		if err := d.firewall.update(); err != nil { // a card that was plugged in has no filters
+			return err
+		}
 		back, err := nic.Join(ctx, d.Interface, d.IBSS)
 		if r, _ := nic.Find(d.Interface); err == nil && (undo == nil || r.Index != undoIndex) {
 			undo, undoIndex = back, r.Index

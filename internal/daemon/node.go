@@ -209,6 +209,7 @@ func (n *node) run(ctx context.Context) error {
 
 // follow keeps the engine's link in step with the interface.
 func (n *node) follow(radio nic.Interface) error {
+	_ = n.firewall.update() // the log and the status have the failure
 	usable := radio.Up && radio.MAC != [6]byte{}
 	if usable && radio.MAC != n.id.MAC() {
 		return newRadio{radio}

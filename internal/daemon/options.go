@@ -106,7 +106,7 @@ func (c *Config) check() error {
 	case c.TUN == noTUN && len(c.Addresses)+len(c.Gateway)+len(c.Routes) > 0:
 		return errors.New("--address, --gateway and --route need a TUN device: leave out --tun none")
 	}
-	return cmp.Or(c.checkHLMP(), c.checkWire(), c.checkBackbone(), c.checkRadio())
+	return cmp.Or(c.checkHLMP(), c.checkWire(), c.checkBackbone(), c.checkRadio(), c.checkCloseRadio())
 }
 
 // readFile checks each key of the file at path, and adds it to values.

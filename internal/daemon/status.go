@@ -34,6 +34,7 @@ func (n *node) status(s *l2.Snapshot) *control.Status {
 	status.Clashes = n.claims.present()
 	n.addRadio(status, s.Link)
 	n.addKernelStatus(status, s)
+	n.firewall.addStatus(&status.Link)
 	status.Details = map[string]string{}
 	for _, d := range s.Router.Details {
 		status.Details[d.Name] = d.Value

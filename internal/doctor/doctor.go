@@ -44,6 +44,7 @@ func Examine(c daemon.Config) []Finding {
 	e.kernel()
 	e.rights()
 	e.interfaces()
+	e.firewalls()
 	return e.findings
 }
 

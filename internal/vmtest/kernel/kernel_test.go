@@ -31,6 +31,7 @@ func TestKernel(t *testing.T) {
 			"a node recovers from faults": testRecovery,
 			"the kernel path relays":      testKernelPath,
 			"auto chooses a card":         testAutoChoosesACard,
+			"a key closes the radio":      testAKeyClosesTheRadio,
 		} {
 			t.Run(name, func(t *testing.T) { t.Parallel(); test(t) })
 		}
