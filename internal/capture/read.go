@@ -2,109 +2,103 @@ package capture
 
 import (
 	"bufio"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
-	"math/bits"
 	"time"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
 )
 
-// A Frame is one of a capture's. Its bytes are good until the next is read.
+// maxKept bounds the bytes of a file that pcapgo holds at once: the frame that it is reading, and
+// the interfaces and host names that it has met. It would take as much as a damaged file claims.
+const maxKept = 4 << 20
+
+// A Frame is one of a capture's.
 type Frame struct {
-	Time  time.Time // zero if the file does not say
-	Link  uint16    // what its first header is, as a LINKTYPE number
+	Time  time.Time // zero if the file does not say, or if the year has more than four digits
+	Link  layers.LinkType
 	Bytes []byte
 }
 
 // A Reader reads a pcap or pcapng file as a stream.
 type Reader struct {
-	in     *bufio.Reader
-	order  binary.ByteOrder
-	buffer []byte
-	next   func() (Frame, error)
-
-	interfaces []source // a pcap file has one; those of a pcapng file belong to its present section
+	allowance io.LimitedReader
+	in        *bufio.Reader // reads allowance; pcapgo adopts it, and adds no buffer of its own
+	open      func() (source, error)
+	source    source
+	described int // how many interfaces and host names the source keeps
 }
 
-// A source is an interface that frames were captured on.
-type source struct {
-	link           uint16
-	snapLength     uint32
-	ticksPerSecond uint64
-	offset         int64 // seconds
+type source interface {
+	gopacket.PacketDataSource
+	LinkType() layers.LinkType
 }
 
 // NewReader returns nil, and has taken nothing from in, unless that begins as a capture does.
 func NewReader(in *bufio.Reader) *Reader {
-	start, err := in.Peek(4)
-	if err != nil {
+	r := &Reader{allowance: io.LimitedReader{R: in, N: maxKept}}
+	r.in = bufio.NewReader(&r.allowance)
+	switch start, _ := in.Peek(4); string(start) {
+	case "\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x4d\x3c\xb2\xa1":
+		r.open = func() (source, error) {
+			pcap, err := pcapgo.NewReader(r.in)
+			if err == nil {
+				pcap.SetSnaplen(snapLength) // the file's own may overflow a 32-bit int
+			}
+			return pcap, err
+		}
+	case "\n\r\r\n":
+		r.open = func() (source, error) {
+			return pcapgo.NewNgReader(r.in, pcapgo.NgReaderOptions{WantMixedLinkType: true})
+		}
+	default:
 		return nil
 	}
-	r := &Reader{in: in}
-	for _, r.order = range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
-		switch r.order.Uint32(start) {
-		case microMagic, nanoMagic:
-			r.next = r.nextRecord
-			return r
-		case sectionBlock:
-			r.next = r.nextPacketBlock
-			return r
-		}
-	}
-	return nil
+	return r
 }
 
-// Next returns io.EOF after the last frame, unless the file is cut short.
-func (r *Reader) Next() (Frame, error) { return r.next() }
+// Next returns io.EOF after the last frame, unless the file is cut short. Any error is final.
+func (r *Reader) Next() (Frame, error) {
+	unread := func() int64 { return r.allowance.N + int64(r.in.Buffered()) }
+	before := unread()
+	frame, err := r.read()
+	if err != nil && unread() <= 0 {
+		return Frame{}, fmt.Errorf("it takes more than the limit of %d bytes, with the file's interfaces and host names", maxKept)
+	}
+	if ng, ok := r.source.(*pcapgo.NgReader); ok && ng.NInterfaces()+ng.NNames() != r.described {
+		r.described = ng.NInterfaces() + ng.NNames()
+	} else { // nothing was kept, so the allowance is restored
+		r.allowance.N += before - unread()
+	}
+	return frame, err
+}
 
-func (r *Reader) nextRecord() (Frame, error) {
-	if r.interfaces == nil {
-		h, err := r.take(fileHeaderSize)
+func (r *Reader) read() (_ Frame, err error) {
+	defer func() {
+		if cause := recover(); cause != nil { // on a 32-bit machine, a huge interface number becomes a negative index
+			err = fmt.Errorf("a number in it is out of range: %v", cause)
+		}
+	}()
+	if r.source == nil {
+		opened, err := r.open()
 		if err != nil {
 			return Frame{}, err
 		}
-		r.interfaces = []source{{link: uint16(r.order.Uint32(h[20:])), ticksPerSecond: 1e6}}
-		if r.order.Uint32(h) == nanoMagic {
-			r.interfaces[0].ticksPerSecond = 1e9
-		}
+		r.source = opened
 	}
-	if _, err := r.in.Peek(1); err != nil {
-		return Frame{}, err
-	}
-	h, err := r.take(recordHeaderSize)
-	if err != nil {
-		return Frame{}, err
-	}
-	s, size := r.interfaces[0], r.order.Uint32(h[8:])
-	if size > snapLength {
-		return Frame{}, fmt.Errorf("it claims %d bytes, and the limit is %d", size, snapLength)
-	}
-	f := Frame{Time: s.time(uint64(r.order.Uint32(h))*s.ticksPerSecond + uint64(r.order.Uint32(h[4:]))), Link: s.link}
-	f.Bytes, err = r.take(int(size))
-	return f, err
-}
-
-// take reads bytes that must be there. They are good until the next call.
-func (r *Reader) take(n int) ([]byte, error) {
-	if n > len(r.buffer) {
-		r.buffer = make([]byte, n)
-	}
-	_, err := io.ReadFull(r.in, r.buffer[:n])
-	if errors.Is(err, io.EOF) {
+	data, info, err := r.source.ReadPacketData()
+	if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
 		err = io.ErrUnexpectedEOF
 	}
-	return r.buffer[:n:n], err
-}
-
-// time is zero for a year that has more than four digits.
-func (s *source) time(ticks uint64) time.Time {
-	const year10000 = 253402300800
-	seconds := float64(ticks/s.ticksPerSecond) + float64(s.offset)
-	if seconds < 0 || seconds >= year10000 {
-		return time.Time{}
+	frame := Frame{Link: r.source.LinkType(), Bytes: data}
+	if len(info.AncillaryData) > 0 { // the interfaces of a pcapng file may differ
+		frame.Link, _ = info.AncillaryData[0].(layers.LinkType)
 	}
-	high, low := bits.Mul64(ticks%s.ticksPerSecond, 1e9)
-	nanoseconds, _ := bits.Div64(high, low, s.ticksPerSecond)
-	return time.Unix(int64(seconds), int64(nanoseconds))
+	if year := info.Timestamp.Year(); year >= 1970 && year <= 9999 {
+		frame.Time = info.Timestamp
+	}
+	return frame, err
 }

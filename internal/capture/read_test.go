@@ -9,10 +9,13 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/gopacket/gopacket/layers"
 
 	"github.com/kimononet/kimono/internal/testenv"
 )
@@ -29,7 +32,6 @@ func readAll(file []byte) (frames []Frame, err error) {
 		} else if err != nil {
 			return frames, err
 		}
-		f.Bytes = bytes.Clone(f.Bytes)
 		frames = append(frames, f)
 	}
 }
@@ -48,7 +50,7 @@ func TestWhatWiresharkWritesIsRead(t *testing.T) {
 	}
 	var want []Frame
 	for i := range 5 {
-		want = append(want, Frame{time.Unix(2e9, int64(i)*1001000), Ethernet, bytes.Repeat([]byte{byte(i)}, 14+i)})
+		want = append(want, Frame{time.Unix(2e9, int64(i)*1001000), layers.LinkTypeEthernet, bytes.Repeat([]byte{byte(i)}, 14+i)})
 		file.Write(want[i].Time, want[i].Bytes)
 	}
 	if err := file.Close(); err != nil {
@@ -103,25 +105,49 @@ func TestTheRarerFormsAreRead(t *testing.T) {
 	}
 }
 
+const (
+	pcapHeader = "d4c3b2a1 02000400 0000000000000000 ffffffff 01000000"
+	simple     = "03000000 14000000 09000000 cccccc00 14000000"
+	hostName   = "04000000 1c000000 01000800 0a000001 61626300 00000000 1c000000"
+)
+
 func TestADamagedFileSaysHow(t *testing.T) {
-	for file, want := range map[string]string{
-		littleSection + "03000000 14000000 09000000 cccccc00 14000000":                                     "not described",
-		littleSection + cooked + "03000000 10000000 09000000 10000000":                                     "do not fit",
-		littleSection + cooked + "03000000 14000000 09000000 cccccc00 15000000":                            "do not fit",
-		littleSection + "06000000 ffffff7f 00000000":                                                       "claims",
-		littleSection + "01000000 1c000000 01000000 00000000 09000100 ff000000 1c000000":                   "too fine",
-		littleSection + strings.Repeat(cooked, maxInterfaces+1):                                            "more interfaces",
-		strings.Replace(littleSection, "4d3c", "4d4d", 1):                                                  "byte order",
-		"d4c3b2a1 02000400 0000000000000000 ffff0000 01000000" + "0000000000000000 ffffffff ffffffff 0000": "claims",
+	filler := strings.Repeat("00", maxKept)
+	for _, c := range []struct{ name, file, want string }{
+		{"no interface", littleSection + simple, "Interface is needed"},
+		{"an interface with a huge number", littleSection + cooked + "06000000 20000000 ffffffff" + filler[:32] + "20000000", "not present|out of range"},
+		{"a frame longer than its block", littleSection + cooked + "06000000 20000000" + filler[:24] + "04000000 04000000 20000000", "EOF|negative"},
+		{"too fine a clock", littleSection + "01000000 1c000000 01000000 00000000 09000100 ff000000 1c000000", "resolution"},
+		{"no byte order", strings.Replace(littleSection, "4d3c", "4d4d", 1), "byte order"},
+		{"a record with no frame", pcapHeader + "0000000000000000 10000000 10000000", "unexpected EOF"},
+		{"a huge record", pcapHeader + "0000000000000000 ffffff7f ffffff7f" + filler, "snap length"},
+		{"a huge frame", littleSection + cooked + "06000000 f0ffff7f" + filler[:24] + "0000007f 0000007f" + filler, "limit"},
+		{"endless interfaces", littleSection + strings.Repeat(cooked, maxKept/20), "limit"},
+		{"endless names between frames", littleSection + cooked + strings.Repeat(hostName+simple, maxKept/48+1), "limit"},
 	} {
-		if _, err := readAll(unhex(file)); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%.200s: got %v, want an error with %q", file, err, want)
+		if _, err := readAll(unhex(c.file)); err == nil || !regexp.MustCompile(c.want).MatchString(err.Error()) {
+			t.Errorf("%s: got %v, want an error with %q", c.name, err, c.want)
+		}
+	}
+}
+
+func TestACaptureMayBeLongerThanTheLimit(t *testing.T) {
+	const count = 2 * maxKept / 1024
+	kilobyte := strings.Repeat("00", 1024)
+	for start, frame := range map[string]string{
+		pcapHeader:             "0000000000000000 00040000 00040000" + kilobyte,
+		littleSection + cooked: "06000000 20040000 000000000000000000000000 00040000 00040000" + kilobyte + "20040000",
+	} {
+		if got, err := readAll(append(unhex(start), bytes.Repeat(unhex(frame), count)...)); err != nil || len(got) != count {
+			t.Errorf("got %d frames and %v, want %d", len(got), err, count)
 		}
 	}
 }
 
 func FuzzReader(f *testing.F) {
 	f.Add(unhex(rare))
+	f.Add(unhex(littleSection + cooked + hostName + simple))
+	f.Add(unhex(pcapHeader + "0000000000000000 01000000 01000000 dd"))
 	f.Fuzz(func(t *testing.T, file []byte) {
 		frames, _ := readAll(file)
 		for _, frame := range frames {

@@ -1,36 +1,28 @@
-// Package capture writes pcap files, and reads pcap and pcapng files.
-//
-// The usual library, gopacket, fills tables at the start of any program that imports it. In a node,
-// which is this same binary, they and its code would be a quarter of the resident memory.
+// Package capture writes pcap files, and reads pcap and pcapng files in bounded memory.
 package capture
 
 import (
 	"bufio"
 	"cmp"
-	"encoding/binary"
 	"fmt"
 	"os"
 	"time"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
 )
 
-// Ethernet is the LINKTYPE of a frame that begins with an Ethernet header.
-const Ethernet = 1
-
-const (
-	// A pcap file's first word gives its byte order, and the unit of its times.
-	microMagic, nanoMagic = 0xa1b2c3d4, 0xa1b23c4d
-
-	fileHeaderSize, recordHeaderSize = 24, 16
-
-	// snapLength is the most of a frame that is kept. It is tcpdump's default.
-	snapLength = 262144
-)
+// snapLength is the most of a frame that is kept. It is tcpdump's default.
+const snapLength = 262144
 
 // A File is a pcap file being written, by one goroutine at a time. It keeps its first error for
 // Flush and Close, and writes nothing after it.
 type File struct {
 	file   *os.File
 	buffer *bufio.Writer
+	pcap   *pcapgo.Writer
+	err    error
 }
 
 // Create starts a capture at path, in place of any file there.
@@ -40,30 +32,23 @@ func Create(path string) (*File, error) {
 		return nil, fmt.Errorf("cannot capture: %w", err)
 	}
 	f := &File{file: file, buffer: bufio.NewWriter(file)}
-	const version = 2 | 4<<16
-	f.writeWords(nanoMagic, version, 0, 0, snapLength, Ethernet)
+	f.pcap = pcapgo.NewWriterNanos(f.buffer)
+	f.err = f.pcap.WriteFileHeader(snapLength, layers.LinkTypeEthernet)
 	return f, nil
 }
 
 // Write adds a frame, which begins with its Ethernet header.
 func (f *File) Write(at time.Time, frame []byte) {
-	kept := frame[:min(len(frame), snapLength)]
-	f.writeWords(uint32(at.Unix()), uint32(at.Nanosecond()), uint32(len(kept)), uint32(len(frame)))
-	_, _ = f.buffer.Write(kept) // it keeps the error
-}
-
-func (f *File) writeWords(words ...uint32) {
-	b := f.buffer.AvailableBuffer()
-	for _, w := range words {
-		b = binary.LittleEndian.AppendUint32(b, w)
+	if f.err == nil {
+		kept := frame[:min(len(frame), snapLength)]
+		f.err = f.pcap.WritePacket(gopacket.CaptureInfo{Timestamp: at, CaptureLength: len(kept), Length: len(frame)}, kept)
 	}
-	_, _ = f.buffer.Write(b)
 }
 
 // Flush lets a reader of the file see every frame so far.
 func (f *File) Flush() error {
-	if err := f.buffer.Flush(); err != nil {
-		return fmt.Errorf("the capture is incomplete: %w", err)
+	if f.err = cmp.Or(f.err, f.buffer.Flush()); f.err != nil {
+		return fmt.Errorf("the capture is incomplete: %w", f.err)
 	}
 	return nil
 }

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/gopacket/gopacket/layers"
+
 	"github.com/kimononet/kimono/internal/capture"
 	"github.com/kimononet/kimono/internal/textfile"
 )
@@ -73,7 +75,7 @@ func readHex(r io.Reader, each func(Record) error) error {
 		if len(frame) == 0 {
 			continue
 		}
-		record, ok := find(capture.Ethernet, frame)
+		record, ok := find(layers.LinkTypeEthernet, frame)
 		if !ok || bytes.HasPrefix(frame, []byte(magic+"\x01")) {
 			record = explain(frame)
 		}

@@ -5,19 +5,12 @@ import (
 	"encoding/binary"
 	"net"
 
+	"github.com/gopacket/gopacket/layers"
 	"github.com/mdlayher/ethernet"
 	"golang.org/x/sys/unix"
 
-	"github.com/kimononet/kimono/internal/capture"
 	"github.com/kimononet/kimono/internal/ipheader"
 	"github.com/kimononet/kimono/l2/link"
-)
-
-// The LINKTYPE numbers of the captures that may hold our frames, besides capture.Ethernet.
-const (
-	linkRawIP, linkIPv4, linkIPv6 = 101, 228, 229
-	linkWiFi, linkRadiotap        = 105, 127
-	linkCooked, linkCooked2       = 113, 276 // tcpdump -i any
 )
 
 var be, le = binary.BigEndian, binary.LittleEndian
@@ -30,7 +23,7 @@ type hop struct {
 }
 
 // find looks for our magic behind the link's header and behind UDP's, so that any EtherType and any port will do.
-func find(linkType uint16, frame []byte) (Record, bool) {
+func find(linkType layers.LinkType, frame []byte) (Record, bool) {
 	h := unwrap(linkType, frame)
 	for (h.etherType == ethernet.EtherTypeVLAN || h.etherType == ethernet.EtherTypeServiceVLAN) && len(h.payload) >= 4 {
 		h.etherType, h.payload = ethernet.EtherType(be.Uint16(h.payload[2:])), h.payload[4:]
@@ -46,22 +39,23 @@ func find(linkType uint16, frame []byte) (Record, bool) {
 	return record, true
 }
 
-// unwrap returns the zero hop for a frame that it cannot open.
-func unwrap(linkType uint16, b []byte) hop {
+// unwrap returns the zero hop for a frame that it cannot open. It does not use gopacket's decoders,
+// which take the last four bytes of any 802.11 frame for a checksum.
+func unwrap(linkType layers.LinkType, b []byte) hop {
 	switch {
-	case linkType == capture.Ethernet:
+	case linkType == layers.LinkTypeEthernet:
 		if f := new(ethernet.Frame); f.UnmarshalBinary(b) == nil {
 			return hop{f.Source, f.Destination, f.EtherType, f.Payload}
 		}
-	case linkType == linkCooked && len(b) >= 16:
+	case linkType == layers.LinkTypeLinuxSLL && len(b) >= 16: // tcpdump -i any
 		return hop{etherType: ethernet.EtherType(be.Uint16(b[14:])), payload: b[16:]}
-	case linkType == linkCooked2 && len(b) >= 20:
+	case linkType == layers.LinkTypeLinuxSLL2 && len(b) >= 20:
 		return hop{etherType: ethernet.EtherType(be.Uint16(b)), payload: b[20:]}
-	case linkType == linkRawIP || linkType == linkIPv4 || linkType == linkIPv6:
+	case linkType == layers.LinkTypeRaw || linkType == layers.LinkTypeIPv4 || linkType == layers.LinkTypeIPv6:
 		return hop{etherType: ethernet.EtherTypeIPv4, payload: b}
-	case linkType == linkWiFi:
+	case linkType == layers.LinkTypeIEEE802_11:
 		return unwrapWiFi(b, false)
-	case linkType == linkRadiotap && len(b) >= 8 && int(le.Uint16(b[2:])) <= len(b):
+	case linkType == layers.LinkTypeIEEE80211Radio && len(b) >= 8 && int(le.Uint16(b[2:])) <= len(b):
 		const hasFCS, padded = 0x10, 0x20
 		size := le.Uint16(b[2:])
 		flags, b := radiotapFlags(b[:size]), b[size:]

@@ -9,14 +9,15 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kimononet/kimono/internal/capture"
+	"github.com/gopacket/gopacket/layers"
+
 	"github.com/kimononet/kimono/internal/testenv"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
 type wrapped struct {
 	name     string
-	linkType uint16
+	linkType layers.LinkType
 	frame    string
 	from     string
 }
@@ -32,18 +33,18 @@ func wrappings() []wrapped {
 	beacon, ipv4 := hex.EncodeToString(plain), hex.EncodeToString(inUDP(plain)[14:])
 	ipv6 := fmt.Sprintf("60000000%04x1101%064x", 8+len(plain), 1) + ipv4[40:]
 	return []wrapped{
-		{"Ethernet", capture.Ethernet, etherHeader + beacon, sender},
-		{"a VLAN", capture.Ethernet, etherHeader[:24] + "81000005" + "88b5" + beacon, sender},
-		{"UDP with padding", capture.Ethernet, etherHeader[:24] + "0800" + ipv4 + "ffff", sender},
-		{"UDP in IPv6", capture.Ethernet, etherHeader[:24] + "86dd" + ipv6, sender},
-		{"raw IP", linkRawIP, ipv4, ""},
-		{"any interface", linkCooked, "0000" + "0001" + "0006" + "0200000000010000" + "88b5" + beacon, ""},
-		{"any interface, version 2", linkCooked2, "88b5" + "0000" + "00000002" + "0001" + "0006" + "0200000000010000" + beacon, ""},
-		{"802.11", linkWiFi, "0800" + wifi + snap + beacon, sender},
-		{"802.11 with QoS and HT", linkWiFi, "8880" + wifi + "0000" + "00000000" + snap + beacon, sender},
-		{"radiotap", linkRadiotap, "0000080000000000" + "8800" + wifi + "0000" + snap + beacon, sender},
+		{"Ethernet", layers.LinkTypeEthernet, etherHeader + beacon, sender},
+		{"a VLAN", layers.LinkTypeEthernet, etherHeader[:24] + "81000005" + "88b5" + beacon, sender},
+		{"UDP with padding", layers.LinkTypeEthernet, etherHeader[:24] + "0800" + ipv4 + "ffff", sender},
+		{"UDP in IPv6", layers.LinkTypeEthernet, etherHeader[:24] + "86dd" + ipv6, sender},
+		{"raw IP", layers.LinkTypeRaw, ipv4, ""},
+		{"any interface", layers.LinkTypeLinuxSLL, "0000" + "0001" + "0006" + "0200000000010000" + "88b5" + beacon, ""},
+		{"any interface, version 2", layers.LinkTypeLinuxSLL2, "88b5" + "0000" + "00000002" + "0001" + "0006" + "0200000000010000" + beacon, ""},
+		{"802.11", layers.LinkTypeIEEE802_11, "0800" + wifi + snap + beacon, sender},
+		{"802.11 with QoS and HT", layers.LinkTypeIEEE802_11, "8880" + wifi + "0000" + "00000000" + snap + beacon, sender},
+		{"radiotap", layers.LinkTypeIEEE80211Radio, "0000080000000000" + "8800" + wifi + "0000" + snap + beacon, sender},
 		{
-			"radiotap with a clock, padding and FCS", linkRadiotap,
+			"radiotap with a clock, padding and FCS", layers.LinkTypeIEEE80211Radio,
 			"00001900" + "03000080" + "00000000" + "00000000" + "0102030405060708" + "30" + "8800" + wifi + "0000" + "0000" + snap + beacon + "f1f2f3f4", sender,
 		},
 	}
@@ -63,7 +64,7 @@ func TestAFrameIsFoundInEachKindOfCapture(t *testing.T) {
 	}
 	fragment := inUDP(beaconFrame())
 	fragment[14+7] = 1
-	if got, ok := find(capture.Ethernet, fragment); ok {
+	if got, ok := find(layers.LinkTypeEthernet, fragment); ok {
 		t.Errorf("got %+v from an IP fragment, want nothing", got)
 	}
 }
@@ -73,7 +74,7 @@ func TestWiresharkFindsTheFrameInThoseCapturesToo(t *testing.T) {
 	for i, w := range wrappings() {
 		size := len(w.frame) / 2
 		block := 32 + (size+3)&^3
-		file = append(file, unhex(fmt.Sprintf("0000000100000014%04x00000000000000000014", w.linkType)+
+		file = append(file, unhex(fmt.Sprintf("0000000100000014%04x00000000000000000014", uint16(w.linkType))+
 			fmt.Sprintf("00000006%08x%08x%016x%08x%08x%s%s%08x", block, i, 0, size, size, w.frame, strings.Repeat("00", block-32-size), block))...)
 	}
 	path := filepath.Join(t.TempDir(), "all.pcapng")
@@ -92,10 +93,10 @@ func TestWiresharkFindsTheFrameInThoseCapturesToo(t *testing.T) {
 
 func FuzzFind(f *testing.F) {
 	for _, w := range wrappings() {
-		f.Add(w.linkType, unhex(w.frame))
+		f.Add(uint16(w.linkType), unhex(w.frame))
 	}
 	f.Fuzz(func(t *testing.T, linkType uint16, frame []byte) {
-		if got, ok := find(linkType, frame); ok && got.Length > len(frame) {
+		if got, ok := find(layers.LinkType(linkType), frame); ok && got.Length > len(frame) {
 			t.Errorf("got %d bytes out of %d", got.Length, len(frame))
 		}
 	})
