@@ -2,18 +2,22 @@ package daemon
 
 import (
 	"fmt"
-	"maps"
 	"net/http"
-	"slices"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/kimononet/kimono/internal/control"
-	"github.com/kimononet/kimono/internal/metrics"
 	"github.com/kimononet/kimono/proto"
 )
 
+// maxScrapes is how many requests for metrics are served at once. Others get 503.
+const maxScrapes = 4
+
 // addMonitoring adds the routes that machines read.
 func (d *daemon) addMonitoring(mux *http.ServeMux) {
-	mux.HandleFunc("GET /metrics", d.serveMetrics)
+	mux.Handle("GET /metrics", metrics(d.currentStatus).handler())
 	mux.HandleFunc("GET /healthz", d.serveHealth)
 }
 
@@ -40,35 +44,47 @@ func (d *daemon) serveHealth(w http.ResponseWriter, _ *http.Request) {
 	}
 }
 
-// serveMetrics gives the node's status as Prometheus reads it.
-func (d *daemon) serveMetrics(w http.ResponseWriter, _ *http.Request) {
-	s, err := d.currentStatus()
+// metrics is the node's status, as Prometheus reads it. It describes nothing beforehand, since
+// drop reasons come and go.
+type metrics func() (*control.Status, error)
+
+// handler does not compress the page, since gzip would take a megabyte of memory for each request.
+func (m metrics) handler() http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(m, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, DisableCompression: true})
+}
+
+func (metrics) Describe(chan<- *prometheus.Desc) {}
+
+func (m metrics) Collect(out chan<- prometheus.Metric) {
+	s, err := m()
 	if err != nil {
-		http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		out <- prometheus.NewInvalidMetric(prometheus.NewInvalidDesc(err), err)
 		return
 	}
-	var p metrics.Page
-	p.Gauge("kimono_info", "The node's ID and protocol.", 1,
-		metrics.Label{Name: "id", Value: s.ID.String()}, metrics.Label{Name: "protocol", Value: s.Protocol})
-	p.Gauge("kimono_link_up", "Whether the interface is up.", oneIf(s.Link.State == "up"))
-	p.Gauge("kimono_neighbors", "Nodes in range.", float64(s.Neighbors))
-	p.Gauge("kimono_held_packets", "Packets that wait for a look-up or a path.", float64(s.Held))
-	p.Gauge("kimono_range_meters", "The range in use.", s.Range)
-	p.Gauge("kimono_fix_fresh", "Whether the node has a current position of its own.", oneIf(s.Fix.State == proto.FixFresh))
+	emit := func(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels) {
+		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("kimono_"+name, help, nil, labels), kind, value)
+	}
+	const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
+	emit(gauge, "info", "The node's ID and protocol.", 1, prometheus.Labels{"id": s.ID.String(), "protocol": s.Protocol})
+	emit(gauge, "link_up", "Whether the interface is up.", oneIf(s.Link.State == "up"), nil)
+	emit(gauge, "neighbors", "Nodes in range.", float64(s.Neighbors), nil)
+	emit(gauge, "held_packets", "Packets that wait for a look-up or a path.", float64(s.Held), nil)
+	emit(gauge, "range_meters", "The range in use.", s.Range, nil)
+	emit(gauge, "fix_fresh", "Whether the node has a current position of its own.", oneIf(s.Fix.State == proto.FixFresh), nil)
 	if s.Fix.Age != nil {
-		p.Gauge("kimono_fix_age_seconds", "The time since the last fix.", *s.Fix.Age)
+		emit(gauge, "fix_age_seconds", "The time since the last fix.", *s.Fix.Age, nil)
 	}
-	for _, class := range slices.Sorted(maps.Keys(s.Queued)) {
-		p.Gauge("kimono_queued_frames", "Frames that wait for the link.", float64(s.Queued[class]), metrics.Label{Name: "class", Value: class})
+	for class, n := range s.Queued {
+		emit(gauge, "queued_frames", "Frames that wait for the link.", float64(n), prometheus.Labels{"class": class})
 	}
-	for _, name := range slices.Sorted(maps.Keys(s.Counters)) {
-		p.Counter("kimono_"+name+"_total", "The counter "+name+" of kimono status.", float64(s.Counters[name]))
+	for name, n := range s.Counters {
+		emit(counter, name+"_total", "The counter "+name+" of kimono status.", float64(n), nil)
 	}
-	for _, why := range slices.Sorted(maps.Keys(s.Drops)) {
-		p.Counter("kimono_drops_total", "Frames and packets dropped.", float64(s.Drops[why]), metrics.Label{Name: "reason", Value: string(why)})
+	for why, n := range s.Drops {
+		emit(counter, "drops_total", "Frames and packets dropped.", float64(n), prometheus.Labels{"reason": string(why)})
 	}
-	p.Process()
-	p.Send(w)
 }
 
 func oneIf(b bool) float64 {
