@@ -69,6 +69,7 @@ type node struct {
 	*air
 	probe *probe
 	skew  time.Duration // of its clock
+	sleep time.Duration // that its host has told it of
 	drops map[proto.Reason]int
 }
 
@@ -76,8 +77,10 @@ type node struct {
 func (a *air) start(id proto.ID, keys ...Key) *node {
 	a.starts++
 	n := &node{air: a, probe: new(probe), skew: time.Duration(a.starts) * 1234567 * time.Microsecond, drops: map[proto.Reason]int{}}
+	n.sleep = time.Hour // before it started
+	c := Config{ID: id, Keys: keys, Seed: [32]byte{byte(a.starts), byte(a.starts >> 8)}, Slept: func() time.Duration { return n.sleep }}
 	var err error
-	if n.Router, err = New(n.probe, Config{ID: id, Keys: keys, Seed: [32]byte{byte(a.starts), byte(a.starts >> 8)}}); err != nil {
+	if n.Router, err = New(n.probe, c); err != nil {
 		a.Fatal(err)
 	}
 	a.nodes = append(slices.DeleteFunc(a.nodes, func(old *node) bool { return old.id == id }), n)

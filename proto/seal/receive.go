@@ -11,6 +11,10 @@ const (
 	// maxAge is how long after its sealing a frame is good: the engine's longest queue, and a second more.
 	maxAge = 3 * time.Second
 
+	// maxLead is how far in the future a frame's sealing may seem to lie, since clocks drift. Beyond
+	// that, this node's clock has stood still, and the sender is challenged again.
+	maxLead = 500 * time.Millisecond
+
 	// For sureFor after an answer, a frame that looks old is old. Later the two clocks may have
 	// parted, as when the sender was suspended, and the frame earns another challenge.
 	sureFor = 10 * time.Second
@@ -48,11 +52,12 @@ func (r *Router) receive(frame []byte) error {
 		}
 		return err
 	}
+	r.allowForSleep()
 	p := r.peers[h.sender()]
 	switch {
 	case h.From == r.id:
 		return proto.OwnFrame
-	case p != nil && (p.seen.has(h.Counter) || !r.recent(p, &h) && r.now.Sub(p.answered) < sureFor):
+	case p != nil && (p.seen.has(h.Counter) || r.old(p, &h) && r.now.Sub(p.answered) < sureFor):
 		return Replayed
 	case h.Type == TypeGreeting:
 		return r.receiveGreeting(p, &h, body)
@@ -63,11 +68,38 @@ func (r *Router) receive(frame []byte) error {
 	return nil
 }
 
-// recent reports whether a frame was surely sealed within maxAge, and since this node started:
+// old reports whether a frame may have been sealed more than maxAge ago, or before this node started:
 // an earlier run of this node may have taken any frame before that.
-func (r *Router) recent(p *peer, h *Header) bool {
+func (r *Router) old(p *peer, h *Header) bool {
 	sealed := p.began.Add(h.Clock)
-	return sealed >= r.started && r.now.Sub(sealed) <= maxAge && r.now.Sub(p.heard) < peerLifetime
+	return sealed < r.started || r.now.Sub(sealed) > maxAge
+}
+
+// recent reports whether a frame is not old, by a reading of the sender's clock that can still be trusted.
+func (r *Router) recent(p *peer, h *Header) bool {
+	return !r.old(p, h) && p.began.Add(h.Clock).Sub(r.now) <= maxLead && r.now.Sub(p.heard) < peerLifetime
+}
+
+// allowForSleep moves all that dates a frame into the past, by the time that the host has slept since
+// the last frame. Without it, a recording that is played exactly that much later would seem live.
+func (r *Router) allowForSleep() {
+	if r.slept == nil {
+		return
+	}
+	sleep := r.slept() - r.sleptBefore
+	if sleep <= 0 {
+		return
+	}
+	r.sleptBefore += sleep
+	r.started = r.started.Add(-sleep)
+	for _, p := range r.peers {
+		p.began, p.answered, p.heard = p.began.Add(-sleep), p.answered.Add(-sleep), p.heard.Add(-sleep)
+	}
+	for i := range r.greetings.tokens {
+		if t := &r.greetings.tokens[i]; *t != (token{}) {
+			t.sent = t.sent.Add(-sleep)
+		}
+	}
 }
 
 // note records a frame that is recent and new.

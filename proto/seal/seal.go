@@ -30,6 +30,10 @@ type Config struct {
 	// Seed must be secret and never used before: a real node takes it from crypto/rand at each
 	// start. The same seed twice, with the same ID and key, would repeat nonces.
 	Seed [32]byte
+
+	// Slept, if not nil, returns for how long the host has been suspended in all, which the router's
+	// clock leaves out. It is called for each genuine frame, so it must be cheap.
+	Slept func() time.Duration
 }
 
 // A Router is a proto.Router that puts a seal between another and the link.
@@ -38,6 +42,9 @@ type Router struct {
 	id     proto.ID
 	keys   []readyKey
 	random *rand.Rand
+
+	slept       func() time.Duration
+	sleptBefore time.Duration // what slept returned last
 
 	// The call in progress.
 	now proto.Time
@@ -65,7 +72,7 @@ func New(inner proto.Router, c Config) (*Router, error) {
 		return nil, errors.New("a seal needs a node's ID and a random seed")
 	}
 	r := &Router{
-		inner: inner, id: c.ID, random: rand.New(rand.NewChaCha8(c.Seed)),
+		inner: inner, id: c.ID, random: rand.New(rand.NewChaCha8(c.Seed)), slept: c.Slept,
 		started: proto.Never, peers: map[sender]*peer{}, greetings: newGreetings(),
 	}
 	if err := r.SetKeys(c.Keys); err != nil {
@@ -87,6 +94,7 @@ func (r *Router) SetKeys(keys []Key) error {
 func (r *Router) enter(now proto.Time, out *proto.Output) int {
 	r.now, r.out = now, out
 	if r.started == proto.Never {
+		r.allowForSleep() // that was before the start, and counts for nothing
 		r.started = now
 		r.beginRun()
 	}
