@@ -108,10 +108,7 @@ func FuzzReceive(f *testing.F) {
 		two.hear(flying{bytes: b})
 		two.expect()
 		for _, n := range []*node{one, a.start(3, oldKey)} {
-			two.hear(n.call(func(now proto.Time, out *proto.Output) {
-				n.enter(now, out)
-				n.transmit(Type(kind), proto.Frame{To: 2, Bytes: b[:min(len(b), maxBody)]})
-			})...)
+			two.hear(n.craft(Type(kind), 2, b[:min(len(b), maxBody)])...)
 		}
 		a.pass(100 * time.Millisecond)
 		two.probe.received = nil
