@@ -13,11 +13,14 @@ import (
 // A Card is what the hardware behind a Radio can do, and may do under the regulatory domain.
 type Card struct {
 	Phy, Driver string
+	Bus         string // such as "usb", "pci" or "sdio"
 	Domain      string // a country's two letters, or "00" for the world's
 	IBSS        bool   // it has ad hoc mode
 	Reports     bool   // it tells a socket whether each frame was acknowledged
 
 	wideIBSS bool // it may use 802.11n and later in ad hoc mode
+	vhtIBSS  bool // and channels of 80 MHz
+	coverage int  // its coverage class now
 	channels map[int]channel
 	bands    map[int]*band
 }
@@ -45,13 +48,11 @@ func (r Radio) Card() (Card, error) {
 	if err != nil {
 		return Card{}, fmt.Errorf("reading what the card of %s can do: %w", r.Name, err)
 	}
-	c := Card{Driver: driver(r.Name), Domain: "00", channels: map[int]channel{}, bands: map[int]*band{}}
+	c := Card{Driver: driver(r.Name), Bus: host("/").bus(r.Name), channels: map[int]channel{}, bands: map[int]*band{}}
 	for _, part := range parts {
 		c.add(part)
 	}
-	if answers, _ := w.execute(unix.NL80211_CMD_GET_REG, 0, attributes{unix.NL80211_ATTR_WIPHY: u32(r.phy)}); len(answers) > 0 {
-		c.Domain = answers[0].text(unix.NL80211_ATTR_REG_ALPHA2)
-	}
+	c.Domain = w.domain(attributes{unix.NL80211_ATTR_WIPHY: u32(r.phy)})
 	return c, nil
 }
 
@@ -62,6 +63,10 @@ func (c *Card) add(part attributes) {
 	c.IBSS = c.IBSS || part.nested(unix.NL80211_ATTR_SUPPORTED_IFTYPES).has(unix.NL80211_IFTYPE_ADHOC)
 	c.Reports = c.Reports || features&unix.NL80211_FEATURE_SK_TX_STATUS != 0
 	c.wideIBSS = c.wideIBSS || features&unix.NL80211_FEATURE_HT_IBSS != 0
+	c.vhtIBSS = c.vhtIBSS || part.bit(unix.NL80211_ATTR_EXT_FEATURES, unix.NL80211_EXT_FEATURE_VHT_IBSS)
+	if class := part[unix.NL80211_ATTR_WIPHY_COVERAGE_CLASS]; len(class) == 1 {
+		c.coverage = int(class[0])
+	}
 
 	for id, data := range part.nested(unix.NL80211_ATTR_WIPHY_BANDS) {
 		if id > unix.NL80211_BAND_5GHZ { // the others have no IBSS, or count their channels otherwise
@@ -89,22 +94,6 @@ func (b *band) add(a attributes) {
 	}
 	slices.Sort(b.rates)
 }
-
-func driver(name string) string {
-	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		return ""
-	}
-	defer unix.Close(fd)
-	info, err := unix.IoctlGetEthtoolDrvinfo(fd, name)
-	if err != nil {
-		return ""
-	}
-	return unix.ByteSliceToString(info.Driver[:])
-}
-
-// Boasts reports whether the driver is one that calls every frame acknowledged: rtlwifi's, over USB.
-func (c Card) Boasts() bool { return c.Driver == "rtl8192cu" || c.Driver == "rtl8192du" }
 
 // Freqs lists the channels on which the card may start an ad hoc network, in MHz.
 func (c Card) Freqs() []int {
@@ -141,7 +130,7 @@ func (c Card) checkChannel(freq int) error {
 	case !ok:
 		return fmt.Errorf("its card has no channel at %d MHz; %s", freq, others)
 	case ch.has(unix.NL80211_FREQUENCY_ATTR_DISABLED), ch.has(unix.NL80211_FREQUENCY_ATTR_NO_IR):
-		return fmt.Errorf("the regulatory domain (%s) forbids starting a network at %d MHz; set your country with \"iw reg set\", or %s", c.Domain, freq, others)
+		return fmt.Errorf("the regulatory domain (%s) forbids starting a network at %d MHz; set --country, or %s", c.Domain, freq, others)
 	case ch.has(unix.NL80211_FREQUENCY_ATTR_RADAR):
 		return fmt.Errorf("the regulatory domain (%s) demands radar detection at %d MHz; %s", c.Domain, freq, others)
 	}
@@ -152,11 +141,11 @@ func (c Card) checkWidth(freq, width int) error {
 	if width == 20 {
 		return nil
 	}
-	primary, mid := c.channels[freq], centre(freq, width)
-	if !c.wideIBSS || !primary.ht40 || width == 80 && (!primary.vht || freq < 5000) {
+	primary := c.channels[freq]
+	if !c.wideIBSS || !primary.ht40 || width == 80 && (!c.vhtIBSS || !primary.vht || freq < 5000) {
 		return fmt.Errorf("its card has no width of %d MHz in ad hoc mode at %d MHz; choose a smaller one", width, freq)
 	}
-	for part := mid - width/2 + 10; part < mid+width/2; part += 20 {
+	for _, part := range span(freq, width) {
 		if err := c.checkChannel(part); err != nil {
 			return fmt.Errorf("a width of %d MHz also takes up %d MHz, and %w", width, part, err)
 		}
@@ -169,4 +158,19 @@ func (c Card) checkWidth(freq, width int) error {
 		return fmt.Errorf("the regulatory domain (%s) forbids a width of %d MHz at %d MHz; choose a smaller one", c.Domain, width, freq)
 	}
 	return nil
+}
+
+// allowedPower lowers a power in dBm to the limit of the cell's channels. The kernel leaves that to
+// the driver, and brcmfmac tells its firmware to override the limit.
+func (c Card) allowedPower(cell Cell, dBm *int) *int {
+	if dBm == nil {
+		return nil
+	}
+	allowed := *dBm
+	for _, freq := range span(cell.Freq, cell.Width) {
+		if mBm := c.channels[freq].number(unix.NL80211_FREQUENCY_ATTR_MAX_TX_POWER); mBm > 0 {
+			allowed = min(allowed, mBm/100)
+		}
+	}
+	return &allowed
 }

@@ -5,25 +5,29 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"strings"
 
 	"golang.org/x/sys/unix"
 )
 
 // Join puts the named radio in an ad hoc network, with power saving off, and returns a function that
-// puts it back as it was. A radio that is there already loses no frame, and a failure changes nothing.
-// Some cards accept a BSSID and use another, which is no failure: see Radio.In.
+// puts it back as it was. A radio that is there already loses no frame, unless n has AnyBSSID.
+// Some cards accept a BSSID and use another, which is no failure: see Radio.In and Card.Caveats.
+//
+// Given a country, Join sets that first, and lifts a soft rfkill block. Those two changes stay.
+// A failure changes nothing else.
 func Join(ctx context.Context, name string, n IBSS) (undo func() error, err error) {
 	w, before, err := openRadio(name)
 	if err != nil {
 		return nil, err
 	}
 	defer w.Close()
-	card, err := before.Card()
-	if err != nil {
-		return nil, err
+	card, err := w.prepare(ctx, before, n)
+	if errors.Is(err, fs.ErrPermission) {
+		err = fmt.Errorf("%w; %s", err, needsRights)
 	}
-	if err := cmp.Or(card.Check(n), before.Blocked(), before.Held()); err != nil {
+	if err != nil {
 		return nil, fmt.Errorf("%s cannot join an ad hoc network: %w", name, err)
 	}
 	undo = w.remember(before, card)
@@ -38,6 +42,25 @@ func Join(ctx context.Context, name string, n IBSS) (undo func() error, err erro
 		return nil, err
 	}
 	return undo, nil
+}
+
+// prepare makes r ready to join n, or says why it cannot. The country decides what the card may do, so it comes first.
+func (w *wireless) prepare(ctx context.Context, r Radio, n IBSS) (Card, error) {
+	if err := w.setCountry(ctx, n.Country); err != nil {
+		return Card{}, err
+	}
+	card, err := r.Card()
+	if err != nil {
+		return card, err
+	}
+	blocked := r.Blocked()
+	if n.Country == "" || !errors.Is(blocked, ErrSoftBlock) {
+		return card, cmp.Or(card.Check(n), blocked, r.Held())
+	}
+	if err := cmp.Or(card.Check(n), r.Held()); err != nil {
+		return card, err
+	}
+	return card, step("lifting the rfkill block", r.unblock())
 }
 
 // Leave takes the named radio out of ad hoc mode, and back to managed mode at automatic power.

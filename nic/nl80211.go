@@ -95,6 +95,11 @@ func (a attributes) number(kind uint16) int {
 	return 0
 }
 
+// bit reads one flag from an attribute that is an array of them.
+func (a attributes) bit(kind uint16, n int) bool {
+	return n/8 < len(a[kind]) && a[kind][n/8]&(1<<(n%8)) != 0
+}
+
 func (a attributes) mac(kind uint16) (mac [6]byte) {
 	copy(mac[:], a[kind])
 	return mac

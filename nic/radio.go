@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
 
 	"github.com/mdlayher/netlink"
@@ -124,7 +125,12 @@ func (w *wireless) cell(index int, iface attributes) (Cell, error) {
 }
 
 // Signals is the strength in dBm at which the interface with that index hears each station, by MAC address.
+// It is empty if the driver cannot tell stations apart.
 func Signals(index int) (map[[6]byte]int, error) {
+	signals := map[[6]byte]int{}
+	if i, err := net.InterfaceByIndex(index); err == nil && oneSignal.affects(driver(i.Name)) {
+		return signals, nil
+	}
 	w, err := dialWireless()
 	if err != nil {
 		return nil, err
@@ -134,7 +140,6 @@ func Signals(index int) (map[[6]byte]int, error) {
 	if err != nil {
 		return nil, fmt.Errorf("listing stations: %w", err)
 	}
-	signals := map[[6]byte]int{}
 	for _, a := range answers {
 		info := a.nested(unix.NL80211_ATTR_STA_INFO)
 		if dBm := cmp.Or(info.number(unix.NL80211_STA_INFO_SIGNAL_AVG), info.number(unix.NL80211_STA_INFO_SIGNAL)); dBm != 0 {

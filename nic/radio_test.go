@@ -108,3 +108,62 @@ func TestAHardBlockIsNotOneToUnblock(t *testing.T) {
 	const dir = "sys/class/net/wlan0/phy80211/rfkill2/"
 	wantError(t, "both blocks", fakeHost(t, dir+"soft", "1", dir+"hard", "1").blocked("wlan0"), "wireless switch")
 }
+
+func TestAWidthOf80NeedsVHTInAdHocMode(t *testing.T) {
+	b := &band{ht: true, ht40: true, vht: true}
+	card := Card{IBSS: true, wideIBSS: true, channels: map[int]channel{5180: {b, nil}, 5200: {b, nil}, 5220: {b, nil}, 5240: {b, nil}}}
+	card.add(attributes{unix.NL80211_ATTR_EXT_FEATURES: {0xfe, 0xff}})
+	wantError(t, "every other feature", card.Check(IBSS{Freq: 5180, Width: 80}), "no width of 80")
+	card.add(attributes{unix.NL80211_ATTR_EXT_FEATURES: {1}})
+	wantError(t, "VHT_IBSS", card.Check(IBSS{Freq: 5180, Width: 80}), "")
+}
+
+func TestPowerKeepsToTheLowestLimitOfAWideChannel(t *testing.T) {
+	limit := func(mBm int) channel {
+		return channel{nil, attributes{unix.NL80211_FREQUENCY_ATTR_MAX_TX_POWER: u32(mBm)}}
+	}
+	card := Card{channels: map[int]channel{5180: limit(2300), 5200: limit(1750)}}
+	for _, c := range []struct{ width, asked, want int }{{20, 30, 23}, {20, 5, 5}, {40, 30, 17}} {
+		if got := *card.allowedPower(Cell{Freq: 5180, Width: c.width}, &c.asked); got != c.want {
+			t.Errorf("%+v: got %d dBm", c, got)
+		}
+	}
+}
+
+func TestTheCoverageClassCoversTheRange(t *testing.T) {
+	for metres, want := range map[float64]int{0: 0, 450: 0, 451: 2, 900: 2, 5000: 12, 100e3: 223, 1e6: 255} {
+		if got := (IBSS{Range: metres}).coverage(); got != want {
+			t.Errorf("%v m: got class %d, want %d", metres, got, want)
+		}
+	}
+}
+
+func TestACardsCaveats(t *testing.T) {
+	for _, c := range []struct {
+		card   Card
+		n      IBSS
+		joined bool
+		want   string
+	}{
+		{Card{Driver: "ath9k", coverage: 5}, IBSS{Freq: 2412, Range: 2000}, true, ""},
+		{Card{Driver: "ath9k"}, IBSS{Freq: 2412, Range: 2000}, false, ""},
+		{Card{Driver: "unknown"}, IBSS{Freq: 2412, Range: 2000}, true, "range"},
+		{Card{Driver: "mt76x2u"}, IBSS{Freq: 2412, Range: 2000}, false, "range"},
+		{Card{Driver: "brcmfmac", coverage: 5}, IBSS{Freq: 2412, Range: 2000}, true, "bssid broadcast-rate range"},
+		{Card{Driver: "brcmfmac", Domain: "99"}, IBSS{Freq: 5180, AnyBSSID: true, Country: "DE"}, true, ""},
+		{Card{Driver: "iwlwifi", Domain: "00"}, IBSS{Freq: 5180, BroadcastRate: 12, Country: "DE"}, true, "broadcast-rate country"},
+		{Card{Driver: "ath9k_htc"}, IBSS{Freq: 2412, BroadcastRate: 1}, false, "stations"},
+		{Card{Driver: "rtl88x2bu"}, IBSS{}, false, "driver"},
+		{Card{Driver: "rtl88XXau"}, IBSS{}, false, "driver"},
+		{Card{Driver: "rtl8821ae"}, IBSS{Freq: 5180}, false, ""},
+		{Card{Driver: "rtw88_8822bu"}, IBSS{Freq: 2412}, false, "broadcast-rate"},
+	} {
+		var topics []string
+		for _, caveat := range c.card.Caveats(c.n, c.joined) {
+			topics = append(topics, caveat.Topic)
+		}
+		if got := strings.Join(topics, " "); got != c.want {
+			t.Errorf("%s in %+v: got %q, want %q", c.card.Driver, c.n, got, c.want)
+		}
+	}
+}

@@ -1,7 +1,6 @@
 package nic
 
 import (
-	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -11,9 +10,6 @@ import (
 	"strconv"
 	"strings"
 )
-
-// Blocked says how rfkill has switched r off, if it has.
-func (r Radio) Blocked() error { return host("/").blocked(r.Name) }
 
 // Held says which other service manages r, if one does.
 func (r Radio) Held() error { return host("/").held(r.Interface) }
@@ -29,18 +25,6 @@ func (h host) read(file string) string {
 func (h host) glob(pattern string) []string {
 	files, _ := fs.Glob(os.DirFS(string(h)), pattern)
 	return files
-}
-
-func (h host) blocked(name string) error {
-	for _, dir := range h.glob("sys/class/net/" + name + "/phy80211/rfkill*") {
-		switch {
-		case h.read(dir+"/hard") == "1":
-			return errors.New("rfkill blocks it in hardware; turn on the machine's wireless switch")
-		case h.read(dir+"/soft") == "1":
-			return errors.New(`rfkill blocks it; run "rfkill unblock wifi"`)
-		}
-	}
-	return nil
 }
 
 // held blames NetworkManager first, since that would only start its wpa_supplicant again.

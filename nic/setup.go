@@ -20,8 +20,9 @@ const (
 
 	fullMTU = 1500
 
-	// joinTime is how long a card may take to form its cell. Some scan first, whatever they are told.
-	joinTime = 15 * time.Second
+	// settleTime is how long a card may take to form its cell, or the kernel to apply a country.
+	// Without a fixed BSSID mac80211 searches for about 8 s first, and some cards always do.
+	settleTime = 15 * time.Second
 )
 
 // A setup changes a radio, whose state it holds as it was at the start.
@@ -39,12 +40,16 @@ func (s setup) join(ctx context.Context, n IBSS) error {
 	if err := s.setPowerSaving(false); errors.Is(err, unix.EPERM) {
 		return err
 	}
-	rate := attributes{}
-	if mbps := cmp.Or(n.BroadcastRate, defaultBroadcastRate); slices.Contains(s.card.channels[n.Freq].rates, mbps) {
+	rate, band := attributes{}, s.card.channels[n.Freq].band
+	if mbps := cmp.Or(n.BroadcastRate, defaultBroadcastRate); slices.Contains(band.rates, mbps) {
 		rate[unix.NL80211_ATTR_MCAST_RATE] = u32(int(mbps * 10))
 	}
-	if !s.In(n.Cell()) {
-		_ = s.setTxPower(n.TxPower) // for the first beacon, where the driver takes it so soon
+	power := s.card.allowedPower(n.Cell(), n.TxPower)
+	if n.AnyBSSID || !s.In(n.Cell()) { // the kernel does not tell whether a radio's present BSSID is fixed
+		_ = s.setTxPower(power) // for the first beacon, where the driver takes it so soon
+		if basic := band.basicRates(n.BroadcastRate); basic != nil {
+			rate[unix.NL80211_ATTR_BSS_BASIC_RATES] = basic
+		}
 		if err := s.enter(ctx, n.Cell(), rate); err != nil {
 			return err
 		}
@@ -56,7 +61,10 @@ func (s setup) join(ctx context.Context, n IBSS) error {
 	if err := s.setPowerSaving(false); err != nil {
 		return err
 	}
-	return s.setTxPower(n.TxPower)
+	if class := n.coverage(); class > 0 {
+		s.setCoverage(class)
+	}
+	return s.setTxPower(power)
 }
 
 // enter goes from any state to the cell c, and waits until the radio is in a cell.
@@ -70,10 +78,18 @@ func (s setup) enter(ctx context.Context, c Cell, more attributes) error {
 	if err := s.set(unix.NL80211_CMD_JOIN_IBSS, s.Index, request); err != nil {
 		return step("joining", err)
 	}
-	ctx, cancel := context.WithTimeoutCause(ctx, joinTime, fmt.Errorf("the card formed no cell in %v", joinTime))
+	return await(ctx, fmt.Errorf("the card formed no cell in %v", settleTime), func() (bool, error) {
+		now, err := s.radio(s.Name)
+		return now.Cell.BSSID != [6]byte{}, err
+	})
+}
+
+// await polls until done says so or fails. After settleTime it returns late.
+func await(ctx context.Context, late error, done func() (bool, error)) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, settleTime, late)
 	defer cancel()
 	for {
-		if now, err := s.radio(s.Name); err != nil || now.Cell.BSSID != [6]byte{} {
+		if ok, err := done(); ok || err != nil {
 			return err
 		}
 		select {
@@ -114,10 +130,13 @@ func (s setup) restore(before Radio, saving bool) (err error) {
 	default:
 		err = s.setMode(before.Mode, before.Up)
 	}
+	if now, _ := s.Card(); now.coverage != s.card.coverage {
+		s.setCoverage(s.card.coverage)
+	}
 	err = cmp.Or(err, s.setMTU(before.MTU), s.setPowerSaving(saving), s.setTxPower(nil))
 	// The kernel tells the power but not whether it was chosen.
 	if now, _ := s.radio(s.Name); err == nil && before.TxPower != nil && now.TxPower != nil && *now.TxPower != *before.TxPower {
-		return s.setTxPower(before.TxPower)
+		return s.setTxPower(s.card.allowedPower(before.Cell, before.TxPower))
 	}
 	return err
 }
@@ -163,6 +182,11 @@ func (s setup) setTxPower(dBm *int) error {
 	a[unix.NL80211_ATTR_WIPHY_TX_POWER_SETTING] = u32(unix.NL80211_TX_POWER_FIXED)
 	a[unix.NL80211_ATTR_WIPHY_TX_POWER_LEVEL] = u32(*dBm * 100)
 	return step("setting its transmit power", s.set(unix.NL80211_CMD_SET_WIPHY, s.Index, a))
+}
+
+// setCoverage sets the ACK timeout. Many drivers refuse, which is no reason to stay off the air: Card.Caveats tells of it.
+func (s setup) setCoverage(class int) {
+	_ = s.set(unix.NL80211_CMD_SET_WIPHY, s.Index, attributes{unix.NL80211_ATTR_WIPHY_COVERAGE_CLASS: {byte(class)}})
 }
 
 func (s setup) link() netlink.Link {

@@ -90,7 +90,7 @@ func nicIBSSCommand() *cobra.Command {
 		} else if c.Interface == "" || c.IBSS.SSID == "" {
 			return usagef(`name an interface and a network, as in "kimono nic ibss wlan0 --ssid swarm --freq 2412"`)
 		}
-		if _, err := nic.Join(cmd.Context(), c.Interface, c.IBSS); err != nil {
+		if _, err := nic.Join(cmd.Context(), c.Interface, c.Network()); err != nil {
 			return err
 		}
 		r, err := nic.FindRadio(c.Interface)
@@ -99,6 +99,13 @@ func nicIBSSCommand() *cobra.Command {
 		}
 		if !r.In(c.IBSS.Cell()) {
 			fmt.Fprintf(cmd.ErrOrStderr(), "kimono: warning: the card chose for itself: %s\n", daemon.Whereabouts(r, c.IBSS.Cell()))
+		}
+		card, err := r.Card()
+		if err != nil {
+			return err
+		}
+		for _, caveat := range card.Caveats(c.Network(), true) {
+			fmt.Fprintln(cmd.ErrOrStderr(), "kimono: warning:", caveat.Text)
 		}
 		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", r.Name, formatRadio(new(daemon.DescribeRadio(r))))
 		return err
@@ -148,6 +155,9 @@ func formatRadio(r *control.Radio) string {
 func writeRadio(w io.Writer, l control.Link) {
 	if l.Radio != nil || l.RadioNote != "" {
 		fmt.Fprintf(w, "radio\t%s%s\n", formatRadio(l.Radio), aside(l.RadioNote))
+	}
+	for _, limit := range l.RadioLimits {
+		fmt.Fprintf(w, "radio limit\t%s\n", limit)
 	}
 	fmt.Fprintf(w, "acks\t%s%s\n", l.Acks, aside(l.AcksNote))
 }

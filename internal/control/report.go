@@ -45,6 +45,8 @@ type Link struct {
 	Radio      *Radio `json:"radio,omitempty"`
 	RadioNote  string `json:"radio_note,omitempty"` // why it is not in the node's ad hoc network
 
+	RadioLimits []string `json:"radio_limits,omitempty"` // how the card falls short of the settings
+
 	KernelPath     bool   `json:"kernel_path"`
 	KernelPathNote string `json:"kernel_path_note,omitempty"` // why it is off
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -13,8 +14,25 @@ import (
 	"github.com/kimononet/kimono/nic"
 )
 
-// AnyRadio is the name of an interface that stands for the best Wi-Fi card that can join an ad hoc network.
-const AnyRadio = "auto"
+// These names of an interface stand for the best Wi-Fi card that can join an ad hoc network:
+// of all, of those on USB, or of those with the driver whose name follows.
+const (
+	AnyRadio     = "auto"
+	USBRadio     = "usb"
+	DriverPrefix = "driver:"
+)
+
+var driverName = regexp.MustCompile(`^[\w.-]{1,31}$`) // the length is ethtool's limit
+
+func setInterface(c *Config, v string) error {
+	c.Interface = v
+	if driver, ok := strings.CutPrefix(v, DriverPrefix); !ok {
+		return nic.CheckName(v)
+	} else if !driverName.MatchString(driver) {
+		return errors.New(`must name one driver as "kimono nic list" shows it, such as driver:mt76x2u`)
+	}
+	return nil
+}
 
 // A choice is the interfaces that a name stands for, the best first.
 type choice struct {
@@ -27,10 +45,15 @@ func isPattern(name string) bool { return strings.ContainsAny(name, "*?") }
 // choose looks for the interfaces that name stands for. A plain name stands for itself.
 func choose(name string) (c choice, err error) {
 	c.name = name
+	literal, _ := net.InterfaceByName(name) // a device may really be called usb
 	switch {
 	case name == AnyRadio:
-		if c.found, err = adHocRadios(); len(c.found) == 0 {
+		if c.found, err = adHocRadios(name); len(c.found) == 0 {
 			return c, errors.New(`found no Wi-Fi card that can join an ad hoc network: plug one in, or see "kimono doctor"`)
+		}
+	case name == USBRadio && literal == nil, strings.HasPrefix(name, DriverPrefix):
+		if c.found, err = adHocRadios(name); len(c.found) == 0 {
+			return c, fmt.Errorf(`found no Wi-Fi card that matches %s and can join an ad hoc network: plug one in, or see "kimono nic list"`, name)
 		}
 	case isPattern(name):
 		if c.found, err = matchingInterfaces(name); len(c.found) == 0 && err == nil {
@@ -53,13 +76,17 @@ func matchingInterfaces(pattern string) (names []string, err error) {
 	return names, err
 }
 
-// adHocRadios puts first the cards that no other service holds, and among those the ones that report
-// acknowledgements. So a USB card comes before a Raspberry Pi's own.
-func adHocRadios() ([]string, error) {
+func standsFor(name string, card nic.Card) bool {
+	return card.IBSS && (name == AnyRadio || name == USBRadio && card.Bus == "usb" || name == DriverPrefix+card.Driver)
+}
+
+// adHocRadios lists the cards that name stands for: first those that no other service holds, and among those
+// the ones that report acknowledgements. So a USB card comes before a Raspberry Pi's own.
+func adHocRadios(name string) ([]string, error) {
 	radios, err := nic.Radios()
 	var ranks [4][]string
 	for _, r := range radios {
-		if card, err := r.Card(); err == nil && card.IBSS {
+		if card, err := r.Card(); err == nil && standsFor(name, card) {
 			rank := 0
 			if r.Held() != nil {
 				rank += 2

@@ -69,7 +69,7 @@ type setting struct {
 
 func settings() []setting {
 	return append([]setting{
-		{name: "interface", set: func(c *Config, v string) error { c.Interface = v; return nic.CheckName(v) }},
+		{name: "interface", set: setInterface},
 		{name: "position", usage: "the `SOURCE` of the node's position: " + position.Forms,
 			set: func(c *Config, v string) (err error) { c.Position, err = position.Parse(v); return err }},
 		{name: "address", list: true, usage: "an IP address for the node, as `CIDR` such as 10.77.0.3/24, or as auto:10.77.0.0/16 to make one from its ID",

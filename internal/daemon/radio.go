@@ -85,6 +85,9 @@ func (n *node) addRadio(status *control.Status, stats link.Stats) {
 		if trouble := n.keeper.trouble.Load(); trouble != nil {
 			status.Link.RadioNote = *trouble
 		}
+		if caveats := n.keeper.caveats.Load(); caveats != nil {
+			status.Link.RadioLimits = *caveats
+		}
 	}
 	if !n.card.wifi {
 		return

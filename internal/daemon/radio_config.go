@@ -4,8 +4,10 @@ import (
 	"errors"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/pflag"
+	"golang.org/x/text/language"
 
 	"github.com/kimononet/kimono/nic"
 )
@@ -25,6 +27,9 @@ func ibssSettings() []setting {
 			set: func(c *Config, v string) error {
 				return setInteger(&c.IBSS.Freq, v, 2400, 5925, "must be from 2400 to 5925 MHz; channel 1 is 2412, and channel 36 is 5180")
 			}},
+		{name: "country", usage: "the `CODE` of the country whose radio rules apply, such as DE; with it, a soft rfkill block is lifted", set: setCountry},
+		{name: "bssid", usage: "`WHICH` cell to join: fixed, whose BSSID comes from the name, or any, for a fleet with Raspberry Pis' own radios (default fixed)",
+			set: setBSSID},
 		{name: "width", usage: "the channel's width in `MHZ`: 20, 40 or 80 (default 20)", set: setWidth},
 		{name: "broadcast-rate", usage: "the rate of broadcasts, and so of beacons, in `MBIT/S` (default 6)", set: setBroadcastRate},
 		{name: "tx-power", usage: "the most power to transmit with, in `DBM` (default: all that is allowed)",
@@ -51,6 +56,20 @@ func setSSID(c *Config, v string) error {
 		return errors.New("must be 1 to 32 bytes long")
 	}
 	return nil
+}
+
+func setCountry(c *Config, v string) error {
+	c.IBSS.Country = strings.ToUpper(v)
+	if r, err := language.ParseRegion(v); err != nil || !r.IsCountry() || r.Canonicalize().String() != c.IBSS.Country {
+		return errors.New("must be a country's two letters in ISO 3166, such as DE, GB or US")
+	}
+	return nil
+}
+
+func setBSSID(c *Config, v string) error {
+	err := setChoice(&v, v, []string{"fixed", "any"})
+	c.IBSS.AnyBSSID = v == "any"
+	return err
 }
 
 func setWidth(c *Config, v string) error {
@@ -85,10 +104,18 @@ func (c *Config) checkRadio() error {
 	return nil
 }
 
+// Network is the ad hoc network to join, with the node's range.
+func (c *Config) Network() nic.IBSS {
+	n := c.IBSS
+	n.Range = c.Range
+	return n
+}
+
 // AddIBSSFlags is AddFlags for a command that deals with the radio alone.
 func AddIBSSFlags(flags *pflag.FlagSet) *Options {
 	o := &Options{given: map[string][]string{}}
-	for _, s := range ibssSettings() {
+	reach := setting{name: "range", usage: "the radio's range in `METRES`, which sets its ACK timeout", set: setRange}
+	for _, s := range append(ibssSettings(), reach) {
 		flags.Var(flag{s, o}, s.name, s.usage)
 	}
 	flags.StringVar(&o.file, "config", "", "a node's TOML file at `PATH`, to take the interface and these settings from")
@@ -99,10 +126,13 @@ func AddIBSSFlags(flags *pflag.FlagSet) *Options {
 // and the interface is when "auto" finds no card.
 func (o *Options) RadioConfig(iface ...string) (Config, error) {
 	c, err := o.merge(iface, (*Config).checkRadio)
-	if chosen, _ := choose(c.Interface); len(chosen.found) > 0 {
+	switch chosen, none := choose(c.Interface); {
+	case len(chosen.found) > 0:
 		c.Interface = chosen.found[0]
-	} else if c.Interface == AnyRadio {
+	case c.Interface == AnyRadio:
 		c.Interface = ""
+	case err == nil && !isPattern(c.Interface):
+		err = none
 	}
 	return c, err
 }

@@ -13,13 +13,19 @@ import (
 	"github.com/kimononet/kimono/nic"
 )
 
+var (
+	swarm = nic.IBSS{SSID: "swarm", Freq: 2412}
+	stray = nic.Radio{Mode: nic.AdHoc, Cell: nic.Cell{SSID: "swarm", Freq: 2412, BSSID: [6]byte{2, 1, 2, 3, 4, 5}}}
+)
+
 // watchRadio runs a keeper for five minutes of its time, and returns it, the seconds at which it
 // joined, and its log. Each join does to the radio what the card would.
-func watchRadio(r nic.Radio, card func(*nic.Radio) error) (k *keeper, joins []int, log string) {
+func watchRadio(want nic.IBSS, alone bool, r nic.Radio, card func(*nic.Radio) error) (k *keeper, joins []int, log string) {
 	var lines strings.Builder
 	var elapsed time.Duration
-	k = &keeper{want: nic.IBSS{SSID: "swarm", Freq: 2412}.Cell(), log: slog.New(slog.NewTextHandler(&lines, nil))}
+	k = &keeper{want: want.Cell(), log: slog.New(slog.NewTextHandler(&lines, nil))}
 	k.find = func() (nic.Radio, error) { return r, nil }
+	k.alone = func() bool { return alone }
 	k.join = func() error {
 		joins = append(joins, int(elapsed.Seconds()))
 		return card(&r)
@@ -30,9 +36,8 @@ func watchRadio(r nic.Radio, card func(*nic.Radio) error) (k *keeper, joins []in
 	return k, joins, lines.String()
 }
 
-func TestACardThatKeepsItsOwnBSSIDIsLeftInPeaceAndBothAreShown(t *testing.T) {
-	stray := nic.Radio{Mode: nic.AdHoc, Cell: nic.Cell{SSID: "swarm", Freq: 2412, BSSID: [6]byte{2, 1, 2, 3, 4, 5}}}
-	k, joins, _ := watchRadio(stray, func(*nic.Radio) error { return nil })
+func TestACardThatKeepsItsOwnBSSIDIsLeftWithItsNeighboursAndBothAreShown(t *testing.T) {
+	k, joins, _ := watchRadio(swarm, false, stray, func(*nic.Radio) error { return nil })
 	if want := []int{0, 1, 3}; !slices.Equal(joins, want) {
 		t.Errorf("joined at %v s, want %v", joins, want)
 	}
@@ -41,8 +46,61 @@ func TestACardThatKeepsItsOwnBSSIDIsLeftInPeaceAndBothAreShown(t *testing.T) {
 	}
 }
 
+func TestALoneRadioInAStrayCellSearchesAtRandomIntervals(t *testing.T) {
+	_, joins, _ := watchRadio(swarm, true, stray, func(*nic.Radio) error { return nil })
+	var gaps []int
+	for i := maxStrays; i < len(joins); i++ {
+		gaps = append(gaps, joins[i]-joins[i-1])
+	}
+	if len(gaps) < 9 || slices.Min(gaps) < 10 || slices.Max(gaps) > 32 || slices.Max(gaps)-slices.Min(gaps) < 2 {
+		t.Errorf("joined at %v s, want uneven gaps of 10 to 30 s to the end", joins)
+	}
+}
+
+func TestOnlyALoneRadioThatMayBeInTheWrongCellSearches(t *testing.T) {
+	unfixed := nic.IBSS{SSID: "swarm", Freq: 2412, AnyBSSID: true}
+	home, wide := nic.Radio{Mode: nic.AdHoc, Cell: swarm.Cell()}, nic.Radio{Mode: nic.AdHoc, Cell: swarm.Cell()}
+	wide.Cell.Width = 40
+	for name, c := range map[string]struct {
+		want            nic.IBSS
+		radio           nic.Radio
+		alone, searches bool
+	}{
+		"the fixed cell":             {swarm, home, true, false},
+		"the fixed cell, but wider":  {swarm, wide, true, false},
+		"any cell, alone":            {unfixed, stray, true, true},
+		"any cell, with a neighbour": {unfixed, stray, false, false},
+	} {
+		if _, joins, _ := watchRadio(c.want, c.alone, c.radio, func(*nic.Radio) error { return nil }); len(joins) > maxStrays != c.searches {
+			t.Errorf("%s: joined at %v s, want searching to be %v", name, joins, c.searches)
+		}
+	}
+}
+
+func TestACardIsChosenByItsBusOrDriver(t *testing.T) {
+	cards := []nic.Card{{Driver: "brcmfmac", Bus: "sdio", IBSS: true}, {Driver: "mt76x2u", Bus: "usb", IBSS: true}, {Driver: "mt7921u", Bus: "usb"}}
+	for name, want := range map[string][]string{
+		"auto": {"brcmfmac", "mt76x2u"}, "usb": {"mt76x2u"}, "driver:brcmfmac": {"brcmfmac"}, "driver:mt76": nil, "driver:mt7921u": nil,
+	} {
+		var got []string
+		for _, card := range cards {
+			if standsFor(name, card) {
+				got = append(got, card.Driver)
+			}
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("%s: got %v, want %v", name, got, want)
+		}
+	}
+	for _, name := range []string{"driver:", "driver:mt76*", "driver:a,b", "bus:usb"} {
+		if setInterface(new(Config), name) == nil {
+			t.Errorf("%s: got no error", name)
+		}
+	}
+}
+
 func TestRejoiningBacksOffAndComplainsOnce(t *testing.T) {
-	_, joins, log := watchRadio(nic.Radio{Mode: nic.Managed}, func(*nic.Radio) error { return errors.New("a rival holds it") })
+	_, joins, log := watchRadio(swarm, false, nic.Radio{Mode: nic.Managed}, func(*nic.Radio) error { return errors.New("a rival holds it") })
 	if want := []int{0, 1, 3, 7, 15, 31, 47, 63}; len(joins) < 20 || !slices.Equal(joins[:len(want)], want) {
 		t.Errorf("joined at %v s, want %v and on to the end", joins, want)
 	}
@@ -66,6 +124,7 @@ func TestWhoseAcknowledgementsAreUsed(t *testing.T) {
 		{"auto", "udp", nic.AdHoc, honest, false},
 		{"auto", "ether", nic.Managed, honest, false},
 		{"auto", "ether", nic.AdHoc, boastful, false},
+		{"auto", "ether", nic.AdHoc, nic.Card{Driver: "rtl8821ae", Reports: true}, false},
 		{"card", "ether", nic.AdHoc, boastful, true},
 		{"auto", "ether", nic.AdHoc, silent, false},
 		{"card", "ether", nic.AdHoc, silent, false},
@@ -86,6 +145,11 @@ func TestWrongRadioSettingsAreRefused(t *testing.T) {
 		"--width 30":                        "20, 40 or 80",
 		"--broadcast-rate NaN":              "54 Mb/s",
 		"--tx-power 100":                    "0 to 40 dBm",
+		"--country UK":                      "such as DE, GB or US",
+		"--country XX":                      "ISO 3166",
+		"--country DEU":                     "two letters",
+		"--country 276":                     "two letters",
+		"--bssid 02:00:00:00:00:01":         "fixed, any",
 		"--mtu 9000":                        "256 to 2304",
 		"--acks card --link udp":            "needs --link ether",
 	} {

@@ -51,12 +51,18 @@ func (e *examination) radio(r nic.Radio) {
 	if err == nil && (!card.IBSS || e.IBSS.SSID != "") {
 		err = card.Check(e.IBSS)
 	}
-	e.note("card", fmt.Sprintf("%s (driver %s) has ad hoc mode", card.Phy, card.Driver), Fail, err)
+	// The node will set its country before it joins. The doctor changes nothing, so it cannot see those rules.
+	foreign := card.IBSS && e.IBSS.Country != "" && !nic.InCountry(e.IBSS.Country)
+	e.note("card", fmt.Sprintf("%s (driver %s) has ad hoc mode", card.Phy, card.Driver), needed(!foreign), err)
 	if !card.IBSS {
 		return
 	}
-	e.channels(card)
-	e.note("rfkill", "not blocked", Fail, r.Blocked())
+	if foreign {
+		e.note("country", "", Warn, fmt.Errorf("%s is not set yet, so channels and power are judged by other rules; start the node, and check again", e.IBSS.Country))
+	}
+	e.channels(card, needed(!foreign))
+	e.caveats(card, r.In(e.IBSS.Cell()) && !foreign)
+	e.rfkill(r.Blocked())
 	e.note("rivals", "not held by NetworkManager, wpa_supplicant or hostapd", Fail, r.Held())
 	e.cell(r)
 	e.mtu(r.Interface)
@@ -68,13 +74,27 @@ func (e *examination) radio(r nic.Radio) {
 	e.note("acks", "the card reports them", needed(e.Acks == "card"), err)
 }
 
-func (e *examination) channels(card nic.Card) {
+func (e *examination) caveats(card nic.Card, joined bool) {
+	for _, c := range card.Caveats(e.Network(), joined) {
+		e.note(c.Topic, "", Warn, errors.New(c.Text))
+	}
+}
+
+func (e *examination) rfkill(blocked error) {
+	if e.IBSS.Country != "" && errors.Is(blocked, nic.ErrSoftBlock) {
+		e.note("rfkill", "blocked in software, which the node lifts since it has a country", Fail, nil)
+		return
+	}
+	e.note("rfkill", "not blocked", Fail, blocked)
+}
+
+func (e *examination) channels(card nic.Card, gravity Result) {
 	var err error
 	freqs := card.Freqs()
 	if len(freqs) == 0 {
-		err = fmt.Errorf(`the regulatory domain (%s) allows none; set your country with "iw reg set"`, card.Domain)
+		err = fmt.Errorf(`the regulatory domain (%s) allows none; set --country`, card.Domain)
 	}
-	e.note("channels", fmt.Sprintf("the regulatory domain (%s) allows %s MHz", card.Domain, strings.Trim(fmt.Sprint(freqs), "[]")), Fail, err)
+	e.note("channels", fmt.Sprintf("the regulatory domain (%s) allows %s MHz", card.Domain, strings.Trim(fmt.Sprint(freqs), "[]")), gravity, err)
 }
 
 func (e *examination) cell(r nic.Radio) {
