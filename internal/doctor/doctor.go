@@ -43,6 +43,7 @@ func Examine(c daemon.Config) []Finding {
 	e := &examination{Config: c, subject: "host"}
 	e.kernel()
 	e.rights()
+	e.serial()
 	e.interfaces()
 	e.firewalls()
 	return e.findings
