@@ -17,14 +17,13 @@ import (
 const (
 	maxBinary = 256 << 20
 	maxText   = 1 << 20
+
+	leastSystemd = 239 // brought @system-service, without which the unit's filter allows next to no system call
+	bpfSystemd   = 246 // is as old as CAP_BPF, which came with Linux 5.8
 )
 
-// checkBinary returns the file at source, if it is kimono and the image can run it.
-func (m image) checkBinary(source string) ([]byte, error) {
-	want, err := m.architecture()
-	if err != nil {
-		return nil, err
-	}
+// checkBinary returns the file at source, if it is kimono and is for the image's architecture.
+func (m image) checkBinary(source, want string) ([]byte, error) {
 	binary, err := textfile.ReadRaw(source, maxBinary)
 	if err != nil {
 		return nil, err
@@ -44,19 +43,52 @@ func (m image) checkBinary(source string) ([]byte, error) {
 	return binary, nil
 }
 
-// architecture is that of the image's systemd. The kernel's may be wider, but the unit allows only native system calls.
-func (m image) architecture() (string, error) {
+// A systemd is the image's. Its architecture is the one that counts: the kernel's may be wider, but the
+// unit allows only native system calls.
+type systemd struct {
+	architecture string
+	version      int // zero if it cannot be told
+}
+
+func (m image) checkSystemd() (systemd, error) {
 	for _, init := range []string{"/usr/lib/systemd/systemd", "/lib/systemd/systemd"} {
-		f, err := m.open(init)
+		s, err := m.readSystemd(init)
 		if err != nil {
 			continue
 		}
-		program, err := elf.NewFile(f)
-		if f.Close(); err == nil {
-			return architecture(program), nil
+		if s.version != 0 && s.version < leastSystemd {
+			err = fmt.Errorf("%s has systemd %d, and the unit needs %d or later: use a newer system, such as Debian 11, Ubuntu 20.04 or JetPack 5",
+				m.Name(), s.version, leastSystemd)
 		}
+		return s, err
 	}
-	return "", fmt.Errorf("%s is no root file system with systemd: mount the card's root partition there, which on a Raspberry Pi is the second", m.Name())
+	return systemd{}, fmt.Errorf("%s is no root file system with systemd: mount the card's root partition there, which on a Raspberry Pi is the second", m.Name())
+}
+
+// readSystemd takes the version from the name of the program's own library, since it cannot be run here.
+func (m image) readSystemd(path string) (s systemd, err error) {
+	f, err := m.open(path)
+	if err != nil {
+		return s, err
+	}
+	defer f.Close()
+	program, err := elf.NewFile(f)
+	if err != nil {
+		return s, err
+	}
+	s.architecture = architecture(program)
+	libraries, _ := program.ImportedLibraries() // a static program has none
+	for _, name := range libraries {
+		_, _ = fmt.Sscanf(name, "libsystemd-shared-%d", &s.version) // the others do not match
+	}
+	return s, nil
+}
+
+func (m image) systemdWarning() string {
+	if s, _ := m.checkSystemd(); s.version != 0 && s.version < bpfSystemd {
+		return fmt.Sprintf("systemd %d probably does not know CAP_BPF, so the node will run without eBPF; a newer system has it", s.version)
+	}
+	return ""
 }
 
 // architecture names a program's as "make dist" does.

@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -12,6 +13,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/kimononet/kimono/internal/textfile"
 )
 
 // maxLinks is how many symbolic links one path may go through, as in Linux.
@@ -67,11 +70,48 @@ func (m image) open(name string) (*os.File, error) {
 	return m.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 }
 
+// has reports whether there is a file of that name, or a link that may lead nowhere.
+func (m image) has(name string) bool {
+	dir, err := m.resolve(path.Dir(name))
+	if err == nil {
+		_, err = m.Lstat(path.Join(dir, path.Base(name)))
+	}
+	return err == nil
+}
+
+// read returns a text file and its mode. The text is empty if there is no such file, or it is over maxText.
+func (m image) read(name string) (string, fs.FileMode) {
+	f, err := m.open(name)
+	if err != nil {
+		return "", 0
+	}
+	defer f.Close()
+	info, err := f.Stat()
+	if err != nil || !info.Mode().IsRegular() || info.Size() > maxText {
+		return "", 0
+	}
+	raw, err := io.ReadAll(f)
+	if err != nil {
+		return "", 0
+	}
+	return string(textfile.Clean(raw)), info.Mode().Perm()
+}
+
+// edit plans a change to one of the system's own text files, if it is there and the change makes a difference.
+func (m image) edit(name string, change func(string) string) []file {
+	old, mode := m.read(name)
+	if text := change(old); mode != 0 && text != old {
+		return []file{{path: name, content: []byte(text), mode: mode}}
+	}
+	return nil
+}
+
 // A change is an installation under way.
 type change struct {
 	image
 	undo    []func() error // in the order of the steps
 	backups []string
+	dirs    []string // that it writes to, which may be on several partitions
 }
 
 // install puts all the files in place, or none. Each is first written in full beside its place,
@@ -109,6 +149,7 @@ func (c *change) draft(f file) (draft, place string, err error) {
 	if err := c.makeDir(dir); err != nil {
 		return "", "", err
 	}
+	c.dirs = append(c.dirs, dir)
 	draft, place = path.Join(dir, ".kimono-"+rand.Text()), path.Join(dir, path.Base(f.path))
 	c.undo = append(c.undo, func() error { return c.discard(draft) })
 	if f.link != "" {
@@ -152,10 +193,14 @@ func (c *change) replace(draft, place string) error {
 			return syscall.EISDIR
 		}
 		backup := draft + ".old"
-		if err := c.Link(place, backup); err != nil {
-			return err
+		back = func() error { return c.Rename(backup, place) }
+		if c.Link(place, backup) != nil { // a boot partition is FAT, which has no links
+			if err := c.Rename(place, backup); err != nil {
+				return err
+			}
+			c.undo, back = append(c.undo, back), func() error { return c.Remove(place) }
 		}
-		c.backups, back = append(c.backups, backup), func() error { return c.Rename(backup, place) }
+		c.backups = append(c.backups, backup)
 	}
 	if err := c.Rename(draft, place); err != nil {
 		return err
@@ -176,14 +221,21 @@ func (c *change) finish(failure error) error {
 	for _, backup := range c.backups {
 		failure = errors.Join(failure, c.discard(backup))
 	}
-	return errors.Join(failure, c.flush())
+	for _, dir := range c.dirs {
+		failure = errors.Join(failure, c.flush(dir))
+	}
+	return failure
 }
 
-func (m image) flush() error {
-	root, err := m.Open(".")
+// flush writes out the file system that holds dir.
+func (m image) flush(dir string) error {
+	f, err := m.Open(dir)
+	if errors.Is(err, fs.ErrNotExist) { // it has been taken back
+		f, err = m.Open(".")
+	}
 	if err != nil {
 		return err
 	}
-	defer root.Close()
-	return os.NewSyscallError("syncfs", unix.Syncfs(int(root.Fd())))
+	defer f.Close()
+	return os.NewSyscallError("syncfs", unix.Syncfs(int(f.Fd())))
 }

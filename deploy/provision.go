@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 
 	"github.com/kimononet/kimono/internal/daemon"
 )
@@ -17,9 +18,6 @@ const (
 	unitPath   = "/usr/lib/systemd/system/kimono.service"
 	wantsPath  = "/etc/systemd/system/multi-user.target.wants/kimono.service"
 	configPath = "/etc/kimono/kimono.toml"
-
-	networkManager     = "/etc/NetworkManager"
-	networkManagerPath = networkManager + "/conf.d/kimono.conf"
 )
 
 //go:embed kimono.service
@@ -65,7 +63,11 @@ func Provision(dir string, from Sources) (written []string, err error) {
 // plan reads and checks everything. The link that enables the unit comes last, so that a card
 // which is pulled out too early starts no node that lacks a part.
 func (m image) plan(from Sources) ([]file, error) {
-	binary, err := m.checkBinary(from.Binary)
+	init, err := m.checkSystemd()
+	if err != nil {
+		return nil, err
+	}
+	binary, err := m.checkBinary(from.Binary, init.architecture)
 	if err != nil {
 		return nil, err
 	}
@@ -82,17 +84,20 @@ func (m image) plan(from Sources) ([]file, error) {
 		{path: unitPath, content: unit, mode: 0o644},
 		{path: configPath, content: text, mode: 0o644},
 	}, key...)
-	if _, err := m.stat(networkManager); err == nil && config.IBSS.SSID != "" {
-		files = append(files, file{path: networkManagerPath, content: unmanaged(config.Interface), mode: 0o644})
-	}
-	return append(files, file{path: wantsPath, link: unitPath}), nil
+	return slices.Concat(files, m.planRadio(config), m.planSerial(config), []file{{path: wantsPath, link: unitPath}}), nil
 }
 
-// unmanaged is NetworkManager's configuration for leaving the node's radio alone.
-func unmanaged(iface string) []byte {
-	match := "interface-name:" + iface
-	if iface == daemon.AnyRadio {
-		match = "type:wifi"
+// Warnings says what may still keep the node from working on a root that Provision has prepared, and what to do.
+func Warnings(dir string, from Sources) []string {
+	config, err := daemon.CheckFile(from.Config)
+	if err != nil {
+		return []string{err.Error()}
 	}
-	return fmt.Appendf(nil, "# From \"kimono provision\": the mesh node has this radio.\n[device-kimono]\nmatch-device=%s\nmanaged=0\n", match)
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		return []string{err.Error()}
+	}
+	defer root.Close()
+	m := image{root}
+	return slices.DeleteFunc([]string{m.systemdWarning(), m.radioWarning(config), m.serialWarning(config)}, func(w string) bool { return w == "" })
 }

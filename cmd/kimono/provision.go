@@ -16,8 +16,9 @@ func provisionCommand() *cobra.Command {
 		Use:   "provision ROOT --config PATH",
 		Short: "Make a mounted SD card or root file system start a node at boot",
 		Long: "Provision installs the binary, the enabled systemd unit, the configuration and the key under ROOT,\n" +
-			"and tells NetworkManager, if ROOT has it, to leave the node's radio alone. It checks everything first,\n" +
-			"lists what it wrote, and changes nothing if it fails.",
+			"and tells NetworkManager, if ROOT has it, to leave the node's radio alone. With a country it\n" +
+			"switches Wi-Fi on, and on a Raspberry Pi it frees the serial port that the position comes from.\n" +
+			"It checks everything first, lists what it wrote, and changes nothing if it fails.",
 		Example: "  kimono provision --example > kimono.toml\n  kimono keygen > mesh.key\n" +
 			"  sudo kimono provision /mnt/card --config kimono.toml --key-file mesh.key --binary dist/kimono-arm64",
 		Args: cobra.MaximumNArgs(1),
@@ -45,10 +46,16 @@ func provisionCommand() *cobra.Command {
 		for _, path := range written {
 			fmt.Fprintln(cmd.OutOrStdout(), filepath.Join(args[0], path))
 		}
-		if err == nil && os.Geteuid() != 0 {
+		if err != nil {
+			return err
+		}
+		for _, warning := range deploy.Warnings(args[0], from) {
+			fmt.Fprintln(cmd.ErrOrStderr(), "kimono: warning:", warning)
+		}
+		if os.Geteuid() != 0 {
 			fmt.Fprintln(cmd.ErrOrStderr(), "kimono: warning: these files are yours, and the node can read its key only if root owns it")
 		}
-		return err
+		return nil
 	}
 	return cmd
 }
