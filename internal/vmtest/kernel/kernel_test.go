@@ -14,7 +14,7 @@ import (
 
 func TestKernel(t *testing.T) {
 	if !vmtest.Inside(t, vmtest.Machine{
-		Modules:  []string{"mac80211_hwsim radios=0", "tun", "sch_ingress", "cls_bpf"},
+		Modules:  []string{"mac80211_hwsim radios=0", "tun", "sch_ingress", "cls_bpf", "loop", "vfat", "nls_cp437", "nls_ascii", "nls_utf8"},
 		Tools:    []string{"ip", "iw", "tcpdump", "wpa_supplicant"},
 		Commands: []string{"cmd/kimono"},
 	}) {
@@ -31,11 +31,15 @@ func TestKernel(t *testing.T) {
 			"a node recovers from faults": testRecovery,
 			"the kernel path relays":      testKernelPath,
 			"auto chooses a card":         testAutoChoosesACard,
+			"basic rates and long range":  testRatesAndRange,
+			"any BSSID ends in one cell":  testAnyBSSID,
 			"a key closes the radio":      testAKeyClosesTheRadio,
 		} {
 			t.Run(name, func(t *testing.T) { t.Parallel(); test(t) })
 		}
 	})
+	t.Run("provision edits a FAT partition", testProvisionOnFAT)
+	t.Run("a node sets its country", testCountrySetting)
 	t.Run("a country opens 5 GHz", testCountry)
 }
 

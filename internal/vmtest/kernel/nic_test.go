@@ -1,7 +1,6 @@
 package kernel_test
 
 import (
-	"os"
 	"strings"
 	"syscall"
 	"testing"
@@ -61,7 +60,7 @@ func testRefusals(t *testing.T) {
 	out, _ := unprivileged.CombinedOutput()
 	contains(t, "a user's join", string(out), "CAP_NET_ADMIN; run as root")
 
-	check(t, os.WriteFile(r.sysfs("rfkill*/soft"), []byte("1"), 0))
+	r.block()
 	r.expect(joinSwarm, 1, "rfkill unblock wifi")
 	r.expect("kimono doctor IFACE", 1, "rfkill unblock wifi")
 
