@@ -13,7 +13,7 @@ func upCommand() *cobra.Command {
 		Use:   "up IFACE --position SOURCE",
 		Short: "Run a node on an interface",
 		Long: "Up joins the mesh on an interface, and makes a TUN device that carries IP across it.\n" +
-			"IFACE may be auto, for a Wi-Fi card that has ad hoc mode, or a pattern such as 'wlx*'.\n" +
+			"IFACE may be auto, usb or driver:NAME, for a Wi-Fi card that has ad hoc mode, or a pattern such as 'wlp*'.\n" +
 			"The node runs until SIGINT or SIGTERM. With a key it closes the interface to all other traffic, and one\n" +
 			"that is still on the air stays closed afterwards, until \"kimono nic open\".",
 		Example: "  sudo kimono up wlan0 --position gpsd --address 10.77.0.3/24\n" +
