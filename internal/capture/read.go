@@ -13,8 +13,9 @@ import (
 )
 
 // maxKept bounds the bytes of a file that pcapgo holds at once: the frame that it is reading, and
-// the interfaces and host names that it has met. It would take as much as a damaged file claims.
-const maxKept = 4 << 20
+// the interfaces and host names that it has met. It would take as much as a damaged file claims,
+// and a list of interfaces takes some forty times more memory than file.
+const maxKept = 1 << 20
 
 // A Frame is one of a capture's.
 type Frame struct {
