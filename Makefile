@@ -5,7 +5,7 @@ SUDO    ?= $(if $(filter 0,$(shell id -u)),,sudo)
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo devel)
 COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 
-.PHONY: build test test-radio fuzz soak bench lint generate demo compare paper delivery aodv kspr keycost protocols krp clean
+.PHONY: build test test-radio fuzz soak bench memory figures check-figures lint generate demo compare paper delivery aodv kspr keycost protocols krp clean
 
 STAMP = -X main.version=$(VERSION) -X main.commit=$(COMMIT)
 TEST_AS_ROOT = $(GO) test -exec '$(SUDO) env "PATH=$(PATH)"'
@@ -52,30 +52,22 @@ demo: build
 compare: build
 	$(SUDO) bin/kimono lab compare $(ARGS)
 
-# Regenerates the figures of docs/performance.md, in about six minutes. It needs yggdrasil, and a quiet machine.
-bench: build
-	CGO_ENABLED=0 $(GO) build -trimpath -o bin/bench ./internal/lab/bench
-	$(SUDO) bin/bench -page docs/performance.md $(ARGS)
+# Each rewrites the figures that real daemons give. bench needs yggdrasil, and a quiet machine.
+bench memory: build
+	CGO_ENABLED=0 $(GO) build -trimpath -o bin/figures ./cmd/figures
+	$(SUDO) bin/figures $(ARGS) $@
 
-# Regenerates the tables and plots of docs/paper.md.
-paper:
-	$(GO) run ./internal/sim/paper docs
+# Each rewrites one page's figures from the simulator, and "figures" rewrites them all. aodv needs Debian's package ns2.
+FIGURES = CGO_ENABLED=0 $(GO) run -trimpath ./cmd/figures
+paper delivery keycost protocols krp kspr aodv:
+	$(FIGURES) $@
 
-# Regenerates the simulator's tables in docs/delivery.md.
-delivery:
-	$(GO) run ./internal/sim/delivery docs/delivery.md
+figures:
+	$(FIGURES)
 
-# Regenerate the tables and plots of docs/protocols.md, and of docs/krp.md.
-protocols krp:
-	$(GO) run ./internal/sim/compare docs $@
-
-# Regenerates the tables of docs/aodv.md, which needs Debian's package ns2, or of docs/kspr.md.
-aodv kspr:
-	$(GO) run ./internal/sim/baseline docs/$@.md
-
-# Regenerates the simulator's table in docs/security.md.
-keycost:
-	$(GO) run ./internal/sim/keycost docs
+# Fails if one of those is stale, and names the page and its target.
+check-figures:
+	$(FIGURES) -check
 
 clean:
 	rm -rf bin dist

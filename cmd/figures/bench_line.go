@@ -50,27 +50,27 @@ type line struct {
 	program   string // the daemon's, if there is one
 	addresses map[int]netip.Addr
 
-	tcp, packets, median, tail, relayCPU, resident samples
+	tcp, packets, median, tail, relayCPU, megabytes samples
 }
 
 // startLab starts a lab of kimono daemons in a line, once adjust has had its say.
-func startLab(ctx context.Context, o options, name string, nodes int, adjust func(*lab.Config)) (*lab.Lab, error) {
+func startLab(ctx context.Context, name string, nodes int, adjust func(*lab.Config)) (*lab.Lab, error) {
 	s := lab.Line.Scenario()
 	s.Nodes = nodes
 	if err := lab.Line.Arrange(&s); err != nil {
 		return nil, err
 	}
-	c := lab.Config{Name: name, Flight: s.Flight(1), Range: s.Radio.Range, Kimono: o.kimono}
+	c := lab.Config{Name: name, Flight: s.Flight(1), Range: s.Radio.Range, Kimono: *binary}
 	adjust(&c)
 	return lab.Start(ctx, c)
 }
 
-func startLine(ctx context.Context, o options, who contender) (_ *line, err error) {
+func startLine(ctx context.Context, who contender) (_ *line, err error) {
 	if _, err := exec.LookPath("yggdrasil"); err != nil {
 		return nil, errors.New("the comparison needs yggdrasil: install Debian's package of that name")
 	}
 	l := &line{name: fmt.Sprintf("bench-%d-%d", os.Getpid(), who), program: "kimono", addresses: map[int]netip.Addr{}}
-	l.Lab, err = startLab(ctx, o, l.name, last, func(c *lab.Config) {
+	l.Lab, err = startLab(ctx, l.name, last, func(c *lab.Config) {
 		switch c.Key = who == kimonoKey; who {
 		case kernelIP:
 			l.program, c.Daemon = "", staticRoutes
@@ -169,6 +169,6 @@ func (l *line) measureMemory(time.Duration) error {
 		return nil
 	}
 	u, err := usageOf(l.Lab, middle, l.program)
-	l.resident.add(u.megabytes)
+	l.megabytes.add(u.megabytes)
 	return err
 }

@@ -18,6 +18,7 @@ import (
 
 const (
 	idleNeighbors = 30
+	idleReadings  = 20 // after the first
 	settleTime    = 5 * time.Second
 )
 
@@ -41,7 +42,7 @@ func busyTime() (time.Duration, error) {
 // A usage is what a process has taken.
 type usage struct {
 	cpu       time.Duration
-	megabytes float64 // resident
+	megabytes float64 // anonymous: the rest of its resident memory is files, which the kernel can drop and read again
 }
 
 // usageOf finds the daemon on a node, where it is the only process of that name.
@@ -67,41 +68,47 @@ func (u *usage) read(dir string) error {
 		}
 		u.cpu += ran
 	}
-	var size, pages int
-	err := scan(dir+"/statm", &size, &pages)
-	u.megabytes = float64(pages*os.Getpagesize()) / 1e6
+	status, err := os.ReadFile(dir + "/status")
+	if err != nil {
+		return err
+	}
+	_, line, _ := strings.Cut(string(status), "RssAnon:")
+	var kibibytes float64
+	_, err = fmt.Sscan(line, &kibibytes)
+	u.megabytes = kibibytes * 1024 / 1e6
 	return err
 }
 
-// idleness has a sample for each node of a cell that carries no traffic.
-type idleness struct{ percent, resident samples }
+// idleness has a sample for each node of a cell that carries no traffic: its share of a core, and the most memory that it was seen to have.
+type idleness struct{ percent, megabytes samples }
 
-func measureIdle(ctx context.Context, o options) (idle idleness, err error) {
-	fmt.Fprintln(os.Stderr, "idle nodes")
-	l, err := startLab(ctx, o, fmt.Sprint("bench-", os.Getpid()), idleNeighbors+1, func(c *lab.Config) {
+func measureIdle(ctx context.Context, key bool, watch time.Duration) (idle idleness, err error) {
+	l, err := startLab(ctx, fmt.Sprint("bench-", os.Getpid()), idleNeighbors+1, func(c *lab.Config) {
 		c.Range *= idleNeighbors
-		c.Flags = []string{"--range", fmt.Sprint(c.Range)}
+		c.Key, c.Flags = key, []string{"--range", fmt.Sprint(c.Range)}
 	})
 	if err != nil {
 		return idle, err
 	}
 	defer l.Close()
-	var readings [2][idleNeighbors + 1]usage
-	for i, wait := range []time.Duration{settleTime, o.idle} {
+	idle = idleness{make(samples, idleNeighbors+1), make(samples, idleNeighbors+1)}
+	var atFirst [idleNeighbors + 1]time.Duration
+	for start, watched := time.Now().Add(settleTime), time.Duration(0); watched <= watch; watched += watch / idleReadings {
 		select {
-		case <-time.After(wait):
+		case <-time.After(time.Until(start.Add(watched))):
 		case <-ctx.Done():
 			return idle, context.Cause(ctx)
 		}
-		for n := range readings[i] {
-			if readings[i][n], err = usageOf(l, n+1, "kimono"); err != nil {
+		for n := range atFirst {
+			u, err := usageOf(l, n+1, "kimono")
+			if err != nil {
 				return idle, err
 			}
+			if watched == 0 {
+				atFirst[n] = u.cpu
+			}
+			idle.percent[n], idle.megabytes[n] = 100*(u.cpu-atFirst[n]).Seconds()/watch.Seconds(), max(idle.megabytes[n], u.megabytes)
 		}
-	}
-	for n, after := range readings[1] {
-		idle.percent.add(100 * (after.cpu - readings[0][n].cpu).Seconds() / o.idle.Seconds())
-		idle.resident.add(after.megabytes)
 	}
 	return idle, nil
 }

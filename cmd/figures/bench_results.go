@@ -9,8 +9,6 @@ import (
 	"strconv"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/kimononet/kimono/internal/figures"
 )
 
 type samples []float64
@@ -42,17 +40,18 @@ type results struct {
 	parse samples
 }
 
-func (r *results) figures(o options) string {
-	table := figures.Header("", "TCP, Mb/s", "64-byte packets, 1000/s", "round trip, ms", "99th percentile, ms",
-		"CPU a packet at a relay, µs", "a relay's resident MB")
+func (r *results) figures() string {
+	table := header(" | TCP, Mb/s | 64-byte packets, 1000/s | round trip, ms | 99th percentile, ms | CPU a packet at a relay, µs | a relay's anonymous MB")
 	for i, l := range r.lines {
-		table += figures.Row(names[i], l.tcp.String(), l.packets.String(), l.median.String(), l.tail.String(),
-			l.relayCPU.String(), l.resident.String())
+		table += row("%s | %s | %s | %s | %s | %s | %s", names[i], &l.tcp, &l.packets, &l.median, &l.tail, &l.relayCPU, &l.megabytes)
 	}
+	return table + fmt.Sprintf("\nMedians of %d rounds, with the least and the most, %s.\n", *rounds, machine())
+}
+
+func machine() string {
 	var system unix.Utsname
 	_ = unix.Uname(&system) // it cannot fail
-	return table + fmt.Sprintf("\nMedians of %d rounds, with the least and the most, on %d %s cores under Linux %s.\n",
-		o.rounds, runtime.NumCPU(), runtime.GOARCH, regexp.MustCompile(`^\d+\.\d+`).Find(system.Release[:]))
+	return fmt.Sprintf("on %d %s cores under Linux %s", runtime.NumCPU(), runtime.GOARCH, regexp.MustCompile(`^\d+\.\d+`).Find(system.Release[:]))
 }
 
 // ratio divides round by round, since a machine's speed drifts.
@@ -65,12 +64,8 @@ func ratio(a, b samples) (ratios samples) {
 
 func (r *results) targets() string {
 	ip, peer, ours, keyed := r.lines[kernelIP], r.lines[yggdrasil], r.lines[kimono], r.lines[kimonoKey]
-	table := figures.Header("measure", "result", "target", "met")
-	for _, t := range []struct {
-		name        string
-		got         samples
-		least, most float64 // one is zero
-	}{
+	table := header(targetColumns)
+	for _, t := range []target{
 		{"small packets a second through the relays ÷ kernel IP's", ratio(ours.packets, ip.packets), 0.9, 0},
 		{"TCP ÷ yggdrasil's", ratio(ours.tcp, peer.tcp), 3, 0},
 		{"TCP ÷ kernel IP's", ratio(ours.tcp, ip.tcp), 0.5, 0},
@@ -79,13 +74,24 @@ func (r *results) targets() string {
 		{"round trip with a key ÷ yggdrasil's", ratio(keyed.median, peer.median), 0, 0.5},
 		{"parse and CRC of a data header ÷ its bare CRC", r.parse, 0, 2},
 		{"idle with 30 neighbours, % of a core", r.idle.percent, 0, 0.5},
-		{"idle with 30 neighbours, resident MB", r.idle.resident, 0, 20},
 	} {
-		target, met := fmt.Sprint("≥ ", t.least), t.got.median() >= t.least
-		if t.most > 0 {
-			target, met = fmt.Sprint("≤ ", t.most), t.got.median() <= t.most
-		}
-		table += figures.Row(t.name, t.got.String(), target, map[bool]string{true: "yes", false: "no"}[met])
+		table += t.row()
 	}
 	return table
+}
+
+const targetColumns = "measure | result | target | met"
+
+type target struct {
+	name        string
+	got         samples
+	least, most float64 // one is zero
+}
+
+func (t target) row() string {
+	bound, met := fmt.Sprint("≥ ", t.least), t.got.median() >= t.least
+	if t.most > 0 {
+		bound, met = fmt.Sprint("≤ ", t.most), t.got.median() <= t.most
+	}
+	return row("%s | %s | %s | %s", t.name, &t.got, bound, map[bool]string{true: "yes", false: "no"}[met])
 }

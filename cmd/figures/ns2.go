@@ -12,9 +12,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/kimononet/kimono/internal/figures"
 	"github.com/kimononet/kimono/internal/scenario"
-	"github.com/kimononet/kimono/internal/sim"
 	"github.com/kimononet/kimono/internal/sim/report"
 )
 
@@ -33,39 +31,37 @@ type score struct {
 }
 
 // besideNS2 writes each flight's movement to a file, and has both simulators read it and send the same packets.
-func besideNS2(write func(block, table string)) {
+// A sample leaves ns-2 out, so a check does not need it.
+func besideNS2(s *sheet) {
 	dir, err := os.MkdirTemp("", "kimono-ns2")
 	must(err)
 	defer os.RemoveAll(dir)
-	rows := []struct{ name, ns2Radio, settings string }{
+	movement, field := filepath.Join(dir, "movement"), paperWith(ns2Field)
+	table := header(" | sent | delivered | hops | control frames a run | losses")
+	for _, t := range []struct{ name, ns2Radio, settings string }{
 		{name: "ns-2, its own radio", ns2Radio: "stock"},
 		{name: "ns-2, a radio like ours", ns2Radio: "matched"},
 		{name: "`aodv`"},
 		{name: "`aodv`, `local-repair=off`", settings: "option=local-repair=off"},
 		{name: "`aodv`, hellos in place of the card's reports", settings: "link-reports=off"},
-	}
-	scores := make([]score, len(rows))
-	movement := filepath.Join(dir, "movement")
-	for seed := uint64(1); seed <= ns2Runs; seed++ {
-		s := paperWith(ns2Field)
-		must(os.WriteFile(movement, movementFile(s.Flight(seed)), 0o600))
-		for i, row := range rows {
-			log.Print("seed ", seed, ": ", row.name)
-			s := paperWith(ns2Field + " " + row.settings)
-			must(s.Set("mobility", movement))
-			if row.ns2Radio != "" {
-				scores[i].addTrace(runNS2(dir, &s, s.Flight(seed), row.ns2Radio))
-			} else {
-				scores[i].addSummary(fly(sim.Batch{Seed: seed, Runs: 1}, "aodv", s))
+	} {
+		sum := score{drops: map[string]int64{}}
+		for seed := uint64(1); seed <= ns2Runs && (seed == 1 || !s.sample); seed++ {
+			must(os.WriteFile(movement, movementFile(field.Flight(seed)), 0o600))
+			replay := with(field, t.settings)
+			must(replay.Set("mobility", movement))
+			if t.ns2Radio == "" {
+				b := batch(replay, 1, "aodv")
+				b.Seed = seed
+				s.fly(b, sum.addRun)
+			} else if !s.sample {
+				sum.addTrace(runNS2(dir, &replay, replay.Flight(seed), t.ns2Radio))
 			}
 		}
+		table += row("%s | %d | %s | %.2f | %d | %s", t.name, sum.sent, percent(float64(sum.delivered)/float64(sum.sent)),
+			float64(sum.hops)/float64(sum.delivered), sum.control/ns2Runs, sum.losses())
 	}
-	table := figures.Header("", "sent", "delivered", "hops", "control frames a run", "losses")
-	for i, s := range scores {
-		table += figures.Row(rows[i].name, fmt.Sprint(s.sent), report.Percent(float64(s.delivered)/float64(s.sent)),
-			fmt.Sprintf("%.2f", float64(s.hops)/float64(s.delivered)), fmt.Sprint(s.control/ns2Runs), s.losses())
-	}
-	write("ns2", table)
+	s.figures["ns2"] = table
 }
 
 func movementFile(f *scenario.Flight) []byte {
@@ -128,25 +124,15 @@ func (s *score) addTrace(trace string) {
 		if s.sent++; fate == "delivered" {
 			s.delivered, s.hops = s.delivered+1, s.hops+1+forwards[packet]
 		} else {
-			s.lose(fate, 1)
+			s.drops[fate]++
 		}
 	}
 }
 
-func (s *score) addSummary(run report.Summary) {
-	s.sent, s.delivered, s.control = s.sent+run.Sent, s.delivered+run.Delivered, s.control+run.ControlTx
-	s.hops += int64(run.Hops*float64(run.Delivered) + 0.5)
-	s.lose("held", run.Held)
-	for why, count := range run.Drops {
-		s.lose(why, count)
-	}
-}
-
-func (s *score) lose(why string, count int64) {
-	if s.drops == nil {
-		s.drops = map[string]int64{}
-	}
-	if count > 0 {
+func (s *score) addRun(r report.Run) {
+	s.sent, s.delivered, s.hops, s.control = s.sent+r.Sent, s.delivered+r.Delivered, s.hops+r.Hops, s.control+r.ControlTx
+	s.drops["held"] += r.Held
+	for why, count := range r.Drops {
 		s.drops[why] += count
 	}
 }
@@ -154,7 +140,9 @@ func (s *score) lose(why string, count int64) {
 func (s *score) losses() string {
 	var parts []string
 	for _, why := range slices.Sorted(maps.Keys(s.drops)) {
-		parts = append(parts, fmt.Sprint(why, " ", s.drops[why]))
+		if s.drops[why] > 0 {
+			parts = append(parts, fmt.Sprint(why, " ", s.drops[why]))
+		}
 	}
 	return strings.Join(parts, ", ")
 }
