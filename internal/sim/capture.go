@@ -8,10 +8,9 @@ import (
 	"github.com/kimononet/kimono/proto"
 )
 
-const (
-	etherType   ethernet.EtherType = 0x88b5 // the daemon's default
-	etherHeader                    = 14     // bytes
-)
+const etherType ethernet.EtherType = 0x88b5 // the daemon's default
+
+const etherHeader = 14 // bytes
 
 // Capture returns an observer that writes each frame as the sender's own interface would show it:
 // once, with an Ethernet header, and without the card's retries and acknowledgements.
