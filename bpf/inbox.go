@@ -12,14 +12,11 @@ import (
 )
 
 // An inbox is the memory that a Relay shares with its program: the ring of frames, and the board.
-// The library's own reader would copy each frame, and wait on a descriptor of its own.
 type inbox struct {
-	board    *relayBoard
-	consumer *uint64  // where the ring has been read to. The kernel may have 64 bits though we have 32
-	producer *uintptr // where it has been written to, or the low word of that
-	ring     []byte   // the start is mapped again after the end, so no record wraps
-	mask     uintptr
-	mapped   [][]byte
+	board     *relayBoard
+	boardPage []byte
+	ring      *ring
+	renewal
 
 	handed, relayed uint32 // the board's counts, as far as Read has come
 }
@@ -39,30 +36,29 @@ type Arrival struct {
 	Frame []byte
 }
 
-func (in *inbox) open(ring, boards *ebpf.Map) (err error) {
-	page, size := os.Getpagesize(), int(ring.MaxEntries())
-	mmap := func(m *ebpf.Map, offset, length, protection int) []byte {
-		b, mapErr := unix.Mmap(m.FD(), int64(offset), length, protection, unix.MAP_SHARED)
-		if err = errors.Join(err, mapErr); mapErr == nil {
-			in.mapped = append(in.mapped, b)
-		}
-		return b
-	}
-	board := mmap(boards, 0, page, unix.PROT_READ|unix.PROT_WRITE)
-	consumer := mmap(ring, 0, page, unix.PROT_READ|unix.PROT_WRITE)
-	producer := mmap(ring, page, page+size+page, unix.PROT_READ)
-	if err != nil {
+// open maps the board, and puts a first ring of that kind in the array.
+func (in *inbox) open(boards, rings *ebpf.Map, kind *ebpf.MapSpec) (err error) {
+	in.renewal = renewal{rings: rings, kind: kind, lifetime: ringLifetime, swapped: make(chan error, 1)}
+	if in.boardPage, err = unix.Mmap(boards.FD(), 0, os.Getpagesize(), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
 		return err
 	}
-	in.board = (*relayBoard)(unsafe.Pointer(&board[0]))
-	in.consumer, in.producer = (*uint64)(unsafe.Pointer(&consumer[0])), (*uintptr)(unsafe.Pointer(&producer[0]))
-	in.ring, in.mask = producer[page:], uintptr(size-1)
-	return nil
+	in.board = (*relayBoard)(unsafe.Pointer(&in.boardPage[0]))
+	if in.ring, err = newRing(kind); err != nil {
+		return err
+	}
+	return in.install(in.ring)
 }
 
-func (in *inbox) unmap() (err error) {
-	for _, b := range in.mapped {
-		err = errors.Join(err, unix.Munmap(b))
+func (in *inbox) close() (err error) {
+	if in.next != nil {
+		<-in.swapped
+		err = in.next.close()
+	}
+	if in.ring != nil {
+		err = errors.Join(err, in.ring.close())
+	}
+	if in.boardPage != nil {
+		err = errors.Join(err, unix.Munmap(in.boardPage))
 	}
 	*in = inbox{}
 	return err
@@ -73,20 +69,28 @@ func (in *inbox) unmap() (err error) {
 func (in *inbox) Read(take func(Arrival) bool) (more bool) {
 	atomic.StoreUint32(&in.board.Rung, 0)
 	atomic.StoreUint64(&in.board.Unread, 0)
-	start := uintptr(*in.consumer)
-	at, end := start, atomic.LoadUintptr(in.producer)
-	for wanted := true; wanted && at != end; {
-		b := in.ring[at&in.mask:]
-		size := atomic.LoadUint32((*uint32)(unsafe.Pointer(&b[0])))
-		if size&unix.BPF_RINGBUF_BUSY_BIT != 0 {
-			break
-		}
-		wanted = take(in.arrival(b[unix.BPF_RINGBUF_HDR_SZ:]))
-		at += (unix.BPF_RINGBUF_HDR_SZ + uintptr(size) + 7) &^ 7
+	in.renew()
+
+	// While there are two rings, the end of the new one is fixed first. Each frame that came before
+	// that point is then in one ring or the other, and those in the old ring are the earlier.
+	var nextEnd uintptr
+	if in.next != nil {
+		nextEnd = in.next.end()
 	}
-	atomic.AddUint64(in.consumer, uint64(at-start))
-	return at != end
+	wanted := true
+	deliver := func(record []byte) bool {
+		in.refusals = 0
+		wanted = take(in.arrival(record))
+		return wanted
+	}
+	if more = in.ring.read(in.ring.end(), deliver); more || in.next == nil {
+		return more
+	}
+	return !wanted || in.next.read(nextEnd, deliver)
 }
+
+// Ran reports whether the program has seen any frame since the last call.
+func (in *inbox) Ran() bool { return atomic.SwapUint32(&in.board.Ran, 0) != 0 }
 
 func (in *inbox) arrival(record []byte) Arrival {
 	end := recordSize + int(binary.NativeEndian.Uint16(record[recordLength:]))

@@ -104,6 +104,7 @@ struct board {
 	__u32 handed, handled; // transit frames left to the daemon, and those that it has sent on
 	__u32 relayed, limit;  // frames relayed, and how far that may go
 	__u32 watched;         // the daemon will read the ring soon, bell or no bell
+	__u32 ran, refused;     // since the daemon last looked, the program has run; the ring has refused a frame
 };
 
 // Set before loading: this node's ID as the header has it, and the frames' EtherType.
@@ -138,10 +139,18 @@ struct {
 	__type(value, struct frame);
 } frames SEC(".maps");
 
-struct {
+struct ring {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);
 	__uint(max_entries, 2 << 20); // 1,370 full frames
-} ring SEC(".maps");
+};
+
+// The one ring is in an array so that the daemon can replace it. renew.go says why.
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY_OF_MAPS);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__array(values, struct ring);
+} rings SEC(".maps");
 
 // crc_byte is the CRC of a byte that so many zeros follow.
 static __always_inline __u32 crc_byte(__u8 byte, __u32 zeros)
@@ -247,11 +256,16 @@ static __always_inline int send_on(struct __sk_buff *skb, struct frame *f, __u32
 	       bpf_skb_store_bytes(skb, at, first, 4, 0) || bpf_skb_store_bytes(skb, skb->len - 4, &f->crc, 4, 0);
 }
 
-// reserve begins a record with a copy of the frame, which has at most room bytes.
-static __always_inline struct record *reserve(struct __sk_buff *skb, const struct ethernet *e, __u64 length, const __u64 room)
+// reserve begins a record with a copy of the frame. The verifier needs its size to be a constant, so it has one of two.
+static __always_inline struct record *reserve(struct __sk_buff *skb, const struct ethernet *e)
 {
-	struct record *record = bpf_ringbuf_reserve(&ring, sizeof *record + room, 0);
+	__u32 zero = 0;
+	struct ring *ring = bpf_map_lookup_elem(&rings, &zero);
+	__u64 length = skb->len - sizeof *e, room = length <= SMALL_FRAME ? SMALL_FRAME : MAX_FRAME;
 
+	if (!ring)
+		return NULL;
+	struct record *record = bpf_ringbuf_reserve(ring, sizeof *record + room, 0);
 	if (!record)
 		return NULL;
 	*record = (struct record){.length = length};
@@ -324,7 +338,11 @@ int relay(struct __sk_buff *skb)
 	struct frame *f = bpf_map_lookup_elem(&frames, &zero);
 	volatile struct board *board = bpf_map_lookup_elem(&boards, &zero);
 
-	if (!f || !board || !is_ours(skb, f))
+	if (!f || !board)
+		return TC_ACT_UNSPEC;
+	if (!board->ran)
+		board->ran = 1;
+	if (!is_ours(skb, f))
 		return TC_ACT_UNSPEC;
 	__u64 now = bpf_ktime_get_ns(), unread = board->unread;
 	if (unread && (__s64)(now - unread) > ABANDONED) // a filter outlives its daemon, and must not deafen the next
@@ -332,10 +350,11 @@ int relay(struct __sk_buff *skb)
 	if (!unread)
 		board->unread = now;
 
-	__u64 length = skb->len - sizeof f->ethernet;
-	struct record *record = length <= SMALL_FRAME ? reserve(skb, &f->ethernet, length, SMALL_FRAME) : reserve(skb, &f->ethernet, length, MAX_FRAME);
-	if (!record) // the socket takes it, for on some 32-bit kernels a ring stays full once 4 GiB have passed
+	struct record *record = reserve(skb, &f->ethernet);
+	if (!record) { // the socket takes the frame
+		board->refused = 1;
 		return TC_ACT_UNSPEC;
+	}
 	if (f->header.kind == bpf_htonl(DATA_FRAME))
 		return take_data(skb, board, f, record, now);
 	bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);

@@ -62,7 +62,7 @@ func NewRelay(mac [6]byte, etherType uint16) (*Relay, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("this kernel cannot load it: %w", err)
 	}
-	if err := r.open(r.objects.Ring, r.objects.Boards); err != nil {
+	if err := r.open(r.objects.Boards, r.objects.Rings, spec.Maps["rings"].InnerMap); err != nil {
 		return nil, errors.Join(fmt.Errorf("mapping its memory: %w", err), r.Close())
 	}
 	return r, nil
@@ -112,4 +112,4 @@ func span(x, slack float64) (low, high uint64) {
 }
 
 // Close takes r off its interface, and frees it.
-func (r *Relay) Close() error { return errors.Join(r.detach(), r.unmap(), r.objects.Close()) }
+func (r *Relay) Close() error { return errors.Join(r.detach(), r.close(), r.objects.Close()) }

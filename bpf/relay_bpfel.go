@@ -22,6 +22,8 @@ type relayBoard struct {
 	Relayed uint32
 	Limit   uint32
 	Watched uint32
+	Ran     uint32
+	Refused uint32
 }
 
 type relayFlow struct {
@@ -104,7 +106,7 @@ const (
 	relayMapBoards    = "boards"
 	relayMapFrames    = "frames"
 	relayMapLeases    = "leases"
-	relayMapRing      = "ring"
+	relayMapRings     = "rings"
 	relayProgRelay    = "relay"
 	relayVarCrcTables = "crc_tables"
 	relayVarEtherType = "ether_type"
@@ -163,7 +165,7 @@ type relayMapSpecs struct {
 	Boards *ebpf.MapSpec `ebpf:"boards"`
 	Frames *ebpf.MapSpec `ebpf:"frames"`
 	Leases *ebpf.MapSpec `ebpf:"leases"`
-	Ring   *ebpf.MapSpec `ebpf:"ring"`
+	Rings  *ebpf.MapSpec `ebpf:"rings"`
 }
 
 // relayVariableSpecs contains global variables before they are loaded into the kernel.
@@ -198,7 +200,7 @@ type relayMaps struct {
 	Boards *ebpf.Map `ebpf:"boards"`
 	Frames *ebpf.Map `ebpf:"frames"`
 	Leases *ebpf.Map `ebpf:"leases"`
-	Ring   *ebpf.Map `ebpf:"ring"`
+	Rings  *ebpf.Map `ebpf:"rings"`
 }
 
 func (m *relayMaps) Close() error {
@@ -206,7 +208,7 @@ func (m *relayMaps) Close() error {
 		m.Boards,
 		m.Frames,
 		m.Leases,
-		m.Ring,
+		m.Rings,
 	)
 }
 

@@ -45,7 +45,19 @@ func (n *node) addKernelPath(l link.Link, index int) link.Link {
 		return l
 	}
 	n.kernelFailure.Store(nil)
+	relay.(interface{ OnFault(func(error)) }).OnFault(n.noteKernelFault)
 	return relay
+}
+
+// noteKernelFault records why the kernel path has stopped, or with nil that it works again.
+func (n *node) noteKernelFault(fault error) {
+	if fault == nil {
+		n.log.Info("the kernel path works again")
+		n.kernelFailure.Store(nil)
+		return
+	}
+	n.log.Warn("the kernel path has stopped, and the daemon relays every frame", "because", fault)
+	n.kernelFailure.Store(new(fault.Error()))
 }
 
 // addKernelStatus completes a node's status.

@@ -34,6 +34,13 @@ type RelayReceiver interface {
 // flowGap is the most time between two relayed frames that flow.
 const flowGap = 12 * time.Millisecond
 
+// maxBypasses is how many reads in a row may empty the socket of frames, though the kernel's program
+// has not run since the read before. One can be a race, or the end of a backlog.
+const maxBypasses = 3
+
+var errBypassed = errors.New("frames no longer reach its program, because the tc filter was removed or another takes them first; " +
+	"remove any other filter on the interface's ingress, and restart the node")
+
 // A relay is a packet socket with the kernel path in front of it.
 type relay struct {
 	Link
@@ -44,6 +51,11 @@ type relay struct {
 	relayedAt time.Time
 	flowing   bool
 	frame     [proto.MaxFrame]byte
+
+	heard    bool // the Read in progress has had a frame from the socket
+	bypasses int
+	stopped  bool
+	onFault  func(error)
 }
 
 // WithRelay adds the kernel path to l, which is an Ether or a Card with the same arguments.
@@ -56,7 +68,7 @@ func WithRelay(l Link, index int, self proto.ID, etherType uint16) (Relay, error
 	if err := kernel.Attach(index); err != nil {
 		return nil, errors.Join(err, kernel.Close())
 	}
-	return &relay{Link: l, kernel: kernel}, nil
+	return &relay{Link: l, kernel: kernel, onFault: func(error) {}}, nil
 }
 
 func (l *relay) Grant(lease proto.Lease, term time.Duration) {
@@ -72,9 +84,10 @@ func (l *relay) Close() error     { return errors.Join(l.kernel.Close(), l.Link.
 
 func (l *relay) Read(r Receiver) bool {
 	l.receiver, l.relayed = r, 0
-	more := l.Link.Read((*socketReceiver)(l))
+	more := l.readSocket()
 	l.kernel.Watch(false)
 	more = l.readRing(Batch) || more
+	l.checkHealth()
 	now := time.Now()
 	l.flowing = l.relayed > 1 || (l.flowing || l.relayed > 0) && now.Sub(l.relayedAt) < flowGap
 	if l.relayed > 0 {
@@ -82,6 +95,34 @@ func (l *relay) Read(r Receiver) bool {
 	}
 	l.kernel.Watch(l.flowing)
 	return more
+}
+
+// readSocket reads a batch, and notes whether its frames have passed the kernel's program.
+func (l *relay) readSocket() (more bool) {
+	ran := l.kernel.Ran()
+	l.heard = false
+	more = l.Link.Read((*socketReceiver)(l))
+	if ran {
+		l.bypasses = 0
+	} else if l.heard && !more {
+		l.bypasses = min(l.bypasses+1, maxBypasses)
+	}
+	return more
+}
+
+// OnFault has Read call f with the reason when the kernel path stops, and with nil when it works again.
+// In between, all frames come through the socket.
+func (l *relay) OnFault(f func(error)) { l.onFault = f }
+
+func (l *relay) checkHealth() {
+	fault := l.kernel.Fault()
+	if l.bypasses == maxBypasses {
+		fault = errBypassed
+	}
+	if stopped := fault != nil; stopped != l.stopped {
+		l.stopped = stopped
+		l.onFault(fault)
+	}
 }
 
 // readRing stops after limit frames that were not relayed, and reports whether there are more.
@@ -102,7 +143,7 @@ func (l *relay) readRing(limit int) bool {
 type socketReceiver relay
 
 func (s *socketReceiver) Receive(from proto.ID, frame []byte) {
-	if from != bpf.Bell {
+	if s.heard = true; from != bpf.Bell {
 		s.receiver.Receive(from, frame)
 	}
 }
@@ -113,6 +154,6 @@ func (s *socketReceiver) Report(to proto.ID, frame []byte, outcome proto.Outcome
 
 func (l *relay) Stats() Stats {
 	stats := l.Link.Stats()
-	stats.Relays = true
+	stats.Relays = !l.stopped
 	return stats
 }

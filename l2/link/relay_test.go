@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/kimononet/kimono/bpf"
 	"github.com/kimononet/kimono/internal/testenv"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
@@ -224,4 +225,38 @@ func TestFramesThatFindTheRingFullTakeTheSocket(t *testing.T) {
 		write(t, h.alice, proto.Frame{To: bob, Class: proto.Regular, Bytes: h.next(func(d *wire.Data) { d.Payload = make([]byte, 300) })})
 	}
 	testenv.Eventually(t, "bob hears of every frame", func() bool { h.bob.Read(h); return len(h.frames) == burst })
+}
+
+func TestALinkSaysWhenItsKernelPathIsTakenAway(t *testing.T) {
+	a, b := pair(t, "ether")
+	device, err := net.InterfaceByName("vb")
+	if err != nil {
+		t.Fatal(err)
+	}
+	kernel, err := bpf.NewRelay(bob.MAC(), DefaultEtherType)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer kernel.Close()
+	var faults []error
+	l := &relay{Link: b, kernel: kernel, onFault: func(err error) { faults = append(faults, err) }}
+	beacon := proto.Frame{To: proto.Broadcast, Class: proto.Control, Bytes: (&wire.Beacon{Source: wire.Node{ID: alice}}).Append(nil)}
+	relays := func() bool {
+		write(t, a, beacon)
+		l.Read(new(tally))
+		return l.Stats().Relays
+	}
+
+	testenv.Eventually(t, "the link sees that its program is not attached", func() bool { return !relays() })
+	if err := kernel.Attach(device.Index); err != nil {
+		t.Fatal(err)
+	}
+	testenv.Eventually(t, "the link sees that it is", relays)
+	for range 5 * Batch { // a backlog is read long after the program ran
+		write(t, a, beacon)
+	}
+	read(t, l, 5*Batch)
+	if want := []error{errBypassed, nil}; !slices.Equal(faults, want) {
+		t.Errorf("got the faults %v, want %v", faults, want)
+	}
 }
