@@ -1,7 +1,7 @@
 # Releases, and the tests on ARM. The Makefile includes this.
 ARCHS ?= amd64 arm64 armv7
 
-.PHONY: dist test-arm test-32
+.PHONY: dist test-arm test-32 test-armhf-kernel
 
 # Each architecture's name in Go, Debian and QEMU.
 go_amd64 = GOARCH=amd64
@@ -30,16 +30,24 @@ dist-%: dist-start
 	CGO_ENABLED=0 $(go_$*) $(GO) build -trimpath -ldflags '-s $(STAMP)' -o dist/kimono-$* ./cmd/kimono
 	deploy/debian/build dist/kimono-$* $(deb_$*) $(DEB_VERSION) dist/share dist
 
-# Runs the tests as ARM programs, under qemu-user-static. That passes neither eBPF nor new
-# namespaces to the kernel, so the tests that need those are left out.
-ARM_PACKAGES ?= ./proto/... ./l2 ./internal/capture ./internal/control ./internal/daemon ./internal/keyfile \
-	./internal/mobility ./internal/position ./internal/protocols ./internal/scenario ./internal/sim/... \
-	./internal/textfile ./internal/tomlfile
+# Runs tests as ARM programs, under qemu-user-static. That is slow, and passes neither eBPF nor new namespaces
+# to the kernel, so these are the packages whose bytes, arithmetic or plain system calls could differ there.
+ARM_PACKAGES ?= ./proto ./proto/geo ./proto/wire ./proto/seal ./l2 ./l2/internal/offload ./internal/position
 test-arm: test-on-arm64 test-on-armv7
 
+# One test that is skipped needs the host's gpsd. The other needs an interrupted ppoll to clear its events, and QEMU's does not.
 test-on-%:
-	CGO_ENABLED=0 $(go_$*) $(GO) test -trimpath -vet=off -exec $(qemu_$*) -skip TestRealGPSD $(TESTFLAGS) $(ARM_PACKAGES)
+	CGO_ENABLED=0 $(go_$*) $(GO) test -trimpath -vet=off -exec $(qemu_$*) \
+		-skip 'TestRealGPSD|TestEachWayOfWaiting' $(TESTFLAGS) $(ARM_PACKAGES)
 
-# Runs those that need eBPF as 32-bit programs on this x86-64 kernel, much as a board may run armv7 on arm64.
+# Runs the tests of the data path and of the protocols' frames as 32-bit programs on this x86-64 kernel, much as a board
+# may run armv7 on arm64. They run at full speed, with eBPF and namespaces.
 test-32:
-	CGO_ENABLED=0 GOARCH=386 $(TEST_AS_ROOT) $(TESTFLAGS) ./bpf ./l2/...
+	CGO_ENABLED=0 GOARCH=386 $(TEST_AS_ROOT) -trimpath -vet=off $(TESTFLAGS) \
+		./bpf ./l2/... ./nic ./proto/wire ./proto/seal ./proto/hlmp ./proto/reliable ./proto/internal/...
+
+# Runs the kernel path's tests on a 32-bit ARM kernel in QEMU. This one stalls a ring buffer after 4 GiB.
+ARMHF_KERNEL ?= 6.1.0-50-armmp
+test-armhf-kernel:
+	CGO_ENABLED=0 $(go_armv7) $(GO) test -trimpath -vet=off -count=1 -p 1 -v -exec '$(CURDIR)/.ci/on-armhf $(ARMHF_KERNEL)' \
+		-run 'Ring|KernelPath|TheKernel[ALR]' $(TESTFLAGS) ./bpf ./l2/link
