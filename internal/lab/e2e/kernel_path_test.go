@@ -20,7 +20,7 @@ import (
 func TestTheKernelRelaysUnlessItIsToldNotTo(t *testing.T) {
 	t.Parallel()
 	c := arranged(t, lab.Line, 4)
-	c.NodeFlags = map[int][]string{3: {"--kernel-path", "off"}}
+	c.NodeFlags = map[int][]string{2: {"--close-radio", "on"}, 3: {"--kernel-path", "off"}}
 	m := start(t, c)
 	m.route(1, 4)
 	s := m.stream(1, 4, 7)
@@ -30,8 +30,8 @@ func TestTheKernelRelaysUnlessItIsToldNotTo(t *testing.T) {
 	s.awaitAll()
 
 	sent, _ := s.count(0)
-	if on := m.status(2); !on.Link.KernelPath || on.Counters["data_frames_sent"] < uint64(sent) {
-		t.Errorf("node 2 has the link %+v and the counters %v, want the kernel path and %d frames sent", on.Link, on.Counters, sent)
+	if on := m.status(2); !on.Link.KernelPath || !on.Link.Closed || on.Counters["data_frames_sent"] < uint64(sent) {
+		t.Errorf("node 2 has the link %+v and the counters %v, want the kernel path on a closed radio, and %d frames sent", on.Link, on.Counters, sent)
 	}
 	if off := m.status(3); off.Link.KernelPath || off.Link.KernelPathNote == "" || off.Counters["kernel_relayed"] > 0 {
 		t.Errorf("node 3 has the link %+v and the counters %v, want no kernel path, and the reason", off.Link, off.Counters)

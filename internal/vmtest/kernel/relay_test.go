@@ -28,6 +28,8 @@ func testKernelPath(t *testing.T) {
 	relay = relay.up(0, 100, "--acks own --kernel-path off")
 	a.reach(b, 56)
 	check(t, relay.stop(unix.SIGTERM))
-	relay = relay.up(0, 100, "--acks own")
-	relay.await("replaces the filter, and relays in the kernel again", relays)
+	relay = relay.up(0, 100, "--acks own --close-radio on")
+	relay.await("replaces the filter, and relays in the kernel again, behind the firewall's", func(s *control.Status) bool {
+		return relays(s) && s.Link.Closed
+	})
 }
