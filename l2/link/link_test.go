@@ -179,6 +179,26 @@ func TestTheKernelsQueueStaysShallow(t *testing.T) {
 	}
 }
 
+func TestControlFramesPassDataThatTheCardHasNotFinished(t *testing.T) {
+	over(t, sockets, func(t *testing.T, a, _ Link) {
+		testenv.Run(t, "tc qdisc add dev va root tbf rate 1kbit burst 1600 limit 10mb")
+		for _, c := range []struct {
+			class proto.Class
+			least int
+		}{{proto.Regular, 1}, {proto.Communication, 2}, {proto.Control, 20}} {
+			f, taken := frame(bob, 1400, 0), 0
+			for f.Class = c.class; taken < 100; taken++ {
+				if _, err := a.Write([]proto.Frame{f}); err != nil {
+					break
+				}
+			}
+			if taken < c.least || taken == 100 {
+				t.Errorf("class %d: the link took %d frames after the classes below had filled it, want %d or more, and a limit", c.class, taken, c.least)
+			}
+		}
+	})
+}
+
 func TestAFrameThatCanNeverLeaveGetsItsReason(t *testing.T) {
 	a, _ := pair(t, "ether")
 	for _, step := range []struct {

@@ -12,14 +12,8 @@ import (
 )
 
 const (
-	// receiveBuffer holds about 1,800 full frames. The kernel doubles both buffer sizes.
-	receiveBuffer = 2 << 20
-
-	// The send buffer bounds our frames in the kernel's queue, where priorities no longer count and
-	// the router's timers already run. It goes from two full frames to about sixty, as needed to
-	// keep the wait for half of it to drain between the two times.
-	minSendBuffer, maxSendBuffer = 2304, 64 << 10
-	quickDrain, slowDrain        = time.Millisecond, 4 * time.Millisecond
+	// receiveBuffer holds about 1,800 full frames.
+	receiveBuffer = 4 << 20
 
 	// Most reads that find nothing are on a timer, so only one in errorLook tries the error queue.
 	errorLook = 16
@@ -38,8 +32,10 @@ type socket struct {
 	}
 
 	class      proto.Class // that the socket's priority is set for
-	sendBuffer int
-	busySince  time.Time // zero unless the last write gave ErrBusy
+	window     window
+	sendBuffer int       // as last set
+	busySince  time.Time // when the send buffer was found full; zero once it has begun to drain
+	busyBytes  int       // in the kernel at that time
 	oversized  uint64
 	misses     uint // reads that found nothing
 	keepErrors bool // the error queue has a reader of its own
@@ -60,10 +56,8 @@ func (s *socket) open(fd int, self proto.ID, offset uint32) error {
 		s.in[i].SetIovlen(1)
 		s.out[i].SetIovlen(2)
 	}
-	s.setSendBuffer(minSendBuffer)
-	if s.option(unix.SO_RCVBUFFORCE, receiveBuffer) != nil {
-		_ = s.option(unix.SO_RCVBUF, receiveBuffer) // without CAP_NET_ADMIN, net.core.rmem_max caps it
-	}
+	s.window = window{size: minWindow}
+	s.setBuffer(unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, receiveBuffer)
 	if err := s.filter.Attach(fd); err != nil {
 		return errors.Join(err, s.Close())
 	}
@@ -121,20 +115,27 @@ func (s *socket) send(frames []proto.Frame) (int, error) {
 	for i := range frames {
 		s.vectors.out[i][0] = vector(frames[i].Bytes)
 	}
-	s.prioritize(frames[0].Class)
+	class := frames[0].Class
+	if class != proto.Control && !s.busySince.IsZero() {
+		s.measureDrain()
+	}
+	s.prioritize(class)
+	if size := s.window.limit(class); size != s.sendBuffer {
+		s.sendBuffer = size
+		s.setBuffer(unix.SO_SNDBUFFORCE, unix.SO_SNDBUF, size)
+	}
 	n, errno := s.transfer(unix.SYS_SENDMMSG, s.out[:len(frames)], 0)
 	switch errno {
 	case 0:
-		s.adapt()
 		return n, nil
 	case unix.EAGAIN, unix.EINTR:
 		if s.busySince.IsZero() {
-			s.busySince = time.Now()
+			s.busySince, s.busyBytes = time.Now(), s.queued()
 		}
 		return 0, ErrBusy
 	case unix.ENOBUFS:
 		// A full queue holds frames of ours. If it holds none, waiting will not help this one.
-		if queued, _ := unix.IoctlGetInt(s.fd, unix.SIOCOUTQ); queued > 0 {
+		if s.queued() > 0 {
 			return 0, ErrCongested
 		}
 	case unix.EMSGSIZE:
@@ -145,23 +146,26 @@ func (s *socket) send(frames []proto.Frame) (int, error) {
 	return 0, Refused
 }
 
-// adapt sizes the send buffer by how long the link has just been busy.
-func (s *socket) adapt() {
-	if s.busySince.IsZero() {
-		return
-	}
-	switch waited := time.Since(s.busySince); {
-	case waited < quickDrain && s.sendBuffer < maxSendBuffer:
-		s.setSendBuffer(s.sendBuffer + minSendBuffer)
-	case waited > slowDrain && s.sendBuffer > minSendBuffer:
-		s.setSendBuffer(max(s.sendBuffer/2, minSendBuffer))
-	}
-	s.busySince = time.Time{}
+// queued is how many bytes the kernel charges for our frames that the driver has not finished with.
+func (s *socket) queued() int {
+	bytes, _ := unix.IoctlGetInt(s.fd, unix.SIOCOUTQ)
+	return bytes
 }
 
-func (s *socket) setSendBuffer(size int) {
-	s.sendBuffer = size
-	_ = s.option(unix.SO_SNDBUF, size) // the kernel clamps, and does not refuse
+// measureDrain tells the window how much of the full send buffer has left, if any has.
+func (s *socket) measureDrain() {
+	if drained := s.busyBytes - s.queued(); drained > 0 || s.busyBytes == 0 {
+		s.window.observe(s.busyBytes, drained, time.Since(s.busySince))
+		s.busySince = time.Time{}
+	}
+}
+
+// setBuffer sets the size of a socket buffer, which the kernel doubles. Without CAP_NET_ADMIN,
+// net.core.rmem_max or net.core.wmem_max caps it.
+func (s *socket) setBuffer(forced, capped, size int) {
+	if s.option(forced, size/2) != nil {
+		_ = s.option(capped, size/2) // the kernel clamps, and does not refuse
+	}
 }
 
 // prioritize marks what follows as voice, video or best effort. Linux's 802.11 stack reads a
