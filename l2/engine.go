@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/kimononet/kimono/internal/queues"
+	"github.com/kimononet/kimono/internal/txstatus"
 	"github.com/kimononet/kimono/l2/internal/batch"
 	"github.com/kimononet/kimono/l2/internal/offload"
 	"github.com/kimononet/kimono/l2/link"
@@ -55,6 +56,10 @@ type Config struct {
 
 	// Notify takes the router's events, on the engine's goroutine. It must not call the engine, and may be nil.
 	Notify func(proto.Event)
+
+	// CardDistrusted is told, on the engine's goroutine, why the card's transmit reports are no longer
+	// believed. It may be nil.
+	CardDistrusted func(why string)
 }
 
 // A Device is a TUN device, or whatever acts like one. Its descriptor must not block.
@@ -72,11 +77,12 @@ type Engine struct {
 	warmUntil proto.Time
 
 	link       link.Link // nil while there is none
+	card       bool      // the link's reports go through reports
+	reports    *txstatus.Tracker
 	kernel     kernelPath
 	reading    reading
 	queues     [classes]queue
-	busy       bool       // the link will say when it has room
-	retryAt    proto.Time // when to try a congested link again
+	stall      stall
 	out, spare *proto.Output
 	reader     *batch.Reader  // from the device
 	joiner     offload.Joiner // for the device
@@ -102,7 +108,7 @@ type Engine struct {
 // New makes an Engine, which the caller must Run.
 func New(c Config) (*Engine, error) {
 	e := &Engine{
-		config: c, link: c.Link, start: time.Now(), out: new(proto.Output), spare: new(proto.Output),
+		config: c, start: time.Now(), out: new(proto.Output), spare: new(proto.Output),
 		listeners: map[uint16]*Listener{}, drops: map[proto.Reason]uint64{},
 		calls: make(chan func(), link.Batch), stopped: make(chan struct{}),
 	}
@@ -110,10 +116,11 @@ func New(c Config) (*Engine, error) {
 	if c.Device != nil {
 		e.reader, e.joiner.UDP = batch.NewReader(c.Device.Fd(), offload.MaxSize), c.JoinsUDP
 	}
-	e.kernel, e.reading.at = newKernelPath(c.Router, c.Link), proto.Never
 	for i := range e.queues {
 		e.queues[i] = newQueue(queues.Limits[i])
 	}
+	e.reports = txstatus.New(c.Router, c.CardDistrusted)
+	e.setLink(c.Link)
 	var seed [32]byte
 	crand.Read(seed[:]) //nolint:errcheck // it never fails
 	random := rand.New(rand.NewChaCha8(seed))
@@ -153,8 +160,8 @@ func (e *Engine) Run(ctx context.Context) error {
 			return err
 		}
 		backlog, answered := false, false
-		if fds[pollLink].Revents&unix.POLLOUT != 0 {
-			e.busy = false
+		if fds[pollLink].Revents&unix.POLLOUT != 0 || e.stall.retryAt <= e.now {
+			e.stall = noStall
 		}
 		if fds[pollLink].Revents&^unix.POLLOUT != 0 || e.reading.isDue(e.now) {
 			backlog = e.readLink()
@@ -182,17 +189,18 @@ func (e *Engine) Run(ctx context.Context) error {
 // sleep waits for a descriptor or the earliest deadline, and then reads the clock.
 func (e *Engine) sleep(fds []unix.PollFd) error {
 	fds[pollLink] = unix.PollFd{Fd: -1}
-	deadline := min(e.config.Router.Deadline(), e.reliable.Deadline(), e.reading.at)
+	deadline := min(e.config.Router.Deadline(), e.reports.Deadline(), e.reliable.Deadline(), e.reading.at, e.stall.retryAt)
 	if e.link != nil {
 		fds[pollLink] = unix.PollFd{Fd: int32(e.link.Fd()), Events: unix.POLLIN}
 	}
 	if e.reading.lull {
 		fds[pollLink].Events = 0
 	}
-	if e.busy {
+	switch {
+	case e.writable() != nil:
+		deadline = 0
+	case e.stall != noStall && e.stall.retryAt == proto.Never:
 		fds[pollLink].Events |= unix.POLLOUT
-	} else if e.firstQueue() != nil {
-		deadline = min(deadline, e.retryAt)
 	}
 	e.readClock()
 	if err := e.sleeper.wait(fds, min(max(deadline, e.now).Sub(e.now), time.Hour), e.warm()); err != nil && !errors.Is(err, unix.EINTR) {
@@ -208,6 +216,9 @@ func (e *Engine) tick(backlog bool) {
 	due := e.now
 	if backlog {
 		due = due.Add(-maxTickDelay)
+	}
+	if e.reports.Deadline() <= due {
+		e.reports.Tick(e.now, e.out)
 	}
 	if e.config.Router.Deadline() <= due {
 		e.config.Router.Tick(e.now, e.out)
@@ -225,12 +236,19 @@ func (r *receiver) Receive(from proto.ID, frame []byte) {
 	e := (*Engine)(r)
 	e.counters.FramesReceived++
 	e.counters.BytesReceived += uint64(len(frame))
+	if e.card {
+		e.reports.Heard(e.now, from)
+	}
 	e.config.Router.Receive(e.now, from, frame, e.out)
 	e.dispatch()
 }
 
 func (r *receiver) Report(to proto.ID, frame []byte, outcome proto.Outcome) {
-	r.config.Router.Report(r.now, to, frame, outcome, r.out)
+	if r.card {
+		r.reports.Report(r.now, to, frame, outcome, r.out)
+	} else {
+		r.config.Router.Report(r.now, to, frame, outcome, r.out)
+	}
 	(*Engine)(r).dispatch()
 }
 

@@ -47,7 +47,8 @@ func ipPacket(to string, dscp, protocol byte, body ...byte) []byte {
 // A testNode is a running engine with the real router, 100 m north of the node before it.
 type testNode struct {
 	*Engine
-	device pipe
+	device     pipe
+	distrusted chan string
 }
 
 func newNode(t testing.TB, id proto.ID, l link.Link) testNode {
@@ -55,8 +56,8 @@ func newNode(t testing.TB, id proto.ID, l link.Link) testNode {
 	if err != nil {
 		t.Fatal(err)
 	}
-	n := testNode{device: newPipe(t)}
-	if n.Engine, err = New(Config{ID: id, Router: router, Link: l, Device: n.device}); err != nil {
+	n := testNode{device: newPipe(t), distrusted: make(chan string, 1)}
+	if n.Engine, err = New(Config{ID: id, Router: router, Link: l, Device: n.device, CardDistrusted: func(why string) { n.distrusted <- why }}); err != nil {
 		t.Fatal(err)
 	}
 	ended := make(chan error)
@@ -86,6 +87,29 @@ func must[T any](v T, err error) T {
 func line(t *testing.T, acks bool) (a, b, c testNode) {
 	air := &link.Air{Acks: acks, Hears: func(from, to proto.ID) bool { return from == bob || to == bob }}
 	return newNode(t, alice, must(air.Join(alice))), newNode(t, bob, must(air.Join(bob))), newNode(t, carol, must(air.Join(carol)))
+}
+
+// A muteCard promises reports, and gives none.
+type muteCard struct{ link.Link }
+
+func (muteCard) Acks() bool        { return true }
+func (muteCard) Stats() link.Stats { return link.Stats{Card: true} }
+
+func TestACardThatReportsNothingIsDistrustedAndTrafficGoesOn(t *testing.T) {
+	air := new(link.Air)
+	a := newNode(t, alice, muteCard{must(air.Join(alice))})
+	newNode(t, bob, must(air.Join(bob)))
+	echo := func() bool {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		_, err := a.Echo(ctx, proto.Packet{To: proto.Address{ID: bob}, Service: proto.Echo})
+		return err == nil
+	}
+	testenv.Eventually(t, "the card is distrusted", func() bool { echo(); return len(a.distrusted) > 0 })
+	testenv.Eventually(t, "an echo is answered", echo)
+	if got := must(a.Snapshot()).Counters.FramesUnreported; got == 0 {
+		t.Error("no frame was counted as unreported")
+	}
 }
 
 // overEachLink runs body between alice and another node.

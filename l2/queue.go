@@ -98,9 +98,26 @@ func dataClass(asked proto.Class) proto.Class {
 	return proto.Regular
 }
 
+// A stall is the link's refusal of a frame. It stops that frame's class and those below it, but
+// the link keeps some room for each class above.
+type stall struct {
+	class   proto.Class
+	retryAt proto.Time // Never if the link's descriptor will say when it has room
+}
+
+var noStall = stall{proto.Regular + 1, proto.Never}
+
+// writable is the first queue, if the link may have room for its frames, or nil.
+func (e *Engine) writable() *queue {
+	if q := e.firstQueue(); q != nil && q.front()[0].Class < e.stall.class {
+		return q
+	}
+	return nil
+}
+
 // flush hands frames to the link, in strict priority, until it takes no more.
 func (e *Engine) flush() {
-	for q := e.firstQueue(); q != nil && !e.busy && e.now >= e.retryAt; q = e.firstQueue() {
+	for q := e.writable(); q != nil; q = e.writable() {
 		if e.now.Sub(q.since[q.head]) > queues.MaxWait {
 			e.drops[queueTimeout]++
 			q.pop(1)
@@ -112,9 +129,9 @@ func (e *Engine) flush() {
 			e.sent(frames[:n])
 			q.pop(n)
 		case errors.Is(err, link.ErrBusy):
-			e.busy = true
+			e.stall = stall{frames[0].Class, proto.Never}
 		case errors.Is(err, link.ErrCongested):
-			e.retryAt = e.now.Add(congestionWait)
+			e.stall = stall{frames[0].Class, e.now.Add(congestionWait)}
 		default:
 			e.drops[proto.Reason(err.Error())]++
 			q.pop(1)
@@ -134,8 +151,12 @@ func (e *Engine) sent(frames []proto.Frame) {
 		} else {
 			e.counters.ControlFramesSent++
 		}
-		if f.Watch && (!acks || f.To == proto.Broadcast) {
+		switch {
+		case !f.Watch:
+		case !acks || f.To == proto.Broadcast:
 			e.config.Router.Report(e.now, f.To, f.Bytes, proto.Sent, e.out)
+		case e.card:
+			e.reports.Sent(e.now, f, e.out)
 		}
 	}
 }
@@ -152,6 +173,6 @@ func (e *Engine) setLink(l link.Link) {
 		e.drops[link.Down] += uint64(q.count)
 		q.pop(q.count)
 	}
-	e.link, e.busy, e.kernel = l, false, newKernelPath(e.config.Router, l)
+	e.link, e.card, e.stall, e.kernel = l, l != nil && l.Stats().Card, noStall, newKernelPath(e.config.Router, l)
 	e.reading = reading{at: proto.Never}
 }

@@ -22,7 +22,8 @@ type bench struct {
 	proto.Router
 	e *Engine
 
-	room             int // frames that the link will take
+	room             int  // frames that the link will take
+	controlRoom      bool // it takes control frames even when it has no room
 	written, reports []byte
 	packets          []proto.Packet
 }
@@ -35,6 +36,10 @@ func newBench(t *testing.T) *bench {
 }
 
 func (b *bench) Write(frames []proto.Frame) (int, error) {
+	if frames[0].Class == proto.Control && b.controlRoom {
+		b.written = append(b.written, frames[0].Bytes[0])
+		return 1, nil
+	}
 	n := min(len(frames), b.room)
 	if n == 0 {
 		return 0, link.ErrBusy
@@ -61,8 +66,19 @@ func (b *bench) transmit(name byte, f proto.Frame) {
 }
 
 func (b *bench) open(room int) {
-	b.room, b.e.busy = room, false
+	b.room, b.e.stall = room, noStall
 	b.e.flush()
+}
+
+func TestABeaconLeavesWhileTheLinkIsBusyWithData(t *testing.T) {
+	b := newBench(t)
+	b.controlRoom = true
+	b.transmit('r', proto.Frame{Class: proto.Regular, Data: true})
+	b.e.flush()
+	b.transmit('b', proto.Frame{Class: proto.Control})
+	if b.e.flush(); string(b.written) != "b" {
+		t.Errorf("the link got %q, want the beacon", b.written)
+	}
 }
 
 func TestFramesLeaveInStrictPriorityAndAreReportedOnlyThen(t *testing.T) {

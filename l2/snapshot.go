@@ -25,6 +25,7 @@ type Counters struct {
 	ControlFramesSent uint64
 	BytesSent         uint64
 	KernelRelayed     uint64 // frames, which count as received and as sent too
+	FramesUnreported  uint64 // taken as failed, because the card gave no report
 	PacketsSent       uint64 // from this node, to the router
 	PacketsDelivered  uint64 // to the device, a listener or the echo service
 	PacketsIgnored    uint64 // the kernel's IGMP, MLD and neighbour discovery
@@ -43,6 +44,7 @@ type Snapshot struct {
 func (e *Engine) Snapshot() (s Snapshot, err error) {
 	err = e.call(func() {
 		s = Snapshot{Router: e.config.Router.State(e.now), Counters: e.counters, Drops: maps.Clone(e.drops)}
+		s.Counters.FramesUnreported = e.reports.Unreported
 		if e.link != nil {
 			s.Link = e.link.Stats()
 		}

@@ -1,5 +1,7 @@
 package proto
 
+import "time"
+
 // Output collects what a Router wants done. It owns a copy of every byte that it refers to,
 // good until Reset, and it stops allocating once it has grown to the host's largest batch.
 type Output struct {
@@ -19,6 +21,10 @@ type Frame struct {
 	Watch bool // the router wants a Report
 	Path  Path
 	Bytes []byte
+
+	// AnswerWithin, if not zero, is how soon the receiver is heard once this watched frame has arrived.
+	// The host checks the card's reports against that.
+	AnswerWithin time.Duration
 
 	// Data is set when the frame carries an application's packet. All else is control traffic.
 	Data    bool

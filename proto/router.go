@@ -58,7 +58,7 @@ type Config struct {
 	Rand      *rand.Rand     // the only source of chance; a real node seeds it afresh at each start
 
 	// LinkAcks is set when the link reports Acked or Failed for a unicast frame, as most 802.11
-	// cards can. Otherwise it reports Sent.
+	// cards can. A frame on which the card says nothing is reported as Failed. Otherwise the link reports Sent.
 	LinkAcks bool
 
 	// Backbone is set when the node has a second link, a wire that it shares with other such nodes.

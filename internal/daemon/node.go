@@ -39,6 +39,7 @@ type node struct {
 	claims   claims
 
 	kernelFailure atomic.Pointer[string] // why the latest link did not get the kernel path
+	cardFault     atomic.Pointer[string] // why the card's transmit reports are no longer believed
 
 	addressing sync.Mutex
 	addresses  []netip.Prefix // that the TUN device has; a router may change them
@@ -108,7 +109,7 @@ func (n *node) makeEngine(l link.Link) (err error) {
 		Rand: rand.New(rand.NewChaCha8(seed)), LinkAcks: l.Acks(), Backbone: n.Backbone != "", Without: n.unusable(),
 	}
 	n.surveyor = n.newSurveyor()
-	engine := l2.Config{ID: n.id, Link: l, Survey: n.surveyor.Receive, Notify: n.notify}
+	engine := l2.Config{ID: n.id, Link: l, Survey: n.surveyor.Receive, Notify: n.notify, CardDistrusted: n.distrustCard}
 	for _, p := range n.givenAddresses() {
 		router.Addresses, router.Subnets = append(router.Addresses, p.Addr()), append(router.Subnets, p.Masked())
 		if all, ok := nic.Broadcast(p); ok {

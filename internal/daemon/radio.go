@@ -76,11 +76,7 @@ func (c *Config) acksInUse(hardware card) (whose, note string) {
 }
 
 // addRadio completes a node's status.
-func (n *node) addRadio(status *control.Status, stats link.Stats) {
-	status.Link.Acks, status.Link.AcksNote = n.acksInUse(n.card)
-	if n.card.acks {
-		status.Counters["card_acked"], status.Counters["card_failed"] = stats.Acked, stats.Failed
-	}
+func (n *node) addRadio(status *control.Status) {
 	if n.keeper != nil {
 		if trouble := n.keeper.trouble.Load(); trouble != nil {
 			status.Link.RadioNote = *trouble

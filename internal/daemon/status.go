@@ -32,7 +32,8 @@ func (n *node) status(s *l2.Snapshot) *control.Status {
 		Drops: s.Drops, Key: n.keyStatus(),
 	}
 	status.Clashes = n.claims.present()
-	n.addRadio(status, s.Link)
+	n.addRadio(status)
+	n.addAcks(status, s)
 	n.addKernelStatus(status, s)
 	n.firewall.addStatus(&status.Link)
 	status.Details = map[string]string{}

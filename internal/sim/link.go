@@ -6,6 +6,7 @@ import (
 
 	"github.com/kimononet/kimono/internal/queues"
 	"github.com/kimononet/kimono/internal/sim/radio"
+	"github.com/kimononet/kimono/internal/txstatus"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -13,12 +14,14 @@ import (
 type link struct {
 	queues  [len(queues.Limits)]queue
 	sending *frame
+	reports *txstatus.Tracker // nil if the card gives none
 }
 
 // A frame is a proto.Frame that owns its bytes.
 type frame struct {
 	to     proto.ID
 	watch  bool
+	answer time.Duration
 	data   bool
 	mode   proto.Mode
 	packet int // or NoPacket
@@ -76,7 +79,7 @@ func (n *node) enqueue(f proto.Frame) {
 		return
 	}
 	kept := w.newFrame()
-	*kept = frame{to: f.To, watch: f.Watch, data: f.Data, mode: f.Mode, packet: packet, queued: w.Now(), bytes: append(kept.bytes[:0], f.Bytes...)}
+	*kept = frame{to: f.To, watch: f.Watch, answer: f.AnswerWithin, data: f.Data, mode: f.Mode, packet: packet, queued: w.Now(), bytes: append(kept.bytes[:0], f.Bytes...)}
 	n.queues[f.Class-proto.Control].push(kept)
 }
 
@@ -106,22 +109,20 @@ func (n *node) feedCard() bool {
 	w.ledger.transmit(f)
 	w.emit(Event{Kind: Transmitted, Node: n.index, Peer: w.index(f.to), Packet: f.packet, Mode: f.mode, Frame: f.bytes, From: n.id, To: f.to})
 	w.air.Send(n.index, radio.Frame{To: w.index(f.to), Size: len(f.bytes)})
-	if !n.cardReports(f) {
-		n.report(f, proto.Sent)
+	if f.watch {
+		w.received = append(w.received[:0], f.bytes...) // the router may write on it
+		if n.cardReports(f) {
+			n.reports.Sent(n.now(), &proto.Frame{To: f.to, Bytes: w.received, AnswerWithin: f.answer}, &w.out)
+		} else {
+			n.router.Report(n.now(), f.to, w.received, proto.Sent, &w.out)
+		}
 	}
 	return true
 }
 
-// cardReports is whether the card will say what became of f. No card can for a broadcast.
+// cardReports is whether the card is asked what became of f. No card can tell for a broadcast.
 func (n *node) cardReports(f *frame) bool {
-	return n.world.scenario.Radio.LinkReports && f.to != proto.Broadcast
-}
-
-func (n *node) report(f *frame, outcome proto.Outcome) {
-	if w := n.world; f.watch {
-		w.received = append(w.received[:0], f.bytes...)
-		n.router.Report(n.now(), f.to, w.received, outcome, &w.out)
-	}
+	return n.reports != nil && f.watch && f.to != proto.Broadcast
 }
 
 func (n *node) abandonFrames(why proto.Reason) {
@@ -141,16 +142,16 @@ func (w cards) Arrived(from, to int) { w.nodes[to].receive(w.nodes[from], w.node
 func (w cards) Done(node int, r radio.Result) {
 	n := w.nodes[node]
 	f := n.sending
-	w.ledger.counts.Retries += int64(r.Attempts - 1)
+	w.ledger.counts.Retries += int64(max(r.Attempts-1, 0))
 	if r.Lost != "" {
 		n.lose(f.packet, r.Lost)
 	}
-	if n.cardReports(f) {
+	if n.cardReports(f) && r.Attempts > 0 {
 		outcome := proto.Failed
 		if r.Acked {
 			outcome = proto.Acked
 		}
-		n.report(f, outcome)
+		n.reports.Report(n.now(), f.to, f.bytes, outcome, &w.out)
 	}
 	n.sending, w.spare = nil, append(w.spare, f)
 	n.settle()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/internal/sim/event"
+	"github.com/kimononet/kimono/internal/txstatus"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -53,6 +54,9 @@ func (w *World) newNode(index int, plan scenario.Node) (*node, error) {
 	if err != nil {
 		return nil, err
 	}
+	if c.LinkAcks {
+		n.reports = txstatus.New(n.router, nil)
+	}
 	if !plan.NoFix {
 		n.gps = w.flight.GPS(index)
 	}
@@ -95,7 +99,12 @@ func (n *node) tick() {
 		return
 	}
 	n.deadline = proto.Never
-	n.router.Tick(n.now(), &w.out)
+	if n.reports != nil {
+		n.reports.Tick(n.now(), &w.out)
+	}
+	if n.router.Deadline() <= n.now() {
+		n.router.Tick(n.now(), &w.out)
+	}
 	n.settle()
 }
 
@@ -116,6 +125,9 @@ func (n *node) receive(from *node, f *frame) {
 	w.emit(Event{Kind: Received, Node: n.index, Peer: from.index, Packet: f.packet, Mode: f.mode, Frame: f.bytes, From: from.id, To: f.to})
 	w.ledger.hand(f.packet)
 	w.received = append(w.received[:0], f.bytes...)
+	if n.reports != nil {
+		n.reports.Heard(n.now(), from.id)
+	}
 	n.router.Receive(n.now(), from.id, w.received, &w.out)
 	for _, d := range w.out.Drops {
 		if d.Payload == nil { // the router refused the frame without reading the packet in it
@@ -130,7 +142,11 @@ func (n *node) settle() {
 	for n.collect(); n.feedCard(); {
 		n.collect()
 	}
-	if deadline := n.router.Deadline(); deadline != n.deadline {
+	deadline := n.router.Deadline()
+	if n.reports != nil {
+		deadline = min(deadline, n.reports.Deadline())
+	}
+	if deadline != n.deadline {
 		n.deadline = deadline
 		n.tickTimer.Set(time.Duration(deadline) - n.uptime)
 	}

@@ -94,6 +94,6 @@ func (l *card) Write(frames []proto.Frame) (int, error) {
 
 func (l *card) Stats() Stats {
 	stats := l.ether.Stats()
-	stats.Acked, stats.Failed = l.acked, l.failed
+	stats.Card, stats.Acked, stats.Failed = true, l.acked, l.failed
 	return stats
 }

@@ -45,6 +45,7 @@ type Stats struct {
 	Filter   string // "ebpf", "classic" or "none"
 	Fallback error  // why the filter is classic
 	Relays   bool   // it is a Relay
+	Card     bool   // its reports come from a Wi-Fi card, so they may be missing or false
 
 	// Drops counts the frames that arrived since the link was opened, and never reached a Receiver.
 	Drops map[proto.Reason]uint64

@@ -107,7 +107,7 @@ func (l *memory) post(a arrival) {
 func (l *memory) Stats() Stats {
 	l.air.mu.Lock()
 	defer l.air.mu.Unlock()
-	return Stats{Filter: "none", Drops: map[proto.Reason]uint64{Overflow: l.overflow}}
+	return Stats{Filter: "none", Card: l.air.Acks, Drops: map[proto.Reason]uint64{Overflow: l.overflow}}
 }
 
 func (l *memory) Close() error {

@@ -9,7 +9,7 @@ import (
 	"github.com/kimononet/kimono/proto/wire"
 )
 
-// Hop acknowledgements stand in for the card's where a link reports none.
+// Hop acknowledgements stand in for the card's where a link reports none, and check them where it does.
 const (
 	// A lone frame is acknowledged at once. In a stream, one Ack serves all that came in ackGap.
 	ackGap = 2 * time.Millisecond
@@ -93,9 +93,10 @@ func (a *acks) deadline() proto.Time {
 	return deadline
 }
 
+// wantsAck reports whether only the neighbour's own Ack shows that a frame has arrived.
 func (r *router) wantsAck(to proto.ID) bool {
 	e := r.table.byID[to]
-	return r.use.feedback && !r.cfg.LinkAcks && e != nil && !e.specOnly
+	return r.use.feedback && e != nil && !e.specOnly && (!r.cfg.LinkAcks || r.now.Sub(e.link.ackedAt) > cardTrust)
 }
 
 // acknowledge notes a frame that its sender waits to hear of.
@@ -207,6 +208,7 @@ func (r *router) receiveAck(frame []byte) error {
 		r.wake(false)
 	}
 	r.linkWorked(from)
+	e.link.ackedAt = r.now
 
 	o, settled := r.outbox(from), 0
 	for _, token := range ack.Tokens {

@@ -105,15 +105,19 @@ func (r *router) transmit(to proto.ID, d *wire.Data) {
 
 // emit hands d, encoded as frame, to the host.
 func (r *router) emit(d *wire.Data, frame []byte) {
-	r.out.Transmit(proto.Frame{
+	f := proto.Frame{
 		To:      d.Forwarder,
 		Class:   d.Class,
-		Watch:   d.Flags&wire.AckWanted != 0 || r.use.feedback && r.cfg.LinkAcks && d.Forwarder != proto.Broadcast,
+		Watch:   r.use.feedback && r.cfg.LinkAcks && d.Forwarder != proto.Broadcast,
 		Bytes:   frame,
 		Data:    d.Service != proto.Routing,
 		Mode:    modeOf(d),
 		Payload: userPayload(d),
-	})
+	}
+	if d.Flags&wire.AckWanted != 0 {
+		f.Watch, f.AnswerWithin = true, 2*maxAckWait
+	}
+	r.out.Transmit(f)
 }
 
 func modeOf(d *wire.Data) proto.Mode {

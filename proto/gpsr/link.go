@@ -15,6 +15,10 @@ const (
 
 	// retryCharge is the waiting time that a packet is charged for each failed hop, which bounds their number.
 	retryCharge = 10 * time.Millisecond
+
+	// The card's acknowledgement counts for cardTrust after the neighbour's own last Ack. Some cards
+	// call every frame acknowledged, and a neighbour's card still answers when its node has stopped.
+	cardTrust = 2 * time.Second
 )
 
 // A link is what has become of the frames that we sent to one node.
@@ -23,6 +27,7 @@ type link struct {
 	failedAt  proto.Time
 	newsAt    proto.Time // the latest sign that the node lives
 	sampledAt proto.Time
+	ackedAt   proto.Time // of its latest Ack frame
 	roundTrip roundTrip
 }
 
@@ -43,13 +48,21 @@ func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto
 			r.awaitAck(to, append(r.acks.buffer(), frame...), false)
 		}
 	case proto.Acked:
-		r.pace.add(now, 1)
-		r.linkWorked(to)
+		var d wire.Data
+		if !r.wantsAck(to) {
+			r.pace.add(now, 1)
+			r.linkWorked(to)
+		} else if d.Parse(frame) == nil && d.Flags&wire.AckWanted != 0 {
+			r.awaitAck(to, append(r.acks.buffer(), frame...), false)
+		}
 	case proto.Failed:
 		r.linkFailed(to)
 		r.reroute(frame)
 	}
 }
+
+// DistrustCard has every hop acknowledged by the neighbour itself from now on.
+func (r *router) DistrustCard() { r.cfg.LinkAcks = false }
 
 func (r *router) linkWorked(to proto.ID) {
 	if e := r.table.byID[to]; e != nil {

@@ -72,7 +72,7 @@ func (t *table) add(now proto.Time, id proto.ID, heard bool) *entry {
 	if len(t.entries) == maxEntries && !t.evict(now, heard) {
 		return nil
 	}
-	e := &entry{id: id, sighting: sighting{nowhere, never}, interval: longestInterval, firstHeard: never, heardAt: never, answeredAt: never}
+	e := &entry{id: id, sighting: sighting{nowhere, never}, interval: longestInterval, firstHeard: never, heardAt: never, answeredAt: never, link: link{ackedAt: never}}
 	t.entries, t.byID[id] = append(t.entries, e), e
 	return e
 }

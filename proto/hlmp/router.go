@@ -160,6 +160,9 @@ func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto
 	}
 }
 
+// DistrustCard leaves it to the I'm Alive messages to show a broken link.
+func (r *router) DistrustCard() { r.cfg.LinkAcks = false }
+
 func (r *router) Tick(now proto.Time, out *proto.Output) {
 	r.now, r.out = now, out
 	r.sweep()

@@ -6,6 +6,7 @@ package radio
 
 import (
 	"math/rand/v2"
+	"time"
 
 	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/internal/sim/event"
@@ -19,6 +20,7 @@ const (
 	collision    proto.Reason = "collision"
 	frameLoss    proto.Reason = "frame_loss"    // the scenario's loss
 	receiverDown proto.Reason = "receiver_down" // the next hop is off, destroyed, or no node at all
+	noStation    proto.Reason = "no_station"    // the card has not heard the next hop, and sends nothing
 )
 
 // Everyone is the To of a broadcast Frame.
@@ -32,7 +34,7 @@ type Frame struct {
 
 // A Result is what became of a Frame.
 type Result struct {
-	Attempts int
+	Attempts int // zero if the frame was dropped before the air, of which no card gives a report
 	Acked    bool
 	Lost     proto.Reason // why nobody got it; empty if somebody did, even without an acknowledgement
 }
@@ -70,11 +72,14 @@ func New(settings scenario.Radio, links *Propagation, clock *event.Clock, rng *r
 func (a *Air) Add() {
 	c := &card{air: a, node: len(a.cards)}
 	c.timer, c.ackTimer = a.clock.NewTimer(c.step), a.clock.NewTimer(c.acknowledge)
+	if a.settings.LinkReports {
+		c.stations = map[int]time.Duration{}
+	}
 	a.cards = append(a.cards, c)
 }
 
 // SwitchOn lets a node's card receive.
-func (a *Air) SwitchOn(node int) { a.cards[node].on = true }
+func (a *Air) SwitchOn(node int) { a.cards[node].on, a.cards[node].onAt = true, a.clock.Now() }
 
 // SwitchOff silences a node's card for good. Its frame, if it has one, gets no Done.
 func (a *Air) SwitchOff(node int) {

@@ -15,6 +15,7 @@ const (
 	contending
 	sending
 	waiting // for the acknowledgement
+	dropping
 )
 
 type card struct {
@@ -23,6 +24,9 @@ type card struct {
 	on    bool
 	state state
 	timer *event.Timer // ends the state
+
+	onAt     time.Duration
+	stations map[int]time.Duration // when each node was last heard; nil if the card sends to anyone
 
 	frame     Frame
 	result    Result
@@ -42,6 +46,11 @@ type card struct {
 
 func (c *card) take(f Frame) {
 	c.frame, c.result, c.arrived = f, Result{}, false
+	if !c.hasStation(f.To) {
+		c.state, c.result.Lost = dropping, noStation
+		c.timer.Set(c.air.clock.Now())
+		return
+	}
 	c.contend()
 }
 
@@ -65,6 +74,8 @@ func (c *card) step() {
 		c.endTransmission()
 	case waiting:
 		c.endWait()
+	case dropping:
+		c.finish()
 	}
 }
 
@@ -95,6 +106,7 @@ func (c *card) endTransmission() {
 		a.lower(c)
 	}
 	for _, to := range c.receivers {
+		a.cards[to].hearStation(c.node)
 		a.host.Arrived(c.node, to)
 	}
 }
@@ -159,6 +171,13 @@ func (c *card) endWait() {
 	if c.arrived {
 		c.result.Lost = ""
 	}
+	if c.result.Acked {
+		c.hearStation(c.frame.To)
+	}
+	c.finish()
+}
+
+func (c *card) finish() {
 	c.state = idle
 	c.air.host.Done(c.node, c.result)
 }

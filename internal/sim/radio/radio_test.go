@@ -53,7 +53,7 @@ func (b *bench) Done(node int, r Result) {
 
 func settings(channel string) scenario.Radio {
 	r := scenario.Paper().Radio
-	r.Channel = channel
+	r.Channel, r.LinkReports = channel, false // so that a card sends to nodes that it has not heard
 	return r
 }
 
@@ -209,4 +209,25 @@ func TestALinkAtTheCeilingsMarginCarriesHalfItsFrames(t *testing.T) {
 	b.saturate(0, Frame{To: 1, Size: 100})
 	b.clock.Advance(30 * time.Second)
 	near(t, "faded", b.lost[faded]/b.done, 0.5, 0.03)
+}
+
+func TestACardThatReportsSendsOnlyToStationsThatItHasHeard(t *testing.T) {
+	r := settings(scenario.Disc)
+	r.LinkReports = true
+	b := newBench(r, 0, 100, 200)
+	card := b.air.cards[0]
+	want := func(when string, near, far bool) {
+		t.Helper()
+		if card.hasStation(1) != near || card.hasStation(2) != far {
+			t.Errorf("%s: the card has the stations %v and %v, want %v and %v", when, card.hasStation(1), card.hasStation(2), near, far)
+		}
+	}
+	want("at the start", false, false)
+	b.clock.Advance(discoveryTime)
+	want("after the first beacons", true, false)
+	card.hearStation(2)
+	b.clock.Advance(time.Minute)
+	want("just under a minute after a frame", true, true)
+	b.clock.Advance(time.Minute + discoveryTime)
+	want("a minute after it", true, false)
 }

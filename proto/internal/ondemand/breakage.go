@@ -11,7 +11,7 @@ import (
 func (n *Node) Report(now proto.Time, to proto.ID, frame []byte, outcome proto.Outcome, out *proto.Output) {
 	n.enter(now, out)
 	if outcome == proto.Acked {
-		n.hear(to).confirm()
+		n.link(to).confirm()
 	}
 	if outcome != proto.Failed {
 		return
@@ -33,6 +33,9 @@ func (n *Node) Report(now proto.Time, to proto.ID, frame []byte, outcome proto.O
 		n.Dispatch(&d, 0)
 	}
 }
+
+// DistrustCard has the node rely on hellos and acknowledged replies from now on (§6.10).
+func (n *Node) DistrustCard() { n.Config.LinkAcks = false }
 
 // BreakLink ends the routes through a neighbour (§6.11, case i). Those that are busy and short
 // are repaired when their next packet comes, and the precursors of the rest are told now.

@@ -4,12 +4,13 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/internal/routed"
+	"github.com/kimononet/kimono/internal/txstatus"
 	"github.com/kimononet/kimono/proto"
 )
 
 // The flags of a data packet, which each sender sets anew. The rest are for protocols built on this one.
 const (
-	wantsHellos = 1 << iota // the sender's card reports nothing
+	wantsHellos = 1 << iota // the sender cannot rely on its card's reports
 	leadsBack               // the sender has a valid route to the source, or is the source
 )
 
@@ -126,7 +127,9 @@ func (n *Node) diverted(d *routed.Data, from proto.ID) bool {
 // Forward sends a packet along a valid route, and keeps that alive (§6.2).
 func (n *Node) Forward(d *routed.Data, r *Route) {
 	d.Flags &^= wantsHellos | leadsBack
-	if !n.Config.LinkAcks {
+	next := n.link(r.Next)
+	needsHello := !n.Config.LinkAcks || n.Now.Sub(next.heardAt) > txstatus.StationLifetime // the card's word is not enough for ever
+	if needsHello {
 		d.Flags |= wantsHellos
 	}
 	if d.Source == n.Config.ID || n.Route(d.Source) != nil {
@@ -141,7 +144,8 @@ func (n *Node) Forward(d *routed.Data, r *Route) {
 	}
 	r.keepUntil(n.Now.Add(n.Params.ActiveRouteTimeout))
 	r.busyUntil = n.Now.Add(busyTime)
-	if !n.Config.LinkAcks {
+	if needsHello {
+		f.AnswerWithin = next.patience
 		n.awaitHello(r.Next)
 	}
 	n.emit(f)
