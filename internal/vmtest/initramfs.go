@@ -51,6 +51,9 @@ func makeInitramfs(t *testing.T, d debian, m Machine, pattern string) string {
 	for _, path := range m.Commands {
 		i.build("tools/"+filepath.Base(path), filepath.Join(testenv.Checkout(t), path), "build")
 	}
+	for _, path := range m.Files {
+		i.copy(filepath.Join(testenv.Checkout(t), path), "checkout/"+path)
+	}
 	i.build("test", ".", "test", "-c", "-vet=off")
 	i.write("init", fmt.Appendf(nil, initScript, i.addModules(d, m.Modules), strings.ReplaceAll(pattern, "'", `'\''`)))
 

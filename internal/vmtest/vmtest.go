@@ -42,6 +42,7 @@ type Machine struct {
 	Modules  []string // to load, each with its parameters, as in "mac80211_hwsim radios=0"
 	Tools    []string // programs of the host, which come with their libraries
 	Commands []string // Go main packages, as paths from the checkout's root
+	Files    []string // of the checkout, which the guest has under /checkout
 }
 
 // Inside reports whether the caller is in the guest. On the host it runs the calling test, with the

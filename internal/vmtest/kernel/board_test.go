@@ -73,7 +73,7 @@ func (n *node) bssid() string {
 // and one such node with a card that keeps its cell, as a Raspberry Pi's may. Simulated cards share one clock,
 // so no cell is the older, and it is left to the nodes to search.
 func testAnyBSSID(t *testing.T) {
-	const firstPair, secondPair, piBSSID = 1 << 20, 1 << 21, "02:11:22:33:44:66"
+	const firstPair, secondPair, piBSSID = 1 << 22, 1 << 23, "02:11:22:33:44:66"
 	up := func(name string) *node {
 		return newRadio(t, radio{namespace: name}).up(0, 0, "--ssid swarm --freq 2412 --bssid any --beacon 2s")
 	}

@@ -17,23 +17,26 @@ func TestKernel(t *testing.T) {
 		Modules:  []string{"mac80211_hwsim radios=0", "tun", "sch_ingress", "cls_bpf", "loop", "vfat", "nls_cp437", "nls_ascii", "nls_utf8"},
 		Tools:    []string{"ip", "iw", "tcpdump", "wpa_supplicant"},
 		Commands: []string{"cmd/kimono"},
+		Files:    []string{"deploy/kimono.toml"},
 	}) {
 		return
 	}
 	t.Run("the programs load with the service's rights", testProgramsLoad)
 	t.Run("radio", func(t *testing.T) {
 		for name, test := range map[string]func(*testing.T){
-			"join, repeat and leave":      testJoinRepeatAndLeave,
-			"a refusal names its cause":   testRefusals,
-			"a failure restores":          testFailureRestores,
-			"the card's reports reroute":  testRelayAndReroute,
-			"watched frames are reported": testCardReportsWatchedFrames,
-			"a node recovers from faults": testRecovery,
-			"the kernel path relays":      testKernelPath,
-			"auto chooses a card":         testAutoChoosesACard,
-			"basic rates and long range":  testRatesAndRange,
-			"any BSSID ends in one cell":  testAnyBSSID,
-			"a key closes the radio":      testAKeyClosesTheRadio,
+			"join, repeat and leave":         testJoinRepeatAndLeave,
+			"a refusal names its cause":      testRefusals,
+			"a failure restores":             testFailureRestores,
+			"the card's reports reroute":     testRelayAndReroute,
+			"watched frames are reported":    testCardReportsWatchedFrames,
+			"a node recovers from faults":    testRecovery,
+			"the kernel path relays":         testKernelPath,
+			"auto chooses a card":            testAutoChoosesACard,
+			"basic rates and long range":     testRatesAndRange,
+			"any BSSID ends in one cell":     testAnyBSSID,
+			"the main job on a line":         func(t *testing.T) { testMainJob(t, 1<<40, place{0, 60}, place{0, 120}) },
+			"the main job round an obstacle": func(t *testing.T) { testMainJob(t, 1<<42, place{70, 30}, place{0, 60}) },
+			"a key closes the radio":         testAKeyClosesTheRadio,
 		} {
 			t.Run(name, func(t *testing.T) { t.Parallel(); test(t) })
 		}
