@@ -5,7 +5,7 @@ SUDO    ?= $(if $(filter 0,$(shell id -u)),,sudo)
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo devel)
 COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 
-.PHONY: build test test-radio fuzz soak bench memory figures check-figures lint generate demo compare paper delivery aodv kspr keycost protocols krp clean
+.PHONY: build api test test-radio fuzz soak bench memory figures check-figures lint generate demo compare paper delivery aodv kspr keycost protocols krp clean
 
 STAMP = -X main.version=$(VERSION) -X main.commit=$(COMMIT)
 TEST_AS_ROOT = $(GO) test -exec '$(SUDO) env "PATH=$(PATH)"'
@@ -40,6 +40,12 @@ test-radio:
 
 lint:
 	$(GO) tool -modfile=.ci/tools.mod golangci-lint run
+
+# Fails if a Go program that was written for the last release might no longer build.
+# internal/test/released guards that release's other promises, and names its commit too.
+RELEASE ?= e4108c7
+api:
+	.ci/api $(RELEASE)
 
 # Rebuilds the eBPF objects, which needs clang 14 and libbpf's headers.
 generate:
