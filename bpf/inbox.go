@@ -51,11 +51,10 @@ func (in *inbox) open(boards, rings *ebpf.Map, kind *ebpf.MapSpec) (err error) {
 
 func (in *inbox) close() (err error) {
 	if in.next != nil {
-		<-in.swapped
-		err = in.next.close()
+		in.endRenewal(<-in.swapped)
 	}
 	if in.ring != nil {
-		err = errors.Join(err, in.ring.close())
+		err = in.ring.close()
 	}
 	if in.boardPage != nil {
 		err = errors.Join(err, unix.Munmap(in.boardPage))
