@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strings"
 	"sync"
 	"syscall"
@@ -97,9 +98,7 @@ func sources(t *testing.T, dir string) string {
 
 // command is p with the words of line as its arguments, and then more.
 func (p program) command(line string, more ...string) *exec.Cmd {
-	cmd := exec.Command(string(p), append(strings.Fields(line), more...)...)
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM}
-	return cmd
+	return exec.Command(string(p), append(strings.Fields(line), more...)...)
 }
 
 // run returns what a command prints, and ends the test if it fails.
@@ -112,6 +111,10 @@ func (p program) run(t *testing.T, line string, more ...string) string {
 func (p program) start(t *testing.T, ready, line string, more ...string) string {
 	t.Helper()
 	cmd := p.command(line, more...)
+	// The signal comes when the starting thread ends, so no other test may take that thread and end it.
+	runtime.LockOSThread()
+	t.Cleanup(runtime.UnlockOSThread)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM}
 	from, to, err := os.Pipe()
 	must(t, err)
 	cmd.Stdout, cmd.Stderr = to, to
