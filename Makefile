@@ -32,11 +32,11 @@ fuzz:
 # Churns real daemons, and fails unless their memory, goroutines and descriptors stay flat.
 SOAKTIME ?= 10m
 soak:
-	$(TEST_AS_ROOT) -v -run '^$$' -bench Soak -benchtime $(SOAKTIME) -timeout 0 ./internal/lab/e2e
+	$(TEST_AS_ROOT) -v -run '^$$' -bench Soak -benchtime $(SOAKTIME) -timeout 0 ./internal/test/e2e
 
 # Boots Debian's kernel in QEMU, with simulated radios. It fails, and does not skip, if a tool is missing.
 test-radio:
-	CI=true PATH="$$PATH:/usr/sbin:/sbin" $(GO) test -count=1 -v $(TESTFLAGS) ./internal/vmtest/kernel
+	CI=true PATH="$$PATH:/usr/sbin:/sbin" $(GO) test -count=1 -v $(TESTFLAGS) ./internal/test/vmtest/kernel
 
 lint:
 	$(GO) tool -modfile=.ci/tools.mod golangci-lint run

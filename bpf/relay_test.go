@@ -3,7 +3,7 @@ package bpf
 import (
 	"testing"
 
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 // What the program does is tested in l2/link, beside the router.

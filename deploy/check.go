@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/kimononet/kimono/internal/daemon"
-	"github.com/kimononet/kimono/internal/keyfile"
+	"github.com/kimononet/kimono/internal/daemon/keyfile"
 	"github.com/kimononet/kimono/internal/textfile"
 )
 

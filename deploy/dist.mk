@@ -32,7 +32,7 @@ dist-%: dist-start
 
 # Runs tests as ARM programs, under qemu-user-static. That is slow, and passes neither eBPF nor new namespaces
 # to the kernel, so these are the packages whose bytes, arithmetic or plain system calls could differ there.
-ARM_PACKAGES ?= ./proto ./proto/geo ./proto/wire ./proto/seal ./l2 ./l2/internal/offload ./internal/position
+ARM_PACKAGES ?= ./proto ./proto/geo ./proto/wire ./proto/seal ./l2 ./l2/internal/offload ./internal/vehicle/position
 test-arm: test-on-arm64 test-on-armv7
 
 # One test that is skipped needs the host's gpsd. The other needs an interrupted ppoll to clear its events, and QEMU's does not.

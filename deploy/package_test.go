@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kimononet/kimono/internal/keyfile"
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/daemon/keyfile"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 // release fills a directory with the binary, two versions of its package, a configuration and a key.

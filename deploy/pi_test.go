@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 const (

@@ -19,8 +19,8 @@ import (
 	"testing"
 
 	"github.com/kimononet/kimono/internal/daemon"
-	"github.com/kimononet/kimono/internal/keyfile"
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/daemon/keyfile"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 var scratch string // holds the program

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/kimononet/kimono/internal/daemon"
-	"github.com/kimononet/kimono/internal/position"
+	"github.com/kimononet/kimono/internal/vehicle/position"
 )
 
 // piPorts has the line for config.txt that switches on each name of the port on a Raspberry Pi's pins 8 and 10.

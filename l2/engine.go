@@ -14,8 +14,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/kimononet/kimono/internal/queues"
-	"github.com/kimononet/kimono/internal/txstatus"
+	"github.com/kimononet/kimono/internal/base/queues"
+	"github.com/kimononet/kimono/internal/base/txstatus"
 	"github.com/kimononet/kimono/l2/internal/batch"
 	"github.com/kimononet/kimono/l2/internal/offload"
 	"github.com/kimononet/kimono/l2/link"

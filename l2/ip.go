@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/kimononet/kimono/internal/ipheader"
+	"github.com/kimononet/kimono/internal/base/ipheader"
 	"github.com/kimononet/kimono/l2/internal/batch"
 	"github.com/kimononet/kimono/l2/internal/offload"
 	"github.com/kimononet/kimono/proto"

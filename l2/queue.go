@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/kimononet/kimono/internal/queues"
+	"github.com/kimononet/kimono/internal/base/queues"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/proto"
 )

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/kimononet/kimono/internal/queues"
+	"github.com/kimononet/kimono/internal/base/queues"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// What needs a radio is tested in internal/vmtest/kernel.
+// What needs a radio is tested in internal/test/vmtest/kernel.
 
 func TestWideChannelsAreTheStandards(t *testing.T) {
 	for _, c := range []struct{ freq, width, want int }{

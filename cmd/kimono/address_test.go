@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/kimononet/kimono/internal/protocols"
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 func TestBothNodesReportAnAddressClashInEveryProtocol(t *testing.T) {

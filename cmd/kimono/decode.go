@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kimononet/kimono/internal/decode"
+	"github.com/kimononet/kimono/internal/capture/decode"
 )
 
 func decodeCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kimononet/kimono/internal/daemon"
-	"github.com/kimononet/kimono/internal/doctor"
+	"github.com/kimononet/kimono/internal/daemon/doctor"
 )
 
 func doctorCommand() *cobra.Command {

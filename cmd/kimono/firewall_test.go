@@ -17,9 +17,9 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/mdlayher/packet"
 
-	"github.com/kimononet/kimono/internal/firewall"
-	"github.com/kimononet/kimono/internal/keyfile"
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/daemon/firewall"
+	"github.com/kimononet/kimono/internal/daemon/keyfile"
+	"github.com/kimononet/kimono/internal/test/testenv"
 	"github.com/kimononet/kimono/l2/link"
 )
 

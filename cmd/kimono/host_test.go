@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/control"
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 // hostProgram is the argv[0] under which the test binary is the kimono command.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kimononet/kimono/internal/keyfile"
+	"github.com/kimononet/kimono/internal/daemon/keyfile"
 )
 
 func keygenCommand() *cobra.Command {

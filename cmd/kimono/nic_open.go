@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kimononet/kimono/internal/firewall"
+	"github.com/kimononet/kimono/internal/daemon/firewall"
 	"github.com/kimononet/kimono/nic"
 )
 

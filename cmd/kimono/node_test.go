@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 	"github.com/kimononet/kimono/l2/client"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/reliable"

@@ -10,7 +10,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 // get asks the node's HTTP server, and returns all of its answer.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/internal/scenario"
-	"github.com/kimononet/kimono/internal/studio"
-	"github.com/kimononet/kimono/internal/web"
+	"github.com/kimononet/kimono/internal/ui/studio"
+	"github.com/kimononet/kimono/internal/ui/web"
 )
 
 // An httpFlag is the HOST:PORT of a page.

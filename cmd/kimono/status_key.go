@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/base/control"
 )
 
 func writeKey(w io.Writer, k control.Key) {

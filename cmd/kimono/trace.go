@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/base/control"
 )
 
 func traceCommand() *cobra.Command {

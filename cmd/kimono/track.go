@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kimononet/kimono/internal/position"
+	"github.com/kimononet/kimono/internal/vehicle/position"
 )
 
 func trackCommand() *cobra.Command {

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 func TestUpSaysInOneLineWhatStopsIt(t *testing.T) {

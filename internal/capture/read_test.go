@@ -17,7 +17,7 @@ import (
 
 	"github.com/gopacket/gopacket/layers"
 
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 func readAll(file []byte) (frames []Frame, err error) {

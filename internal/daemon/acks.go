@@ -1,7 +1,7 @@
 package daemon
 
 import (
-	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/base/control"
 	"github.com/kimononet/kimono/l2"
 )
 

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/base/control"
 	"github.com/kimononet/kimono/proto"
 )
 

@@ -12,10 +12,10 @@ import (
 
 	"github.com/mdlayher/ethernet"
 
-	"github.com/kimononet/kimono/internal/control"
-	"github.com/kimononet/kimono/internal/position"
+	"github.com/kimononet/kimono/internal/base/control"
 	"github.com/kimononet/kimono/internal/protocols"
-	"github.com/kimononet/kimono/internal/web"
+	"github.com/kimononet/kimono/internal/ui/web"
+	"github.com/kimononet/kimono/internal/vehicle/position"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/nic"
 	"github.com/kimononet/kimono/proto"

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kimononet/kimono/internal/control"
-	"github.com/kimononet/kimono/internal/firewall"
+	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/daemon/firewall"
 	"github.com/kimononet/kimono/nic"
 )
 

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/base/control"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/nic"
 )

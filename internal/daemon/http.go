@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kimononet/kimono/internal/livemap"
-	"github.com/kimononet/kimono/internal/survey"
-	"github.com/kimononet/kimono/internal/web"
+	"github.com/kimononet/kimono/internal/daemon/survey"
+	"github.com/kimononet/kimono/internal/ui/livemap"
+	"github.com/kimononet/kimono/internal/ui/web"
 	"github.com/kimononet/kimono/l2"
 	"github.com/kimononet/kimono/proto"
 )

@@ -3,7 +3,7 @@ package daemon
 import (
 	"cmp"
 
-	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/base/control"
 	"github.com/kimononet/kimono/l2"
 	"github.com/kimononet/kimono/l2/link"
 )

@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/kimononet/kimono/internal/control"
-	"github.com/kimononet/kimono/internal/keyfile"
+	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/daemon/keyfile"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/seal"
 )

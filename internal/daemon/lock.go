@@ -10,7 +10,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/kimononet/kimono/internal/firewall"
+	"github.com/kimononet/kimono/internal/daemon/firewall"
 )
 
 // lockRadio keeps a second node off the same link of the same radio, where the two would share one ID.

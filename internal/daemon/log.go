@@ -5,7 +5,7 @@ import (
 	"io"
 	"log/slog"
 
-	"github.com/kimononet/kimono/internal/ratelog"
+	"github.com/kimononet/kimono/internal/daemon/ratelog"
 )
 
 func logSettings() []setting {

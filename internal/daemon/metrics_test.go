@@ -7,8 +7,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/kimononet/kimono/internal/control"
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 func TestScrapesBeyondTheLimitAreRefused(t *testing.T) {

@@ -15,8 +15,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/kimononet/kimono/internal/daemon/survey"
 	"github.com/kimononet/kimono/internal/protocols"
-	"github.com/kimononet/kimono/internal/survey"
 	"github.com/kimononet/kimono/l2"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/nic"

@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/kimononet/kimono/internal/position"
 	"github.com/kimononet/kimono/internal/protocols"
-	"github.com/kimononet/kimono/internal/tomlfile"
+	"github.com/kimononet/kimono/internal/textfile/tomlfile"
+	"github.com/kimononet/kimono/internal/vehicle/position"
 )
 
 // Options gathers a node's settings from the command line and from a file.

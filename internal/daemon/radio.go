@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"net"
 
-	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/base/control"
 	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/nic"

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/base/control"
 	"github.com/kimononet/kimono/l2"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/proto"

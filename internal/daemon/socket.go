@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/base/control"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/kimononet/kimono/internal/keyfile"
+	"github.com/kimononet/kimono/internal/daemon/keyfile"
 )
 
 // makeKey gives all the daemons one new key, if the lab is to have one. It goes with the lab's directory.

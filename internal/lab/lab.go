@@ -15,7 +15,7 @@ import (
 
 	"github.com/kimononet/kimono/bpf"
 	"github.com/kimononet/kimono/internal/scenario"
-	"github.com/kimononet/kimono/internal/web"
+	"github.com/kimononet/kimono/internal/ui/web"
 )
 
 // MaxNodes is the most that a lab has. They are numbered from 1.

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/kimononet/kimono/internal/mobility"
 	"github.com/kimononet/kimono/internal/scenario"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 	"github.com/kimononet/kimono/proto/geo"
 )
 

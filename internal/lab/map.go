@@ -10,10 +10,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/kimononet/kimono/internal/control"
-	"github.com/kimononet/kimono/internal/livemap"
-	"github.com/kimononet/kimono/internal/survey"
-	"github.com/kimononet/kimono/internal/web"
+	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/daemon/survey"
+	"github.com/kimononet/kimono/internal/ui/livemap"
+	"github.com/kimononet/kimono/internal/ui/web"
 	"github.com/kimononet/kimono/proto"
 )
 

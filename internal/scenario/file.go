@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/kimononet/kimono/internal/textfile"
-	"github.com/kimononet/kimono/internal/tomlfile"
+	"github.com/kimononet/kimono/internal/textfile/tomlfile"
 )
 
 // Load returns a built-in scenario, or reads a TOML file. What a file leaves out is as in Paper.

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/mobility"
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
+	"github.com/kimononet/kimono/internal/test/testenv"
 	"github.com/kimononet/kimono/proto/geo"
 )
 

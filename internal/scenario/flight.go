@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/kimononet/kimono/internal/mobility"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 )

@@ -3,8 +3,8 @@ package scenario
 import (
 	"time"
 
-	"github.com/kimononet/kimono/internal/mobility"
 	"github.com/kimononet/kimono/internal/protocols"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 	"github.com/kimononet/kimono/proto/geo"
 )
 

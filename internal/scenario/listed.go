@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/kimononet/kimono/internal/mobility"
-	"github.com/kimononet/kimono/internal/position"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
+	"github.com/kimononet/kimono/internal/vehicle/position"
 	"github.com/kimononet/kimono/proto/geo"
 )
 

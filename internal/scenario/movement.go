@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/kimononet/kimono/internal/mobility"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 )
 
 // movement is the name of a model, or of a file of tracks.

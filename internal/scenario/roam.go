@@ -8,7 +8,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/kimononet/kimono/internal/mobility"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 	"github.com/kimononet/kimono/proto"
 )
 

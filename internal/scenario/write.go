@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/kimononet/kimono/internal/mobility"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 	"github.com/kimononet/kimono/proto/geo"
 )
 

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"time"
 
-	"github.com/kimononet/kimono/internal/sim/event"
+	"github.com/kimononet/kimono/internal/base/event"
 	"github.com/kimononet/kimono/proto"
 )
 

@@ -5,11 +5,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/mobility"
+	"github.com/kimononet/kimono/internal/base/txstatus"
 	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/internal/scenario"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 	"github.com/kimononet/kimono/internal/sim/radio"
-	"github.com/kimononet/kimono/internal/txstatus"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 )

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/kimononet/kimono/internal/queues"
+	"github.com/kimononet/kimono/internal/base/queues"
+	"github.com/kimononet/kimono/internal/base/txstatus"
 	"github.com/kimononet/kimono/internal/sim/radio"
-	"github.com/kimononet/kimono/internal/txstatus"
 	"github.com/kimononet/kimono/proto"
 )
 

@@ -6,9 +6,9 @@ import (
 	"context"
 	"time"
 
-	"github.com/kimononet/kimono/internal/mobility"
+	"github.com/kimononet/kimono/internal/base/event"
 	"github.com/kimononet/kimono/internal/scenario"
-	"github.com/kimononet/kimono/internal/sim/event"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 	"github.com/kimononet/kimono/internal/sim/radio"
 	"github.com/kimononet/kimono/internal/sim/report"
 	"github.com/kimononet/kimono/proto"

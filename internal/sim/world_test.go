@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/mobility"
 	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/internal/scenario"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 	"github.com/kimononet/kimono/internal/sim/report"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"

@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/base/control"
 	"github.com/kimononet/kimono/proto"
 )
 

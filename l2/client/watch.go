@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/kimononet/kimono/internal/control"
+	"github.com/kimononet/kimono/internal/base/control"
 )
 
 // An Event has a Time and a Kind, and the Node and the Address that proto.EventKind describes.

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/kimononet/kimono/internal/javawire"
+	"github.com/kimononet/kimono/internal/base/javawire"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/wire"
 )

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/bpf"
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 	"github.com/kimononet/kimono/proto/gpsr"

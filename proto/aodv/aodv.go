@@ -3,7 +3,7 @@
 package aodv
 
 import (
-	"github.com/kimononet/kimono/internal/routed"
+	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/ondemand"
 	"github.com/kimononet/kimono/proto/internal/option"

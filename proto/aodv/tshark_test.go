@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/internal/capture"
-	"github.com/kimononet/kimono/internal/routed"
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/aodv"
 	"github.com/kimononet/kimono/proto/internal/meshtest"

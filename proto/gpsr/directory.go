@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kimononet/kimono/internal/ipheader"
+	"github.com/kimononet/kimono/internal/base/ipheader"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 	"github.com/kimononet/kimono/proto/internal/bounded"

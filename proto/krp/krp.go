@@ -7,7 +7,7 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/kimononet/kimono/internal/routed"
+	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/bounded"
 	"github.com/kimononet/kimono/proto/internal/ondemand"

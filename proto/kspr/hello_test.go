@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/routed"
+	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/meshtest"
 	"github.com/kimononet/kimono/proto/internal/ondemand"

@@ -3,7 +3,7 @@ package kspr
 import (
 	"slices"
 
-	"github.com/kimononet/kimono/internal/routed"
+	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/ondemand"
 )

@@ -1,6 +1,6 @@
 package seal
 
-import "github.com/kimononet/kimono/internal/txstatus"
+import "github.com/kimononet/kimono/internal/base/txstatus"
 
 // DistrustCard tells the inner router that the card's transmit reports can no longer be believed.
 func (r *Router) DistrustCard() {

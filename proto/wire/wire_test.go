@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 	"github.com/kimononet/kimono/proto/seal"

@@ -4,8 +4,8 @@ package demo
 import (
 	"time"
 
-	"github.com/kimononet/kimono/internal/mobility"
 	"github.com/kimononet/kimono/internal/scenario"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 	"github.com/kimononet/kimono/proto/geo"
 )
 

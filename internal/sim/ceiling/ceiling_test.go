@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/mobility"
 	"github.com/kimononet/kimono/internal/scenario"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 	"github.com/kimononet/kimono/internal/sim/radio"
 	"github.com/kimononet/kimono/proto/geo"
 )

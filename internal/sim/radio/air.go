@@ -8,8 +8,8 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/event"
 	"github.com/kimononet/kimono/internal/scenario"
-	"github.com/kimononet/kimono/internal/sim/event"
 	"github.com/kimononet/kimono/proto"
 )
 

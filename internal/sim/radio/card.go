@@ -3,8 +3,8 @@ package radio
 import (
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/event"
 	"github.com/kimononet/kimono/internal/scenario"
-	"github.com/kimononet/kimono/internal/sim/event"
 )
 
 // A card takes its frame through these states, and from waiting back to contending for a retry.

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/mobility"
+	"github.com/kimononet/kimono/internal/base/event"
 	"github.com/kimononet/kimono/internal/scenario"
-	"github.com/kimononet/kimono/internal/sim/event"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 )

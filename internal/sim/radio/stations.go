@@ -3,7 +3,7 @@ package radio
 import (
 	"time"
 
-	"github.com/kimononet/kimono/internal/txstatus"
+	"github.com/kimononet/kimono/internal/base/txstatus"
 )
 
 // discoveryTime is how long two cards are in range before one hears an 802.11 beacon of the other.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kimononet/kimono/internal/mobility"
+	"github.com/kimononet/kimono/internal/scenario/mobility"
 	"github.com/kimononet/kimono/proto/geo"
 )
 

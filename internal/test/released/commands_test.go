@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 // flags lists those in a command's help. A flag that takes a value ends in "=".
@@ -109,7 +109,7 @@ func TestNoJSONNameHasLeftTheSource(t *testing.T) {
 	if *update {
 		past(t)
 		dirs = nil
-		for _, dir := range []string{"cmd", "internal/control", "internal/decode", "internal/doctor", "internal/web"} {
+		for _, dir := range []string{"cmd", "internal/base/control", "internal/capture/decode", "internal/daemon/doctor", "internal/ui/web"} {
 			dirs = append(dirs, filepath.Join(scratch, "source", dir))
 		}
 	}

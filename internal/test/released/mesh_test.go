@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 var protocols = []string{"kimono", "kimono-spec", "gpsr", "aodv", "kspr", "krp", "hlmp"}

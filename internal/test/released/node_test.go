@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/testenv"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 // patience guards against hanging. It is no measure of speed.

@@ -9,7 +9,7 @@ import (
 	"encoding/binary"
 	"math/bits"
 
-	"github.com/kimononet/kimono/internal/ipheader"
+	"github.com/kimononet/kimono/internal/base/ipheader"
 )
 
 const (

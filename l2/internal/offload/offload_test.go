@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/kimononet/kimono/internal/ipheader"
+	"github.com/kimononet/kimono/internal/base/ipheader"
 )
 
 // slowSum is RFC 1071 as it is written.

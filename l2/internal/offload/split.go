@@ -3,7 +3,7 @@ package offload
 import (
 	"golang.org/x/sys/unix"
 
-	"github.com/kimononet/kimono/internal/ipheader"
+	"github.com/kimononet/kimono/internal/base/ipheader"
 )
 
 // maxHeaders bounds the headers of a packet that is to be cut.

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/kimononet/kimono/internal/sim/event"
+	"github.com/kimononet/kimono/internal/base/event"
 	"github.com/kimononet/kimono/proto"
 )
 

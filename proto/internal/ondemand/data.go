@@ -3,8 +3,8 @@ package ondemand
 import (
 	"time"
 
-	"github.com/kimononet/kimono/internal/routed"
-	"github.com/kimononet/kimono/internal/txstatus"
+	"github.com/kimononet/kimono/internal/base/routed"
+	"github.com/kimononet/kimono/internal/base/txstatus"
 	"github.com/kimononet/kimono/proto"
 )
 

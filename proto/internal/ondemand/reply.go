@@ -1,7 +1,7 @@
 package ondemand
 
 import (
-	"github.com/kimononet/kimono/internal/routed"
+	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 )
 

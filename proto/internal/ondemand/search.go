@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kimononet/kimono/internal/routed"
+	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 )
 

@@ -1,2 +1,0 @@
-// Package layers holds the tests that keep the code to docs/architecture.md.
-package layers
