@@ -1,4 +1,4 @@
--- A Wireshark dissector for KimonoNet. docs/wire.md has the layouts.
+-- A Wireshark dissector for KimonoNet. docs/reference/wire.md has the layouts.
 -- Use it with "wireshark -X lua_script:kimono.lua", or copy it to the personal Lua plugins folder.
 
 local kimono = Proto("kimono", "KimonoNet")

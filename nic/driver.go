@@ -28,7 +28,7 @@ var rtlwifi = []string{
 }
 
 // quirks has patterns for the names of the drivers with each quirk. They come from the source of Linux 6.12,
-// but ownBSSID and reportedNotWorking from users' reports. The table in docs/radio.md follows this one.
+// but ownBSSID and reportedNotWorking from users' reports. The table in docs/guide/radio.md follows this one.
 var quirks = map[quirk][]string{
 	falseAcks:          rtlwifi,
 	ownBroadcastRate:   append([]string{"brcmfmac", "ath9k_htc", "iwlwifi", "rtw_*", "rtw88_*"}, rtlwifi...),

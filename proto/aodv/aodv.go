@@ -1,5 +1,5 @@
 // Package aodv is Ad hoc On-Demand Distance Vector routing, RFC 3561. It needs no position and
-// does no I/O. docs/aodv.md describes its frames and options.
+// does no I/O. docs/reference/aodv.md describes its frames and options.
 package aodv
 
 import (

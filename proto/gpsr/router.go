@@ -1,6 +1,6 @@
 // Package gpsr is KimonoNet's routing: greedy and perimeter forwarding over neighbours that are
 // predicted from two-hop news, a location service, and the mechanisms that recover a packet when
-// a prediction fails. It does no I/O. docs/routing.md explains each part.
+// a prediction fails. It does no I/O. docs/design/routing.md explains each part.
 package gpsr
 
 import (

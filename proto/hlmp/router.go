@@ -1,6 +1,6 @@
 // Package hlmp is the High Level MANET Protocol of Rodríguez-Covili, Ochoa and Pino. Each node
 // floods the list of its neighbours, and so knows the whole graph and the cheapest path to every
-// other. It needs no position and does no I/O. docs/hlmp.md explains each part, and § marks refer
+// other. It needs no position and does no I/O. docs/reference/hlmp.md explains each part, and § marks refer
 // to the authors' report.
 package hlmp
 

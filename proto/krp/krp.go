@@ -1,6 +1,6 @@
 // Package krp is the k-hop Routing Protocol of List and Vaidya: AODV within k hops, and beyond
 // that, gateways that share a wired backbone. It needs no position and does no I/O.
-// A § in a comment is a section of their paper, and docs/krp.md lists where we depart from it.
+// A § in a comment is a section of their paper, and docs/reference/krp.md lists where we depart from it.
 package krp
 
 import (

@@ -1,6 +1,6 @@
 // Package kspr is AODV with elected routers. Extended hellos give each node a view of k+1 hops,
 // from which it decides whether it is a router, and a route request goes by unicast from router
-// to router in place of a flood. It needs no position and does no I/O. docs/kspr.md explains each part.
+// to router in place of a flood. It needs no position and does no I/O. docs/reference/kspr.md explains each part.
 package kspr
 
 import (

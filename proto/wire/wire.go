@@ -1,5 +1,5 @@
 // Package wire reads and writes KimonoNet frames: the specification's data packets and beacons,
-// the trailer that extends them, and our own hop acknowledgement. docs/wire.md has the layouts.
+// the trailer that extends them, and our own hop acknowledgement. docs/reference/wire.md has the layouts.
 //
 // Parsing checks everything that can be checked of a frame alone, fails with a proto.Reason, and
 // leaves payloads where they lie in the frame. Neither parsing nor writing allocates.

@@ -20,7 +20,7 @@ import (
 	"github.com/kimononet/kimono/proto/seal"
 )
 
-// These frames were packed by a separate program from the tables in docs/wire.md.
+// These frames were packed by a separate program from the tables in docs/reference/wire.md.
 // They are the released format, and must never change.
 const (
 	bareDataHex = "bec00100020000000001000040210000000000004047a0000000000040200000f0000000417000003fc0000002000000" +

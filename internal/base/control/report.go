@@ -7,7 +7,7 @@ import (
 )
 
 // Status is what "kimono status --json" prints. Like the other types here it is a released format,
-// which docs/commands.md describes. Lengths are metres, and angles degrees.
+// which docs/reference/commands.md describes. Lengths are metres, and angles degrees.
 type Status struct {
 	ID        proto.ID       `json:"id"`
 	Protocol  string         `json:"protocol"`

@@ -1,5 +1,5 @@
 // Package ondemand is AODV, as RFC 3561 has it, with the seams that k-SPR and KRP need.
-// A § in a comment is a section of that RFC, and docs/aodv.md lists where we depart from it.
+// A § in a comment is a section of that RFC, and docs/reference/aodv.md lists where we depart from it.
 //
 // A protocol embeds a *Node, which is a whole proto.Router, sets its Hooks, and wraps Tick,
 // Deadline and State. Within a hook, or after the Node's own method, Now and Out are those of the
