@@ -2,11 +2,17 @@ package main
 
 import (
 	"errors"
+	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
 	"github.com/kimononet/kimono/internal/daemon"
 )
+
+// nodeGCPercent is how far a node's heap may grow between collections. Go counts the program's global tables in
+// the base of that percentage, and gopacket has 5 MB of them. With the default of 100, some idle nodes exceed 8 MB.
+const nodeGCPercent = 25
 
 func upCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -28,6 +34,9 @@ func upCommand() *cobra.Command {
 			return usageError{err}
 		} else if err != nil {
 			return err
+		}
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(nodeGCPercent)
 		}
 		return daemon.Run(cmd.Context(), config, config.Logger(cmd.ErrOrStderr()))
 	}
