@@ -141,7 +141,7 @@ func patient(t *testing.T) context.Context {
 	return ctx
 }
 
-func (n testNode) address() proto.Address { return proto.Address{ID: n.config.ID} }
+func (n testNode) address() proto.Address { return proto.Address{ID: n.services.config.ID} }
 
 func (n testNode) awaitDrop(t *testing.T, why proto.Reason) {
 	t.Helper()
@@ -154,10 +154,10 @@ func TestEachServiceCrossesEachLink(t *testing.T) {
 
 		reply, err := from.Echo(ctx, proto.Packet{To: to.address(), Service: proto.Trace, Class: proto.Communication})
 		hops := proto.Hops(reply.Payload)
-		if err != nil || len(hops) != int(to.config.ID-alice)+1 || reply.Class != proto.Communication {
+		if err != nil || len(hops) != int(to.services.config.ID-alice)+1 || reply.Class != proto.Communication {
 			t.Fatalf("trace: got %+v in class %d, and %v", hops, reply.Class, err)
 		}
-		if last := hops[len(hops)-1]; last.ID != to.config.ID || last.Mode != 0 {
+		if last := hops[len(hops)-1]; last.ID != to.services.config.ID || last.Mode != 0 {
 			t.Errorf("trace: got the last hop %+v, want the destination with no mode", last)
 		}
 
@@ -168,7 +168,7 @@ func TestEachServiceCrossesEachLink(t *testing.T) {
 			t.Errorf("message: got %+v, want hello from alice's port 8", d)
 		}
 
-		packet, got := ipPacket(to.config.ID.Addr().String(), 0, unix.IPPROTO_UDP, make([]byte, 1240)...), make([]byte, 2000)
+		packet, got := ipPacket(to.services.config.ID.Addr().String(), 0, unix.IPPROTO_UDP, make([]byte, 1240)...), make([]byte, 2000)
 		must(unix.Write(from.device[1], packet))
 		testenv.Eventually(t, "the IP packet arrives", func() bool {
 			n, err := unix.Read(to.device[1], got)

@@ -2,6 +2,7 @@ package l2
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -9,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/kimononet/kimono/internal/base/queues"
+	"github.com/kimononet/kimono/internal/base/sched"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
@@ -97,7 +98,7 @@ func TestFramesLeaveInStrictPriorityAndAreReportedOnlyThen(t *testing.T) {
 }
 
 func TestAFullQueueDropsOnlyItsOwnClassAndKeepsItsOrder(t *testing.T) {
-	b, limit := newBench(t), queues.Limits[2]
+	b, limit := newBench(t), sched.Limits[2]
 	var want []byte
 	for i := range limit + 10 {
 		if b.transmit(byte(i), proto.Frame{Class: proto.Regular}); i < limit+3 {
@@ -107,8 +108,8 @@ func TestAFullQueueDropsOnlyItsOwnClassAndKeepsItsOrder(t *testing.T) {
 			b.open(3)
 		}
 	}
-	b.e.send(proto.Packet{Class: proto.Regular})
-	b.e.send(proto.Packet{Class: proto.Communication})
+	b.e.services.post(proto.Packet{Class: proto.Regular})
+	b.e.services.post(proto.Packet{Class: proto.Communication})
 	b.open(2 * limit)
 	if drops := b.e.drops[proto.QueueFull]; !slices.Equal(b.written, want) || drops != 8 || len(b.packets) != 1 {
 		t.Errorf("wrote %d frames, dropped %d and routed %d packets, want %d in order, 8 and 1", len(b.written), drops, len(b.packets), len(want))
@@ -118,9 +119,9 @@ func TestAFullQueueDropsOnlyItsOwnClassAndKeepsItsOrder(t *testing.T) {
 func TestAFrameThatWaitedTooLongIsDropped(t *testing.T) {
 	b := newBench(t)
 	b.transmit('o', proto.Frame{Class: proto.Regular, Watch: true})
-	b.e.now = b.e.now.Add(queues.MaxWait + 1)
+	b.e.now = b.e.now.Add(sched.MaxWait + 1)
 	b.transmit('n', proto.Frame{Class: proto.Regular})
-	if b.open(9); string(b.written) != "n" || len(b.reports) > 0 || b.e.drops[queueTimeout] != 1 {
+	if b.open(9); string(b.written) != "n" || len(b.reports) > 0 || b.e.drops[sched.Timeout] != 1 {
 		t.Errorf("wrote %q, reported %q and dropped %v, want n, nothing and one timeout", b.written, b.reports, b.e.drops)
 	}
 }
@@ -151,7 +152,7 @@ func TestAnIPPacketsHeaderPicksItsDestinationAndClass(t *testing.T) {
 		{packet: ipPacket("10.77.0.2", 0, udp, make([]byte, proto.MaxPayload)...)},
 	} {
 		b, to, class := newBench(t), "", proto.Class(0)
-		if b.e.sendIP(c.packet); len(b.packets) > 0 {
+		if b.e.device.sendIP(c.packet); len(b.packets) > 0 {
 			to, class = b.packets[0].To.String(), b.packets[0].Class
 		}
 		if to != c.to || class != c.class {
@@ -186,8 +187,8 @@ func TestAPacketIsSentRelayedAndDeliveredWithNoAllocation(t *testing.T) {
 		e := must(New(Config{ID: id, Router: router, Link: wireEnd{must(new(link.Air).Join(id)), id, peers}, Device: devices[id]}))
 		e.Move(geo.Fix{Position: geo.Position{Lat: 47 + 0.0009*float64(id-alice), Lon: 8}})
 		peers[id] = e
-		e.answerBell()
-		e.ring()
+		e.calls.run(e.dispatch)
+		e.calls.wake()
 		t.Cleanup(e.stop)
 	}
 	packet, got, delivered := ipPacket(carol.Addr().String(), 0, unix.IPPROTO_UDP, make([]byte, 1000)...), make([]byte, 2000), 0
@@ -196,8 +197,8 @@ func TestAPacketIsSentRelayedAndDeliveredWithNoAllocation(t *testing.T) {
 		must(unix.Write(devices[alice][1], packet))
 		for id := alice; id <= carol; id++ {
 			e := peers[id]
-			fds[pollDevice].Fd, fds[pollBell] = -1, unix.PollFd{Fd: int32(e.bell.fd), Events: unix.POLLIN}
-			_, _ = e.sleep(fds), e.readDevice() // the bell is never answered, so it does not wait
+			fds[pollDevice].Fd, fds[pollCalls] = -1, unix.PollFd{Fd: int32(e.calls.wakeFD), Events: unix.POLLIN}
+			_, _ = e.sleep(fds), e.device.read() // the wake-up is never read, so it does not wait
 			e.tick(false)
 			e.flush()
 		}
@@ -215,5 +216,69 @@ func TestAPacketIsSentRelayedAndDeliveredWithNoAllocation(t *testing.T) {
 	delivered = 0
 	if allocs := testing.AllocsPerRun(1000, turn); allocs != 0 || delivered < 500 {
 		t.Errorf("got %v allocations a packet, and %d of 1000 delivered; want none, and most", allocs, delivered)
+	}
+}
+
+// holder is a router that keeps each packet, and names it if it gives handles.
+type holder struct {
+	*bench
+	handles bool
+}
+
+func (h holder) Send(now proto.Time, p proto.Packet, out *proto.Output) {
+	if h.handles {
+		p.Handle = proto.Handle{Source: alice, Number: uint64(len(h.packets))}
+		out.Accepted = p.Handle
+	}
+	h.bench.Send(now, p, out)
+}
+
+func TestEachSenderLearnsTheFateOfItsOwnPacket(t *testing.T) {
+	for _, c := range []struct {
+		handles  bool
+		payloads [2]string
+	}{{true, [2]string{"same", "same"}}, {true, [2]string{"", ""}}, {false, [2]string{"one", "other"}}} {
+		b := newBench(t)
+		b.e.router = holder{b, c.handles}
+		var waiters [2]*waiter
+		for i, payload := range c.payloads {
+			waiters[i] = &waiter{packet: proto.Packet{Payload: []byte(payload)}, outcome: make(chan outcome, 1)}
+			b.e.services.waiters = append(b.e.services.waiters, waiters[i])
+			b.e.services.sendMessage(waiters[i])
+		}
+		b.e.out.Drop(proto.BadCRC, nil)
+		b.e.out.DropPacket(proto.Unreachable, b.packets[1].Handle, b.packets[1].Payload)
+		b.e.dispatch()
+		b.transmit('f', proto.Frame{Data: true, Handle: b.packets[0].Handle, Payload: b.packets[0].Payload})
+		for i, want := range []error{nil, proto.Unreachable} {
+			if len(waiters[i].outcome) == 0 {
+				t.Fatalf("%+v: sender %d still waits", c, i)
+			}
+			if got := (<-waiters[i].outcome).err; !errors.Is(got, want) {
+				t.Errorf("%+v: sender %d got %v, want %v", c, i, got, want)
+			}
+		}
+	}
+}
+
+// A kernel is both halves of the kernel path, with a router that would allow ten frames.
+type kernel struct {
+	proto.Delegator
+	link.Relay
+	allowed int
+}
+
+func (*kernel) Credit(proto.Time) int { return 10 }
+func (k *kernel) Allow(frames int)    { k.allowed = frames }
+
+func TestTheKernelRelaysNothingPastAQueuedFrame(t *testing.T) {
+	b, k := newBench(t), new(kernel)
+	b.e.kernel = kernelPath{router: k, link: k}
+	b.transmit('r', proto.Frame{Class: proto.Regular})
+	for _, want := range []int{0, 10} {
+		if b.e.allowRelays(); k.allowed != want {
+			t.Errorf("the kernel may relay %d frames, want %d", k.allowed, want)
+		}
+		b.open(1)
 	}
 }

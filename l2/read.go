@@ -7,11 +7,10 @@ import (
 )
 
 const (
-	// To be woken can cost as much as a dozen frames. So while frames come less than denseGap apart,
-	// the engine reads its link each lullTime and does not listen in between, as a card holds back
-	// its interrupt.
-	denseGap = 50 * time.Microsecond
-	lullTime = 400 * time.Microsecond
+	// A wake-up can cost as much as a dozen frames. So while frames come less than denseGap apart, the
+	// engine coalesces its reads, as a card does its interrupts: it reads once in each coalesceTime.
+	denseGap     = 50 * time.Microsecond
+	coalesceTime = 400 * time.Microsecond
 
 	densitySpan = 2 * time.Millisecond // over which the gap is averaged
 
@@ -21,14 +20,14 @@ const (
 
 // reading is when the engine reads its link, besides when the descriptor says so.
 type reading struct {
-	at      proto.Time // the latest; or Never
-	lull    bool       // until then it does not listen
-	density density
+	at         proto.Time // the latest; or Never
+	coalescing bool       // until then the engine does not poll the link
+	density    density
 }
 
 // isDue is true a little early, so that one wake-up serves the link and the router's timers.
 func (r *reading) isDue(now proto.Time) bool {
-	return now >= r.at || !r.lull && now.Add(relayGap/2) >= r.at
+	return now >= r.at || !r.coalescing && now.Add(relayGap/2) >= r.at
 }
 
 // readLink reads a batch, and reports whether more is waiting.
@@ -38,13 +37,13 @@ func (e *Engine) readLink() bool {
 	more := e.link.Read((*receiver)(e))
 	dense := r.density.add(e.now, int(own()-before))
 
-	// The kernel relays nothing while a frame waits here to be sent on, so a lull would keep it out for good.
-	relaying := e.kernel.link != nil && e.queueOf(proto.Regular).count+e.queueOf(proto.Communication).count > 0
-	switch r.at, r.lull = proto.Never, false; {
+	// The kernel path is off while our queues hold frames. Coalesced reads would keep them filled, so do not coalesce then.
+	relaying := e.kernel.link != nil && e.queue.Len(proto.Regular)+e.queue.Len(proto.Communication) > 0
+	switch r.at, r.coalescing = proto.Never, false; {
 	case more:
 		r.at = e.now
 	case dense && !relaying:
-		r.at, r.lull = e.now.Add(lullTime), true
+		r.at, r.coalescing = e.now.Add(coalesceTime), true
 	case e.kernel.link != nil && e.kernel.link.Flowing():
 		r.at = e.now.Add(relayGap)
 	}

@@ -23,7 +23,7 @@ func (s *spout) Read(r link.Receiver) bool {
 
 func (b *bench) Receive(proto.Time, proto.ID, []byte, *proto.Output) {}
 
-func TestOnlyADenseStreamIsReadInLulls(t *testing.T) {
+func TestOnlyADenseStreamIsReadInBatches(t *testing.T) {
 	b := newBench(t)
 	s := &spout{Link: b.e.link}
 	b.e.link = s
@@ -35,8 +35,8 @@ func TestOnlyADenseStreamIsReadInLulls(t *testing.T) {
 	}{
 		{"lone frames", 1, time.Millisecond, false},
 		{"a dense stream", 2, denseGap, true},
-		{"the stream, in lulls", 40, lullTime, true},
-		{"its end", 0, lullTime, false},
+		{"the stream, in batches", 40, coalesceTime, true},
+		{"its end", 0, coalesceTime, false},
 		{"a burst for each picture of a video", 60, 33 * time.Millisecond, false},
 		{"questions and answers, back to back", 1, 2 * denseGap, false},
 	} {
@@ -44,8 +44,8 @@ func TestOnlyADenseStreamIsReadInLulls(t *testing.T) {
 		for end := b.e.now.Add(2*densitySpan + c.gap); b.e.now < end; b.e.readLink() {
 			b.e.now = b.e.now.Add(c.gap)
 		}
-		if r := b.e.reading; r.lull != c.want || r.lull && r.at != b.e.now.Add(lullTime) {
-			t.Errorf("%s: got %+v at %d, want a lull to be %v", c.name, r, b.e.now, c.want)
+		if r := b.e.reading; r.coalescing != c.want || r.coalescing && r.at != b.e.now.Add(coalesceTime) {
+			t.Errorf("%s: got %+v at %d, want coalescing to be %v", c.name, r, b.e.now, c.want)
 		}
 	}
 }

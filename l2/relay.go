@@ -34,11 +34,11 @@ func (e *Engine) grant(l proto.Lease) {
 	}
 }
 
-// allowRelays ends a turn. While any frame waits for the link, all must join the queues.
+// allowRelays ends each turn of the loop. While any frame waits for the link, the kernel may relay none past it.
 func (e *Engine) allowRelays() {
 	switch k := &e.kernel; {
 	case k.link == nil:
-	case e.firstQueue() != nil:
+	case e.queue.First() != 0:
 		k.link.Allow(0)
 	default:
 		k.link.Allow(k.router.Credit(e.now))

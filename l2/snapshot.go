@@ -9,7 +9,6 @@ import (
 
 // Why the engine drops a frame or a packet, besides the reasons of proto and link.
 const (
-	queueTimeout proto.Reason = "queue_timeout"
 	noListener   proto.Reason = "no_listener"
 	slowListener proto.Reason = "slow_listener"
 	badService   proto.Reason = "bad_service"
@@ -36,20 +35,20 @@ type Snapshot struct {
 	Router   proto.State
 	Link     link.Stats // zero while there is no link
 	Counters Counters
-	Queued   [classes]int            // frames, from control to regular
+	Queued   [3]int                  // frames, from control to regular
 	Drops    map[proto.Reason]uint64 // the link's too; only those that have happened
 }
 
 // Snapshot fails only when the engine has stopped.
 func (e *Engine) Snapshot() (s Snapshot, err error) {
-	err = e.call(func() {
-		s = Snapshot{Router: e.config.Router.State(e.now), Counters: e.counters, Drops: maps.Clone(e.drops)}
+	err = e.calls.call(func() {
+		s = Snapshot{Router: e.router.State(e.now), Counters: e.counters, Drops: maps.Clone(e.drops)}
 		s.Counters.FramesUnreported = e.reports.Unreported
 		if e.link != nil {
 			s.Link = e.link.Stats()
 		}
-		for i := range e.queues {
-			s.Queued[i] = e.queues[i].count
+		for i := range s.Queued {
+			s.Queued[i] = e.queue.Len(proto.Control + proto.Class(i))
 		}
 	})
 	for why, n := range s.Link.Drops {

@@ -9,14 +9,16 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/kimononet/kimono/proto"
 )
 
 const (
 	// warmTime is how long after a packet the engine expects another.
 	warmTime = 20 * time.Millisecond
 
-	// Go's poller may be a millisecond late, so it gets no wait shorter than minDoze.
-	minDoze = 10 * time.Millisecond
+	// Go's poller may be a millisecond late, so it gets no wait shorter than minPollerWait.
+	minPollerWait = 10 * time.Millisecond
 )
 
 // holding is set while an engine waits without having told Go's scheduler. Only one in a process
@@ -26,13 +28,15 @@ var holding atomic.Bool
 // A sleeper waits for descriptors. An ordinary system call that blocks has the runtime's monitor
 // thread wake up and poll every 20 µs, which costs more than the routing. There are two ways round that.
 type sleeper struct {
-	fds []unix.PollFd
+	fds       []unix.PollFd
+	packets   uint64 // the count at the last call of isWarm
+	warmUntil proto.Time
 
-	// An epoll set that Go's poller watches. It is empty except in doze, or each frame would wake a second thread.
+	// An epoll set that Go's poller watches. It is empty except in waitInPoller, or each frame would wake a second thread.
 	set   int
 	file  *os.File
 	conn  syscall.RawConn
-	ready func(uintptr) bool // made once, so that doze allocates nothing
+	ready func(uintptr) bool // made once, so that waitInPoller allocates nothing
 }
 
 func newSleeper() (s *sleeper, err error) {
@@ -55,7 +59,7 @@ func (s *sleeper) wait(fds []unix.PollFd, timeout time.Duration, warm bool) erro
 		_, err := poll(fds, min(timeout, warmTime))
 		return err
 	}
-	if timeout >= minDoze && s.doze(fds, timeout) {
+	if timeout >= minPollerWait && s.waitInPoller(fds, timeout) {
 		return nil
 	}
 	limit := unix.NsecToTimespec(int64(timeout))
@@ -63,8 +67,8 @@ func (s *sleeper) wait(fds []unix.PollFd, timeout time.Duration, warm bool) erro
 	return err
 }
 
-// doze waits in Go's poller, and reports whether it could.
-func (s *sleeper) doze(fds []unix.PollFd, timeout time.Duration) bool {
+// waitInPoller waits in Go's poller, and reports whether it could.
+func (s *sleeper) waitInPoller(fds []unix.PollFd, timeout time.Duration) bool {
 	defer s.control(unix.EPOLL_CTL_DEL, fds)
 	if s.fds = fds; !s.control(unix.EPOLL_CTL_ADD, fds) || s.file.SetReadDeadline(time.Now().Add(timeout)) != nil {
 		return false
@@ -94,10 +98,10 @@ func poll(fds []unix.PollFd, timeout time.Duration) (ready int, err error) {
 	return int(n), nil
 }
 
-// warm reports whether the engine has lately sent or delivered a packet.
-func (e *Engine) warm() bool {
-	if packets := e.counters.DataFramesSent + e.counters.PacketsDelivered; packets != e.packets {
-		e.packets, e.warmUntil = packets, e.now.Add(warmTime)
+// isWarm takes the count of packets sent and delivered, and reports whether it has lately risen.
+func (s *sleeper) isWarm(now proto.Time, packets uint64) bool {
+	if packets != s.packets {
+		s.packets, s.warmUntil = packets, now.Add(warmTime)
 	}
-	return e.now < e.warmUntil
+	return now < s.warmUntil
 }

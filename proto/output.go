@@ -11,6 +11,10 @@ type Output struct {
 	Events  []Event
 	Leases  []Lease // from a Delegator
 
+	// Accepted is the Handle that the router gave the packet of the latest Send. A router that
+	// leaves it zero identifies packets only by their Payload.
+	Accepted Handle
+
 	bytes []byte
 }
 
@@ -29,7 +33,14 @@ type Frame struct {
 	// Data is set when the frame carries an application's packet. All else is control traffic.
 	Data    bool
 	Mode    Mode   // of a Data frame
-	Payload []byte // of a Data frame, so that a simulator can follow the packet
+	Payload []byte // of a Data frame
+	Handle  Handle // of a Data frame's packet
+
+	// Flow is the same for frames that should keep their order. Zero is a flow like any other.
+	Flow uint32
+
+	// Deadline, if not zero, is when the host drops the frame if it is still queued.
+	Deadline Time
 }
 
 // A Path says which of a node's links a Frame takes.
@@ -46,6 +57,7 @@ const (
 type Drop struct {
 	Reason  Reason
 	Payload []byte // the application's, if one was lost
+	Handle  Handle // of that packet
 }
 
 // Transmit adds a frame for the link.
@@ -61,8 +73,11 @@ func (o *Output) Deliver(p Packet) {
 }
 
 // Drop records a loss. The payload is nil unless an application's packet was lost.
-func (o *Output) Drop(why Reason, payload []byte) {
-	o.Drops = append(o.Drops, Drop{why, o.keep(payload)})
+func (o *Output) Drop(why Reason, payload []byte) { o.DropPacket(why, Handle{}, payload) }
+
+// DropPacket records the loss of an application's packet.
+func (o *Output) DropPacket(why Reason, h Handle, payload []byte) {
+	o.Drops = append(o.Drops, Drop{why, o.keep(payload), h})
 }
 
 // Notify adds an event.
@@ -71,7 +86,7 @@ func (o *Output) Notify(e Event) { o.Events = append(o.Events, e) }
 // Reset empties o for use again.
 func (o *Output) Reset() {
 	o.Frames, o.Packets, o.Drops, o.Events = o.Frames[:0], o.Packets[:0], o.Drops[:0], o.Events[:0]
-	o.Leases, o.bytes = o.Leases[:0], o.bytes[:0]
+	o.Leases, o.bytes, o.Accepted = o.Leases[:0], o.bytes[:0], Handle{}
 }
 
 func (o *Output) keep(b []byte) []byte {

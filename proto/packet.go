@@ -13,6 +13,7 @@ const (
 // A Packet is what an application hands to the mesh, and what the mesh hands to an application.
 type Packet struct {
 	Source ID      // set by the router
+	Handle Handle  // set by the router
 	To     Address // on delivery, this node's ID or Broadcast
 
 	// Place, when Placed is set, is where the sender knows the destination to be. It spares the look-up.
@@ -28,6 +29,13 @@ type Packet struct {
 	Port, SourcePort uint16
 	Hops             int // on delivery, the links that it crossed
 	Payload          []byte
+}
+
+// A Handle names one packet, on every node that it passes. Its source's router chooses the Number.
+// The zero Handle names none.
+type Handle struct {
+	Source ID
+	Number uint64
 }
 
 // A Class is a priority. No frame leaves while one of a lower number waits.

@@ -21,7 +21,7 @@ type Router interface {
 	// wrong. A fix is good for FixLifetime, so even a source that stands still repeats itself.
 	Move(now Time, fix geo.Fix, clock time.Time, out *Output)
 
-	// Send takes a packet from an application on this node.
+	// Send takes a packet from an application on this node, and sets out.Accepted.
 	Send(now Time, p Packet, out *Output)
 
 	// Receive takes a frame from the link, which it may overwrite.

@@ -156,7 +156,7 @@ func TestTheExamplesLoadAndTheManualHasEverySetting(t *testing.T) {
 	if s, err := Load(filepath.Join(docs, "scenarios", "paper.toml")); err != nil || s.Fingerprint() != paper.Fingerprint() {
 		t.Errorf("paper.toml is not the built-in scenario: %v", err)
 	}
-	manual, _ := os.ReadFile(filepath.Join(docs, "simulator.md"))
+	manual, _ := os.ReadFile(filepath.Join(docs, "reference", "simulator.md"))
 	for _, s := range paper.settings() {
 		if row := fmt.Sprintf("| `%s` | %s |", s.name, s.value); !strings.Contains(string(manual), row) {
 			t.Errorf("simulator.md lacks the row %s", row)

@@ -25,16 +25,18 @@ type backbone struct {
 
 type crossing struct {
 	from  *node
-	frame frame
+	frame proto.Frame
+	at    time.Duration // when it arrives
 }
 
-// wire puts a copy of a frame on the backbone, if the node is on it.
-func (n *node) wire(f proto.Frame, packet int) {
+// sendOnBackbone puts a copy of a frame on the backbone, if the node is on it.
+func (n *node) sendOnBackbone(f proto.Frame) {
 	if !n.wired {
 		return
 	}
 	w, b := n.world, &n.world.backbone
-	b.transit = append(b.transit, crossing{n, frame{to: f.To, mode: f.Mode, packet: packet, queued: w.Now(), bytes: bytes.Clone(f.Bytes)}})
+	f.Bytes = bytes.Clone(f.Bytes)
+	b.transit = append(b.transit, crossing{n, f, w.Now() + wireDelay})
 	if len(b.transit) == 1 {
 		b.timer.Set(w.Now() + wireDelay)
 	}
@@ -45,16 +47,16 @@ func (w *World) crossBackbone() {
 	b := &w.backbone
 	c := b.transit[0]
 	if b.transit = b.transit[1:]; len(b.transit) > 0 {
-		b.timer.Set(b.transit[0].frame.queued + wireDelay)
+		b.timer.Set(b.transit[0].at)
 	}
 	arrived := false
 	for _, n := range b.members {
-		if n.running && n != c.from && (c.frame.to == n.id || c.frame.to == proto.Broadcast) {
+		if n.running && n != c.from && (c.frame.To == n.id || c.frame.To == proto.Broadcast) {
 			arrived = true
 			n.receive(c.from, &c.frame)
 		}
 	}
 	if !arrived {
-		c.from.lose(c.frame.packet, offWire)
+		c.from.loseFrame(&c.frame, offWire)
 	}
 }

@@ -1,19 +1,15 @@
 package sim
 
 import (
-	"bytes"
-	"encoding/binary"
 	"time"
 
-	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/internal/sim/report"
 	"github.com/kimononet/kimono/proto"
 )
 
 // The ends of a packet that neither a router nor the air gives.
 const (
-	destroyed    proto.Reason = "destroyed" // with the node that had it
-	queueTimeout proto.Reason = "queue_timeout"
+	destroyed    proto.Reason = "destroyed"    // with the node that had it
 	misdelivered proto.Reason = "misdelivered" // a router's fault: to an application on another node
 	vanished     proto.Reason = "vanished"     // a router's fault: it took the packet, and never said what became of it
 )
@@ -21,12 +17,10 @@ const (
 // NoPacket is the number of the packet in a frame that carries none.
 const NoPacket = -1
 
-// A payload is this mark, the packet's number in four bytes, and zeros.
-const mark = "ksim"
-
 // A ledger follows each packet, of which routers may make many copies, to one end.
 type ledger struct {
 	packets []entry
+	numbers map[proto.Handle]int
 	counts  report.Counts
 }
 
@@ -36,27 +30,26 @@ type entry struct {
 	delivered bool
 	held      bool         // a copy was still waiting when the run ended
 	lost      proto.Reason // the last loss of a copy
-	owed      bool         // a router has taken a copy since, so that loss does not explain its end
+	inRouter  bool         // a router has taken a copy since, so that loss does not explain its end
 }
 
-func appendPayload(b []byte, number, size int) []byte {
-	b = binary.BigEndian.AppendUint32(append(b, mark...), uint32(number))
-	return append(b, make([]byte, size-scenario.MinSize)...)
-}
-
-// number is the packet that a payload belongs to, or NoPacket.
-func (l *ledger) number(payload []byte) int {
-	if len(payload) < scenario.MinSize || !bytes.HasPrefix(payload, []byte(mark)) {
-		return NoPacket
+// name notes the handle that a router has given to a packet.
+func (l *ledger) name(h proto.Handle, packet int) {
+	if h != (proto.Handle{}) {
+		l.numbers[h] = packet
 	}
-	if n := binary.BigEndian.Uint32(payload[len(mark):]); int64(n) < int64(len(l.packets)) {
-		return int(n)
+}
+
+// number is the packet that has a handle, or NoPacket.
+func (l *ledger) number(h proto.Handle) int {
+	if packet, ok := l.numbers[h]; ok {
+		return packet
 	}
 	return NoPacket
 }
 
 func (l *ledger) open(to int, now time.Duration) int {
-	l.packets = append(l.packets, entry{to: to, sent: now, owed: true})
+	l.packets = append(l.packets, entry{to: to, sent: now, inRouter: true})
 	l.counts.Sent++
 	return len(l.packets) - 1
 }
@@ -64,13 +57,13 @@ func (l *ledger) open(to int, now time.Duration) int {
 // hand notes that a router has received a copy.
 func (l *ledger) hand(packet int) {
 	if packet != NoPacket {
-		l.packets[packet].owed = true
+		l.packets[packet].inRouter = true
 	}
 }
 
 func (l *ledger) lose(packet int, why proto.Reason) {
 	e := &l.packets[packet]
-	e.owed = false
+	e.inRouter = false
 	switch {
 	case why == proto.Stopped:
 		e.held = true
@@ -91,16 +84,16 @@ func (l *ledger) deliver(packet int, now time.Duration, hops int) {
 	l.counts.Latency.Record(now - e.sent)
 }
 
-func (l *ledger) transmit(f *frame) {
+func (l *ledger) transmit(f *proto.Frame) {
 	c := &l.counts
-	if !f.data {
+	if !f.Data {
 		c.ControlTx++
-		c.ControlBytes += int64(len(f.bytes))
+		c.ControlBytes += int64(len(f.Bytes))
 		return
 	}
 	c.DataTx++
-	c.DataBytes += int64(len(f.bytes))
-	if f.mode == proto.Greedy {
+	c.DataBytes += int64(len(f.Bytes))
+	if f.Mode == proto.Greedy {
 		c.GreedyTx++
 	}
 }
@@ -113,7 +106,7 @@ func (l *ledger) close() report.Counts {
 		case e.delivered:
 		case e.held:
 			c.Held++
-		case e.owed:
+		case e.inRouter:
 			c.Drops[string(vanished)]++
 		default:
 			c.Drops[string(e.lost)]++

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/internal/base/event"
+	"github.com/kimononet/kimono/internal/base/sched"
 	"github.com/kimononet/kimono/internal/base/txstatus"
 	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/proto"
@@ -32,7 +33,7 @@ type node struct {
 	tickedAt time.Duration
 	ticks    int // at that instant
 
-	link
+	transmitter
 }
 
 func config(s *scenario.Scenario, node int, rng *rand.Rand) proto.Config {
@@ -54,6 +55,7 @@ func (w *World) newNode(index int, plan scenario.Node) (*node, error) {
 	if err != nil {
 		return nil, err
 	}
+	n.queue = sched.New(n.router, n.loseFrame)
 	if c.LinkAcks {
 		n.reports = txstatus.New(n.router, nil)
 	}
@@ -112,26 +114,28 @@ func (n *node) send(p proto.Packet, number int) {
 	switch {
 	case !n.running:
 		n.lose(number, destroyed)
-	case n.fill(p.Class) >= 0.5: // the engine keeps the rest for frames that it relays
+	case !n.queue.Admits(p.Class):
 		n.lose(number, proto.QueueFull)
 	default:
 		n.router.Send(n.now(), p, &n.world.out)
+		n.world.ledger.name(n.world.out.Accepted, number)
 		n.settle()
 	}
 }
 
-func (n *node) receive(from *node, f *frame) {
+func (n *node) receive(from *node, f *proto.Frame) {
 	w := n.world
-	w.emit(Event{Kind: Received, Node: n.index, Peer: from.index, Packet: f.packet, Mode: f.mode, Frame: f.bytes, From: from.id, To: f.to})
-	w.ledger.hand(f.packet)
-	w.received = append(w.received[:0], f.bytes...)
+	packet := w.ledger.number(f.Handle)
+	w.emit(Event{Kind: Received, Node: n.index, Peer: from.index, Packet: packet, Mode: f.Mode, Frame: f.Bytes, From: from.id, To: f.To})
+	w.ledger.hand(packet)
+	w.received = append(w.received[:0], f.Bytes...)
 	if n.reports != nil {
 		n.reports.Heard(n.now(), from.id)
 	}
 	n.router.Receive(n.now(), from.id, w.received, &w.out)
 	for _, d := range w.out.Drops {
-		if d.Payload == nil { // the router refused the frame without reading the packet in it
-			n.lose(f.packet, d.Reason)
+		if d.Handle == (proto.Handle{}) { // the router refused the frame without reading the packet in it
+			n.lose(packet, d.Reason)
 		}
 	}
 	n.settle()
@@ -156,20 +160,20 @@ func (n *node) settle() {
 func (n *node) collect() {
 	w := n.world
 	for _, d := range w.out.Drops {
-		n.lose(w.ledger.number(d.Payload), d.Reason)
+		n.lose(w.ledger.number(d.Handle), d.Reason)
 	}
 	for _, p := range w.out.Packets {
 		n.deliver(p)
 	}
-	for _, f := range w.out.Frames {
-		n.enqueue(f)
+	for i := range w.out.Frames {
+		n.enqueue(&w.out.Frames[i])
 	}
 	w.out.Reset()
 }
 
 func (n *node) deliver(p proto.Packet) {
 	w := n.world
-	switch number := w.ledger.number(p.Payload); {
+	switch number := w.ledger.number(p.Handle); {
 	case number == NoPacket:
 	case w.ledger.packets[number].to != n.index:
 		n.lose(number, misdelivered)
@@ -177,6 +181,10 @@ func (n *node) deliver(p proto.Packet) {
 		w.ledger.deliver(number, w.Now(), p.Hops)
 		w.emit(Event{Kind: Delivered, Node: n.index, Packet: number})
 	}
+}
+
+func (n *node) loseFrame(f *proto.Frame, why proto.Reason) {
+	n.lose(n.world.ledger.number(f.Handle), why)
 }
 
 // lose notes the end of one copy of a packet.
@@ -200,8 +208,11 @@ func (n *node) stop(why proto.Reason) {
 	w.air.SwitchOff(n.index)
 	n.router.Stop(n.now(), &w.out)
 	for _, d := range w.out.Drops {
-		n.lose(w.ledger.number(d.Payload), why)
+		n.lose(w.ledger.number(d.Handle), why)
 	}
 	w.out.Reset()
-	n.abandonFrames(why)
+	if n.busy {
+		n.loseFrame(&n.sending, why)
+	}
+	n.queue.Clear(why)
 }

@@ -40,13 +40,13 @@ type World struct {
 	// Scratch space, which all nodes share.
 	out      proto.Output
 	received []byte
-	payload  []byte
-	spare    []*frame
+	payload  [proto.MaxPayload]byte // zeros
 }
 
 // New sets up a flight of a scenario, at time zero.
 func New(s *scenario.Scenario, f *scenario.Flight, p Protocol) (*World, error) {
 	w := &World{scenario: s, flight: f, protocol: p, indices: map[proto.ID]int{}, links: radio.NewPropagation(s.Radio, f)}
+	w.ledger.numbers = map[proto.Handle]int{}
 	w.air = radio.New(s.Radio, w.links, &w.clock, f.Rand(scenario.Channel, 0), cards{w})
 	w.backbone.timer = w.clock.NewTimer(w.crossBackbone)
 	for _, n := range f.Nodes {
@@ -123,8 +123,7 @@ func (w *World) Destroy(node int) { w.nodes[node].stop(destroyed) }
 func (w *World) Send(p scenario.Packet) {
 	number := w.ledger.open(p.To, w.Now())
 	w.emit(Event{Kind: Sent, Node: p.From, Peer: p.To, Packet: number})
-	w.payload = appendPayload(w.payload[:0], number, p.Size)
-	packet := proto.Packet{To: proto.Address{ID: w.nodes[p.To].id}, Class: p.Class, Placed: p.Placed, Payload: w.payload}
+	packet := proto.Packet{To: proto.Address{ID: w.nodes[p.To].id}, Class: p.Class, Placed: p.Placed, Payload: w.payload[:p.Size]}
 	if p.Placed {
 		packet.Place = w.flight.Plane.Fix(w.links.At(p.To, w.Now()), geo.Vector{}).Position
 	}
@@ -155,7 +154,7 @@ func (w *World) Finish() report.Counts {
 		n.stop(proto.Stopped)
 	}
 	for _, c := range w.backbone.transit {
-		c.from.lose(c.frame.packet, proto.Stopped)
+		c.from.loseFrame(&c.frame, proto.Stopped)
 	}
 	return w.ledger.close()
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"encoding/binary"
 	"maps"
 	"slices"
 	"strings"
@@ -53,6 +54,7 @@ type puppet struct {
 	stop     func(out *proto.Output)
 	note     func(id proto.ID, now proto.Time, call any)
 	deadline proto.Time
+	sent     uint32
 }
 
 func (p puppet) protocol() Protocol {
@@ -67,15 +69,26 @@ func (p puppet) protocol() Protocol {
 }
 
 func direct(p proto.Packet, out *proto.Output) {
-	out.Transmit(proto.Frame{To: p.To.ID, Class: p.Class, Watch: true, Bytes: p.Payload, Data: true, Mode: proto.Greedy, Payload: p.Payload})
+	out.Transmit(proto.Frame{To: p.To.ID, Class: p.Class, Watch: true, Bytes: p.Payload, Data: true, Mode: proto.Greedy, Handle: handleOf(p.Payload)})
 }
 
-func deliver(frame []byte, out *proto.Output) { out.Deliver(proto.Packet{Payload: frame, Hops: 1}) }
+func deliver(frame []byte, out *proto.Output) {
+	out.Deliver(proto.Packet{Handle: handleOf(frame), Hops: 1})
+}
+
+// handleOf reads the header that a puppet writes over the start of each payload.
+func handleOf(payload []byte) proto.Handle {
+	return proto.Handle{Source: proto.ID(payload[0]), Number: uint64(binary.BigEndian.Uint32(payload[1:]))}
+}
 
 func (p *puppet) Send(_ proto.Time, packet proto.Packet, out *proto.Output) {
 	if p.send == nil {
 		p.send = direct
 	}
+	p.sent++
+	packet.Payload = append(binary.BigEndian.AppendUint32([]byte{byte(p.id)}, p.sent), packet.Payload[5:]...)
+	packet.Handle = handleOf(packet.Payload)
+	out.Accepted = packet.Handle
 	p.send(packet, out)
 }
 
@@ -114,7 +127,7 @@ func TestTheLedgerShowsWhatARouterDid(t *testing.T) {
 	keep := func(p proto.Packet, _ *proto.Output) { kept = append(kept, slices.Clone(p.Payload)) }
 	giveUp := func(out *proto.Output) {
 		for _, payload := range kept {
-			out.Drop(proto.Stopped, payload)
+			out.DropPacket(proto.Stopped, handleOf(payload), payload)
 		}
 	}
 	swallow := func([]byte, *proto.Output) {}
@@ -161,7 +174,7 @@ func TestEachReceiverHasItsOwnCopyOfAFrame(t *testing.T) {
 	router := puppet{
 		send: func(p proto.Packet, out *proto.Output) { p.To.ID = proto.Broadcast; direct(p, out) },
 		receive: func(frame []byte, _ *proto.Output) {
-			if !strings.HasPrefix(string(frame), mark) {
+			if frame[0] == 0 {
 				t.Errorf("got %q, which another receiver has written on", frame)
 			}
 			clear(frame)

@@ -73,6 +73,7 @@ func (r *router) deliver(d *wire.Data) {
 	r.learnSender(d)
 	r.out.Deliver(proto.Packet{
 		Source:     d.Source.ID,
+		Handle:     handleOf(d),
 		To:         proto.Address{ID: d.Destination},
 		Class:      d.Class,
 		Service:    d.Service,
@@ -113,6 +114,7 @@ func (r *router) emit(d *wire.Data, frame []byte) {
 		Data:    d.Service != proto.Routing,
 		Mode:    modeOf(d),
 		Payload: userPayload(d),
+		Handle:  handleOf(d),
 	}
 	if d.Flags&wire.AckWanted != 0 {
 		f.Watch, f.AnswerWithin = true, 2*maxAckWait

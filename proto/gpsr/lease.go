@@ -40,9 +40,17 @@ func (p *pace) add(now proto.Time, frames int) int {
 	return p.present + p.previous
 }
 
-// Credit is nothing while a link is in doubt.
+// congestionSpan is how long after the host's queue has dropped a frame the link counts as congested.
+const congestionSpan = 250 * time.Millisecond
+
+// QueueDropped hears of a frame that the host's queue had no room or no time for.
+func (r *router) QueueDropped(now proto.Time, _ *proto.Frame) {
+	r.congestedUntil = now.Add(congestionSpan)
+}
+
+// Credit is nothing while a link is in doubt, or congested: then every frame must take its turn in the queue.
 func (r *router) Credit(now proto.Time) int {
-	if slices.ContainsFunc(r.acks.outboxes, func(o *outbox) bool { return o.strikes > 0 && len(o.frames) > 0 }) {
+	if now < r.congestedUntil || slices.ContainsFunc(r.acks.outboxes, func(o *outbox) bool { return o.strikes > 0 && len(o.frames) > 0 }) {
 		return 0
 	}
 	return max(0, min(minCredit+r.pace.add(now, 0), maxCredit)-r.acks.unacked)

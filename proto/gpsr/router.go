@@ -23,21 +23,22 @@ type router struct {
 	now proto.Time
 	out *proto.Output
 
-	self      self
-	table     table
-	reach     reach
-	beacons   beacons
-	directory directory
-	gateways  gateways
-	floods    floods
-	held      held
-	acks      acks
-	history   history
-	trails    bounded.Memory[proto.ID, trail]
-	shortcuts shortcuts
-	leases    []*shortcut
-	pace      pace
-	sequence  uint32
+	self           self
+	table          table
+	reach          reach
+	beacons        beacons
+	directory      directory
+	gateways       gateways
+	floods         floods
+	held           held
+	acks           acks
+	history        history
+	trails         bounded.Memory[proto.ID, trail]
+	shortcuts      shortcuts
+	leases         []*shortcut
+	pace           pace
+	congestedUntil proto.Time
+	sequence       uint32
 
 	// Storage that is used again by each call, so that none allocates.
 	near, planar []neighbor
@@ -88,24 +89,25 @@ func (r *router) Move(now proto.Time, fix geo.Fix, clock time.Time, out *proto.O
 
 func (r *router) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 	r.now, r.out = now, out
+	d := r.newData(p.Service, p.Payload)
+	out.Accepted = proto.Handle{Source: r.cfg.ID, Number: uint64(d.Sequence)}
 	switch {
 	case len(p.Payload) > proto.MaxPayload:
-		out.Drop(proto.Oversized, p.Payload)
+		out.DropPacket(proto.Oversized, out.Accepted, p.Payload)
 	case p.Service == proto.Routing || p.Service > wire.MaxService || p.To.ID > proto.Broadcast || p.To == proto.Address{}:
-		out.Drop(proto.BadField, p.Payload)
+		out.DropPacket(proto.BadField, out.Accepted, p.Payload)
 	case p.Placed && p.Place.Check() != nil:
-		out.Drop(proto.BadPosition, p.Payload)
+		out.DropPacket(proto.BadPosition, out.Accepted, p.Payload)
 	case r.isMe(p.To):
-		p.Source, p.To, p.Hops = r.cfg.ID, proto.Address{ID: r.cfg.ID}, 0
+		p.Source, p.Handle, p.To, p.Hops = r.cfg.ID, out.Accepted, proto.Address{ID: r.cfg.ID}, 0
 		out.Deliver(p)
 	default:
-		r.originate(p)
+		r.originate(p, d)
 	}
 }
 
 // originate starts an application's packet on its way (§6.1.1).
-func (r *router) originate(p proto.Packet) {
-	d := r.newData(p.Service, p.Payload)
+func (r *router) originate(p proto.Packet, d wire.Data) {
 	d.Port, d.SourcePort = p.Port, p.SourcePort
 	if p.Class != proto.Communication {
 		d.Class = proto.Regular
@@ -198,7 +200,17 @@ func (r *router) Stop(now proto.Time, out *proto.Output) {
 }
 
 // drop ends a packet's journey.
-func (r *router) drop(d *wire.Data, why proto.Reason) { r.out.Drop(why, userPayload(d)) }
+func (r *router) drop(d *wire.Data, why proto.Reason) {
+	r.out.DropPacket(why, handleOf(d), userPayload(d))
+}
+
+// handleOf is d's handle if an application sent it.
+func handleOf(d *wire.Data) proto.Handle {
+	if d.Service == proto.Routing {
+		return proto.Handle{}
+	}
+	return proto.Handle{Source: d.Source.ID, Number: uint64(d.Sequence)}
+}
 
 // userPayload is d's payload if an application sent it.
 func userPayload(d *wire.Data) []byte {

@@ -126,7 +126,7 @@ func (r *router) abandonFloods() {
 	f := &r.floods
 	for _, frame := range f.waiting.Frames {
 		if frame.Data {
-			r.out.Drop(proto.Stopped, frame.Payload)
+			r.out.DropPacket(proto.Stopped, frame.Handle, frame.Payload)
 		}
 	}
 	f.waiting.Reset()

@@ -152,6 +152,14 @@ func (m *message) payload() []byte {
 	return m.body
 }
 
+// handle is m's handle if an application sent it.
+func (m *message) handle() proto.Handle {
+	if !m.isData() {
+		return proto.Handle{}
+	}
+	return proto.Handle{Source: m.sender.node(), Number: le.Uint64(m.id[:])}
+}
+
 // kindOf is the bare source port where it can be, so that a program can speak the Java library's sub-protocols.
 func kindOf(d *routed.Data) uint32 {
 	kind := uint32(d.SourcePort) | uint32(d.Service)<<serviceShift
@@ -167,7 +175,7 @@ func kindOf(d *routed.Data) uint32 {
 // packet is m as an application on the node to gets it.
 func (m *message) packet(to proto.ID) proto.Packet {
 	return proto.Packet{
-		Source: m.sender.node(), To: proto.Address{ID: to}, Class: m.class(), Service: m.service(),
+		Source: m.sender.node(), Handle: m.handle(), To: proto.Address{ID: to}, Class: m.class(), Service: m.service(),
 		Port: uint16(m.protocol), SourcePort: uint16(m.kind), Hops: int(m.jumps), Payload: m.body,
 	}
 }

@@ -88,6 +88,7 @@ func (r *router) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 	d, err := routed.NewData(p, r.cfg.ID, 0)
 	own := parcel{message: r.newMessage(unicast, kindOf(&d), p.Payload), to: p.To, receipt: p.Receipt}
 	own.protocol = uint32(p.Port)
+	out.Accepted = proto.Handle{Source: r.cfg.ID, Number: le.Uint64(own.id[:])}
 	switch {
 	case err != nil:
 		own.kind = markBit // so that the drop names its payload
@@ -195,7 +196,7 @@ func (r *router) frameOf(to proto.ID, m message) proto.Frame {
 	return proto.Frame{
 		To: to, Class: m.class(), Watch: r.cfg.LinkAcks && to != proto.Broadcast,
 		Bytes: routed.End(m.append(routed.Begin(r.frame[:], frameType, to, r.cfg.ID))),
-		Data:  m.isData(), Mode: mode, Payload: m.payload(),
+		Data:  m.isData(), Mode: mode, Payload: m.payload(), Handle: m.handle(),
 	}
 }
 

@@ -39,6 +39,9 @@ func TestAPacketArrivesAsItWasSent(t *testing.T) {
 	} {
 		p.To, m.node(3).packets = proto.Address{ID: 3}, nil
 		m.send(1, p)
+		for _, got := range m.node(3).packets {
+			p.Handle = proto.Handle{Source: 1, Number: got.Handle.Number} // the number is random
+		}
 		if p.Source, p.Hops = 1, 2; !reflect.DeepEqual(m.node(3).packets, []proto.Packet{p}) {
 			t.Errorf("got %+v, want %+v", m.node(3).packets, p)
 		}

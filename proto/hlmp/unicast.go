@@ -209,7 +209,7 @@ func (r *router) abandonParcels() {
 
 // giveUp drops p, with the paper's warning if its sender is here and waits for one.
 func (r *router) giveUp(p *parcel, why proto.Reason) {
-	r.out.Drop(why, p.payload())
+	r.out.DropPacket(why, p.handle(), p.payload())
 	if p.receipt != 0 {
 		r.out.Notify(proto.Event{Kind: proto.Unconfirmed, Node: p.to.ID, Receipt: p.receipt, Reason: why})
 	}

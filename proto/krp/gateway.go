@@ -207,7 +207,7 @@ func (g *gateway) carry(d routed.Data, to proto.ID) {
 	d.Flags = remote
 	f, err := g.Sender.Frame(to, d)
 	if err != nil {
-		g.Drop(err, d.Payload)
+		g.Drop(err, &d)
 		return
 	}
 	g.counts.carried++

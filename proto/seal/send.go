@@ -58,11 +58,11 @@ func (r *Router) sealFrom(first int) {
 			r.transmit(TypeWhole, f)
 		case len(f.Bytes) <= proto.MaxFrame:
 			head := f
-			head.Bytes, head.Payload, f.Bytes = f.Bytes[:maxBody], nil, f.Bytes[maxBody:]
+			head.Bytes, head.Payload, head.Handle, f.Bytes = f.Bytes[:maxBody], nil, proto.Handle{}, f.Bytes[maxBody:]
 			r.transmit(TypeHead, head)
 			r.transmit(TypeTail, f)
 		default:
-			r.out.Drop(proto.Oversized, f.Payload)
+			r.out.DropPacket(proto.Oversized, f.Handle, f.Payload)
 		}
 	}
 }

@@ -68,10 +68,18 @@ func (d *Data) Append(b []byte) []byte {
 	return append(append(b, d.HopLimit, d.Flags, byte(d.Class)<<4|byte(d.Service)), d.Payload...)
 }
 
+// Handle names d's packet.
+func (d *Data) Handle() proto.Handle {
+	return proto.Handle{Source: d.Source, Number: uint64(d.Sequence)}
+}
+
+// Drop records the loss of d.
+func (d *Data) Drop(why proto.Reason, out *proto.Output) { out.DropPacket(why, d.Handle(), d.Payload) }
+
 // Packet is d as an application gets it.
 func (d *Data) Packet() proto.Packet {
 	return proto.Packet{
-		Source: d.Source, To: proto.Address{ID: d.Destination}, Class: d.Class, Service: d.Service,
+		Source: d.Source, Handle: d.Handle(), To: proto.Address{ID: d.Destination}, Class: d.Class, Service: d.Service,
 		Port: d.Port, SourcePort: d.SourcePort, Hops: MaxHops - int(d.HopLimit), Payload: d.Payload,
 	}
 }
@@ -99,5 +107,5 @@ func (s *Sender) Frame(to proto.ID, d Data) (proto.Frame, error) {
 		d.Payload = proto.AppendHop(append(s.trace[:0], d.Payload...), s.Self)
 	}
 	frame := End(d.Append(Begin(s.frame[:], TypeData, to, s.Self.ID)))
-	return proto.Frame{To: to, Class: d.Class, Bytes: frame, Data: true, Mode: s.Self.Mode, Payload: d.Payload}, nil
+	return proto.Frame{To: to, Class: d.Class, Bytes: frame, Data: true, Mode: s.Self.Mode, Payload: d.Payload, Handle: d.Handle()}, nil
 }

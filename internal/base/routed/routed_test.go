@@ -25,7 +25,7 @@ func sampleFrame(t testing.TB, p proto.Packet) []byte {
 func TestAPacketCrossesALinkThatPadsIt(t *testing.T) {
 	for _, size := range []int{0, 1, proto.MaxPayload} {
 		want := proto.Packet{
-			Source: 1, To: proto.Address{ID: 4}, Class: proto.Communication, Service: proto.Reliable,
+			Source: 1, Handle: proto.Handle{Source: 1, Number: 7}, To: proto.Address{ID: 4}, Class: proto.Communication, Service: proto.Reliable,
 			Port: 5, SourcePort: 6, Hops: 1, Payload: bytes.Repeat([]byte{9}, size),
 		}
 		frame := sampleFrame(t, want)

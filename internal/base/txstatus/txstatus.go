@@ -59,10 +59,6 @@ func New(router proto.Router, distrusted func(why string)) *Tracker {
 
 // Sent takes a watched unicast frame that the card has accepted.
 func (t *Tracker) Sent(now proto.Time, f *proto.Frame, out *proto.Output) {
-	if t.audit.distrusted && f.AnswerWithin > 0 { // the router waits for the answer instead
-		t.router.Report(now, f.To, f.Bytes, proto.Sent, out)
-		return
-	}
 	if len(t.pending) == maxPending {
 		t.expire(now, 0, out)
 	}
@@ -75,6 +71,9 @@ func (t *Tracker) Sent(now proto.Time, f *proto.Frame, out *proto.Output) {
 		silence = now.Sub(at)
 	}
 	t.pending = append(t.pending, pendingFrame{to: f.To, bytes: append(buffer, f.Bytes...), answerWithin: f.AnswerWithin, sentAt: now, silence: silence})
+	if t.audit.distrusted && f.AnswerWithin > 0 { // the router waits for the answer instead
+		t.settle(now, len(t.pending)-1, proto.Sent, out)
+	}
 }
 
 // Report takes the card's report on a frame. It ignores one that comes after the frame's deadline.

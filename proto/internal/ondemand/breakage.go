@@ -86,7 +86,7 @@ func (n *Node) failRepair(s *Search) {
 		if h.Source == n.Config.ID {
 			n.Hold(n.Seek(s.Target), h.Data)
 		} else {
-			n.Out.Drop(proto.LinkFailed, h.Payload)
+			h.Drop(proto.LinkFailed, n.Out)
 		}
 	}
 }
@@ -94,9 +94,9 @@ func (n *Node) failRepair(s *Search) {
 // refuse drops another node's packet for which there is no valid route (§6.11, case ii).
 func (n *Node) refuse(d *routed.Data, from proto.ID) {
 	if from == 0 {
-		n.Out.Drop(proto.LinkFailed, d.Payload)
+		d.Drop(proto.LinkFailed, n.Out)
 	} else {
-		n.Out.Drop(proto.Unreachable, d.Payload)
+		d.Drop(proto.Unreachable, n.Out)
 	}
 	n.Disown(d.Destination, from)
 }

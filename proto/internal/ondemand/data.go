@@ -22,8 +22,9 @@ func (n *Node) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 	n.enter(now, out)
 	n.packetID++
 	d, err := routed.NewData(p, n.Config.ID, n.packetID)
+	out.Accepted = proto.Handle{Source: n.Config.ID, Number: uint64(n.packetID)}
 	if err != nil {
-		n.Drop(err, p.Payload)
+		n.Drop(err, &routed.Data{Source: n.Config.ID, Sequence: n.packetID, Payload: p.Payload})
 		return
 	}
 	if d.Destination == 0 {
@@ -137,7 +138,7 @@ func (n *Node) Forward(d *routed.Data, r *Route) {
 	}
 	f, err := n.Sender.Frame(r.Next, *d)
 	if err != nil { // no route is this long, so it must have been damaged by a restart
-		n.Drop(err, d.Payload)
+		n.Drop(err, d)
 		r.invalidate(n.Now)
 		n.report(0, r)
 		return
@@ -159,12 +160,12 @@ func (n *Node) flood(d *routed.Data) {
 	f, err := n.Sender.Frame(proto.Broadcast, *d)
 	switch own := d.Source == n.Config.ID; {
 	case err != nil:
-		n.Drop(err, d.Payload)
+		n.Drop(err, d)
 	case own && n.limits.ownFloods.Take(n.Now):
 		n.emit(f)
 	case !own && n.limits.relayedFloods.Take(n.Now):
 		n.emitSoon(f)
 	default:
-		n.Out.Drop(proto.RateLimit, d.Payload)
+		d.Drop(proto.RateLimit, n.Out)
 	}
 }

@@ -199,16 +199,20 @@ func (n *Node) Stop(now proto.Time, out *proto.Output) {
 	}
 	for _, d := range n.delayed {
 		if d.Data {
-			out.Drop(proto.Stopped, d.Payload)
+			out.DropPacket(proto.Stopped, d.Handle, d.Payload)
 		}
 	}
 	n.delayed = nil
 }
 
-// Drop counts a loss whose cause is a proto.Reason.
-func (n *Node) Drop(err error, payload []byte) {
+// Drop counts the loss of a packet, or of a frame if d is nil. Its cause is a proto.Reason.
+func (n *Node) Drop(err error, d *routed.Data) {
 	reason, _ := err.(proto.Reason) //nolint:errorlint // never wrapped, and errors.As allocates
-	n.Out.Drop(reason, payload)
+	if d == nil {
+		n.Out.Drop(reason, nil)
+	} else {
+		d.Drop(reason, n.Out)
+	}
 }
 
 // isNew reports whether a serial is not yet in a memory, and puts it there.

@@ -89,7 +89,7 @@ func (n *Node) Searches() []*Search { return slices.Clone(n.searches.all) }
 // Hold keeps a packet until a search, which may be nil, has ended.
 func (n *Node) Hold(s *Search, d routed.Data) {
 	if s == nil || len(s.held) == maxHeldEach || n.searches.held == maxHeld {
-		n.Out.Drop(proto.HoldFull, d.Payload)
+		d.Drop(proto.HoldFull, n.Out)
 		return
 	}
 	d.Payload = bytes.Clone(d.Payload)
@@ -108,7 +108,7 @@ func (n *Node) Abandon(s *Search) []Held {
 
 func (n *Node) dropAll(held []Held, why proto.Reason) {
 	for i := range held {
-		n.Out.Drop(why, held[i].Payload)
+		held[i].Drop(why, n.Out)
 	}
 }
 

@@ -50,7 +50,7 @@ func (n *Node) Jitter(limit time.Duration) time.Duration {
 // emitSoon sends a broadcast after a random wait.
 func (n *Node) emitSoon(f proto.Frame) {
 	if len(n.delayed) == maxDelayed {
-		n.Out.Drop(proto.RateLimit, f.Payload)
+		n.Out.DropPacket(proto.RateLimit, f.Handle, f.Payload)
 		return
 	}
 	f.Bytes, f.Payload = bytes.Clone(f.Bytes), bytes.Clone(f.Payload)

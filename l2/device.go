@@ -23,82 +23,99 @@ const (
 	minUrgentDSCP = 32
 )
 
-func (e *Engine) readDevice() error {
+// A device moves IP packets between the TUN device and the mesh.
+type device struct {
+	*loop
+	config *Config
+	send   func(proto.Packet)
+	reader *batch.Reader // nil if the node has no device
+	joiner offload.Joiner
+}
+
+func newDevice(l *loop, c *Config, send func(proto.Packet)) *device {
+	d := &device{loop: l, config: c, send: send}
+	if c.Device != nil {
+		d.reader, d.joiner.UDP = batch.NewReader(c.Device.Fd(), offload.MaxSize), c.JoinsUDP
+	}
+	return d
+}
+
+// read sends a batch of the packets that programs have written.
+func (d *device) read() error {
 	packets := 0
 	send := func(packet []byte) {
 		packets++
-		e.sendIP(packet)
+		d.sendIP(packet)
 	}
 	for packets < deviceBatch {
-		reads, err := e.reader.Read()
+		reads, err := d.reader.Read()
 		if err != nil {
 			return fmt.Errorf("the TUN device was removed, or has failed: %w", err)
 		} else if len(reads) == 0 {
 			break
 		}
 		for _, b := range reads {
-			if !e.config.Offloads {
+			if !d.config.Offloads {
 				send(b)
 			} else if !offload.Split(b, send) {
 				packets++
-				e.drops[badIP]++
+				d.drops[badIP]++
 			}
 		}
 	}
 	return nil
 }
 
-func (e *Engine) sendIP(packet []byte) {
+func (d *device) sendIP(packet []byte) {
 	to, dscp, ok := parseIP(packet)
 	switch {
 	case !ok:
-		e.drops[badIP]++
+		d.drops[badIP]++
 		return
-	case to.IsMulticast() && isChatter(packet):
-		e.counters.PacketsIgnored++
+	case to.IsMulticast() && isLinkControl(packet):
+		d.counters.PacketsIgnored++
 		return
 	}
 	p := proto.Packet{To: proto.AddressOf(to), Class: proto.Regular, Service: proto.IP, Payload: packet}
 	if dscp >= minUrgentDSCP {
 		p.Class = proto.Communication
 	}
-	if to.IsMulticast() || to == netip.AddrFrom4([4]byte{255, 255, 255, 255}) || slices.Contains(e.config.Broadcasts, to) {
+	if to.IsMulticast() || to == netip.AddrFrom4([4]byte{255, 255, 255, 255}) || slices.Contains(d.config.Broadcasts, to) {
 		p.To = proto.Address{ID: proto.Broadcast}
 	}
-	e.send(p)
-	e.dispatch()
+	d.send(p)
 }
 
-func (e *Engine) deliverIP(packet []byte) {
+func (d *device) deliver(packet []byte) {
 	switch _, _, ok := parseIP(packet); {
 	case !ok:
-		e.drops[badIP]++
-	case e.config.Device == nil:
-		e.drops[noDevice]++
-	case !e.config.Offloads:
-		e.write(packet, 1)
-	case !e.joiner.Add(packet):
-		e.writeDevice()
-		e.joiner.Add(packet)
+		d.drops[badIP]++
+	case d.config.Device == nil:
+		d.drops[noDevice]++
+	case !d.config.Offloads:
+		d.write(packet, 1)
+	case !d.joiner.Add(packet):
+		d.flush()
+		d.joiner.Add(packet)
 	}
 }
 
-// writeDevice writes what has been joined, and reports whether there was anything.
+// flush writes what has been joined, and reports whether there was anything.
 // No packet waits for another that is not here yet.
-func (e *Engine) writeDevice() bool {
-	joined, packets := e.joiner.Take()
+func (d *device) flush() bool {
+	joined, packets := d.joiner.Take()
 	if packets > 0 {
-		e.write(joined, packets)
+		d.write(joined, packets)
 	}
 	return packets > 0
 }
 
 // write cannot block, so Go's scheduler need not hear of it.
-func (e *Engine) write(b []byte, packets int) {
-	if _, _, errno := unix.RawSyscall(unix.SYS_WRITE, uintptr(e.config.Device.Fd()), uintptr(unsafe.Pointer(&b[0])), uintptr(len(b))); errno != 0 {
-		e.drops[noDevice] += uint64(packets)
+func (d *device) write(b []byte, packets int) {
+	if _, _, errno := unix.RawSyscall(unix.SYS_WRITE, uintptr(d.config.Device.Fd()), uintptr(unsafe.Pointer(&b[0])), uintptr(len(b))); errno != 0 {
+		d.drops[noDevice] += uint64(packets)
 	} else {
-		e.counters.PacketsDelivered += uint64(packets)
+		d.counters.PacketsDelivered += uint64(packets)
 	}
 }
 
@@ -112,9 +129,9 @@ func parseIP(packet []byte) (to netip.Addr, dscp byte, ok bool) {
 	return to, 0, false
 }
 
-// isChatter reports whether an IP packet is the kernel's talk to the routers and switches of a LAN:
+// isLinkControl reports whether an IP packet is one that the kernel sends to the routers and switches of a LAN:
 // IGMP, MLD or neighbour discovery. The mesh has no use for those.
-func isChatter(packet []byte) bool {
+func isLinkControl(packet []byte) bool {
 	if packet[0]>>4 == 4 {
 		return packet[9] == unix.IPPROTO_IGMP
 	}
