@@ -43,7 +43,7 @@ func Sample(t testing.TB, name string) string {
 	t.Helper()
 	path := filepath.Join(Checkout(t), "..", "shared", "data", name)
 	if _, err := os.Stat(path); err != nil {
-		Missing(t, "needs the sample file ../shared/data/%s", name)
+		Missing(t, "needs the sample file ../shared/data/%s: CONTRIBUTING.md says where it comes from", name)
 	}
 	return path
 }
