@@ -9,7 +9,7 @@ import (
 	"github.com/kimononet/kimono/proto"
 )
 
-// goldenKey is the bytes 0 to 31. The frames below were made from docs/guide/security.md with libsodium.
+// goldenKey is the bytes 0 to 31. The frames below were made from docs/reference/seal.md with libsodium.
 func goldenKey() (k Key) {
 	for i := range k {
 		k[i] = byte(i)
