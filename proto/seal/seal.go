@@ -1,6 +1,6 @@
 // Package seal locks a mesh with a shared key. It wraps any router, encrypts and authenticates each
 // frame that the router sends, and lets through only frames that are genuine, recent and new.
-// Like a router it does no I/O. docs/guide/security.md has the layouts and the threat model.
+// Like a router it does no I/O. docs/reference/seal.md has the layouts, and docs/guide/security.md the threat model.
 package seal
 
 import (
