@@ -76,6 +76,9 @@ const (
 	// MaxAddresses bounds Config.Addresses and Config.Gateway.
 	MaxAddresses = 16
 
+	// MinRange and MaxRange bound Config.Range, in metres.
+	MinRange, MaxRange = 1, 100e3
+
 	// DefaultHold is the default of Config.Hold.
 	DefaultHold = 10 * time.Second
 

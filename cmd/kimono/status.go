@@ -59,7 +59,7 @@ func writeStatus(w io.Writer, s *control.Status) {
 }
 
 func writeProtocol(w io.Writer, s *control.Status) {
-	if protocols.Geographic(s.Protocol) {
+	if protocols.AbilitiesOf(s.Protocol).Geographic {
 		fmt.Fprintf(w, "protocol\t%s, range %.0f m, a beacon every %s\n", s.Protocol, s.Range, formatSeconds(s.Beacon))
 	} else {
 		fmt.Fprintf(w, "protocol\t%s, hello interval %s\n", s.Protocol, formatSeconds(s.Beacon))

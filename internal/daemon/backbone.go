@@ -22,7 +22,7 @@ func (n *node) joinBackbone(radio link.Link) (link.Link, error) {
 	if n.Backbone == "" {
 		return radio, nil
 	}
-	if !protocols.UsesBackbone(n.Protocol) {
+	if !protocols.AbilitiesOf(n.Protocol).Backbone {
 		n.log.Warn("the backbone is for another protocol, and does nothing here", "protocol", n.Protocol, "fix", "add --protocol krp")
 		return radio, nil
 	}

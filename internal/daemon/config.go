@@ -109,10 +109,10 @@ func settings() []setting {
 }
 
 func setRange(c *Config, v string) (err error) {
-	if c.Range, err = strconv.ParseFloat(v, 64); err == nil && c.Range >= 1 && c.Range <= 100e3 {
+	if c.Range, err = strconv.ParseFloat(v, 64); err == nil && c.Range >= proto.MinRange && c.Range <= proto.MaxRange {
 		return nil
 	}
-	return errors.New("must be from 1 to 100000 metres")
+	return fmt.Errorf("must be from %v to %v metres", proto.MinRange, proto.MaxRange)
 }
 
 func setDuration(d *time.Duration, v string, least, most time.Duration) (err error) {

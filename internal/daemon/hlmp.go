@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"net"
 	"slices"
-	"strings"
 	"syscall"
 
+	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/nic"
 )
@@ -19,7 +19,7 @@ func (c *Config) checkHLMP() error {
 	switch {
 	case c.Link != hlmpLink:
 		return nil
-	case c.Protocol != hlmpLink:
+	case !protocols.AbilitiesOf(c.Protocol).HLMPLink:
 		return errors.New("--link hlmp carries only that protocol: add --protocol hlmp")
 	case c.KeyFile != "":
 		return errors.New("--link hlmp has no room for a key's seal: use --link ether or udp, or leave out --key-file")
@@ -29,7 +29,7 @@ func (c *Config) checkHLMP() error {
 
 // drawsAddress reports whether the router will choose an IPv4 address if it is given none.
 func (c *Config) drawsAddress() bool {
-	return c.Protocol == hlmpLink && !strings.EqualFold(c.Options["pool"], "none")
+	return protocols.AbilitiesOf(c.Protocol).DrawsAddress(c.Options)
 }
 
 func (n *node) openHLMP(radio nic.Interface) (link.Link, error) {

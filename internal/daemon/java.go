@@ -15,7 +15,7 @@ func (c *Config) checkWire() error {
 	case c.Wire != javaWire:
 	case c.Link != "udp":
 		return errors.New("--wire java needs --link udp, which is all that the prototype has")
-	case !protocols.Geographic(c.Protocol):
+	case !protocols.AbilitiesOf(c.Protocol).JavaWire:
 		return errors.New("--wire java has no frames for the protocol " + c.Protocol + ": use kimono, kimono-spec or gpsr")
 	case c.KeyFile != "":
 		return errors.New("--wire java cannot be used with --key-file, for the prototype has no key")

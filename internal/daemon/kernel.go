@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/l2"
 	"github.com/kimononet/kimono/l2/link"
 )
@@ -27,7 +28,7 @@ func (c *Config) kernelPathObstacle() string {
 		return "the kernel cannot open sealed frames"
 	case c.Link != "ether":
 		return "it needs --link ether"
-	case c.Protocol != "kimono":
+	case !protocols.AbilitiesOf(c.Protocol).KernelPath:
 		return "it needs --protocol kimono"
 	}
 	return ""

@@ -87,7 +87,7 @@ func (o *Options) merge(iface []string, check func(*Config) error) (Config, erro
 			return Config{}, UsageError{fmt.Errorf("%s %q: %w", s.name, strings.Join(v, " "), err)}
 		}
 	}
-	if c.Position == nil && !protocols.Geographic(c.Protocol) {
+	if c.Position == nil && !protocols.AbilitiesOf(c.Protocol).Geographic {
 		c.Position, _ = position.Parse("none")
 	}
 	if err := check(&c); err != nil {

@@ -69,7 +69,7 @@ func (c *Config) acksInUse(hardware card) (whose, note string) {
 		return "tcp", ""
 	case hardware.acks:
 		return cardAcks, ""
-	case protocols.Acknowledges(c.Protocol) && c.Wire != javaWire:
+	case protocols.AbilitiesOf(c.Protocol).HopAcks && c.Wire != javaWire:
 		return ownAcks, hardware.why
 	}
 	return "none", hardware.why

@@ -16,7 +16,7 @@ import (
 // Each protocol takes those that it knows, so one set can serve a comparison of several.
 type Options map[string]string
 
-// Set adds KEY=VALUE pairs that commas part, or removes all for "none". It refuses a pair that no
+// Set adds comma-separated KEY=VALUE pairs, or removes them all for "none". It refuses a pair that no
 // protocol would take. It makes a new map, since copies of a scenario share the old one.
 func (o *Options) Set(text string) error {
 	if strings.EqualFold(text, "none") || text == "" {
@@ -40,7 +40,7 @@ func (o *Options) Set(text string) error {
 	return nil
 }
 
-// String is what Set would make o from.
+// String formats o as Set reads it.
 func (o *Options) String() string {
 	var pairs []string
 	for _, name := range slices.Sorted(maps.Keys(*o)) {
@@ -51,13 +51,7 @@ func (o *Options) String() string {
 
 // Unused lists the options that a protocol does not know.
 func (o *Options) Unused(protocol string) []string {
-	names := slices.Sorted(maps.Keys(*o))
-	for _, p := range all {
-		if p.name == protocol {
-			names = slices.DeleteFunc(names, func(name string) bool { return slices.Contains(p.options, name) })
-		}
-	}
-	return names
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(*o)), func(name string) bool { return slices.Contains(find(protocol).options, name) })
 }
 
 // checkOption tries an option by itself on each protocol that knows its name, until one takes it.

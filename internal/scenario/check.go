@@ -14,7 +14,6 @@ const (
 	maxFlows     = 10_000
 	maxSide      = 500_000 // metres, within which a flat map is true to 1%
 	maxHeight    = 10_000
-	maxRange     = 100_000
 	maxSpeed     = 1000 // metres a second
 	maxDuration  = 24 * time.Hour
 	maxWaypoints = 20e6 // of all tracks: 640 MB

@@ -29,7 +29,7 @@ func (s *Scenario) settings() []setting {
 		{"pause", "DURATION", "waypoint: the rest at each", duration{&m.Pause, 0, maxDuration}},
 
 		{"channel", "NAME", "disc, fading or dcf", choice[string]{&r.Channel, []string{Disc, Fading, DCF}, []string{Disc, Fading, DCF}}},
-		{"range", "M", "of the radios, in metres", number[float64]{&r.Range, 1, maxRange, " metres"}},
+		{"range", "M", "of the radios, in metres", number[float64]{&r.Range, proto.MinRange, proto.MaxRange, " metres"}},
 		{"loss", "FRACTION", "the chance that a receiver misses a frame", fraction(&r.Loss)},
 		{"link-reports", "on|off", "whether the card reports that a frame was acknowledged, or was not", onOff(&r.LinkReports)},
 		{"retries", "N", "how often the card repeats a unicast frame", number[int]{&r.Retries, 0, 30, ""}},
@@ -40,7 +40,7 @@ func (s *Scenario) settings() []setting {
 		{"beacon", "DURATION", "the interval, or auto for the protocol's own",
 			automatic[time.Duration]{&s.Router.Beacon, duration{&s.Router.Beacon, 10 * time.Millisecond, 4 * time.Minute}}},
 		{"node-range", "M", "the range that the nodes are told, or auto for the true one",
-			automatic[float64]{&s.Router.Range, number[float64]{&s.Router.Range, 1, maxRange, " metres"}}},
+			automatic[float64]{&s.Router.Range, number[float64]{&s.Router.Range, proto.MinRange, proto.MaxRange, " metres"}}},
 		{"hold", "DURATION", "how long a packet may wait for a path", duration{&s.Router.Hold, time.Millisecond, 10 * time.Minute}},
 		{"without", "NAME,...", "mechanisms of the protocol to switch off", names{&s.Router.Without}},
 		{"option", "KEY=VALUE", "a setting for the protocols that know it, such as local-repair=off; may be repeated", &s.Router.Options},

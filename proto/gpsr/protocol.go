@@ -76,14 +76,11 @@ func (s *settings) options() option.Set {
 // Options lists the names that Config.Options may have.
 func Options() []string { return new(settings).options().Names() }
 
-// The bounds of Config.Range, in metres.
-const minRange, maxRange = 1, 100e3
-
 // checkConfig checks cfg, fills in its defaults, and reads its options.
 func checkConfig(cfg *proto.Config) (settings, error) {
 	s := settings{jitter: 0.2, reports: wire.MaxReports}
-	if !(cfg.Range >= minRange && cfg.Range <= maxRange) {
-		return s, fmt.Errorf("range = %v: must be from %v to %v metres", cfg.Range, minRange, maxRange)
+	if !(cfg.Range >= proto.MinRange && cfg.Range <= proto.MaxRange) {
+		return s, fmt.Errorf("range = %v: must be from %v to %v metres", cfg.Range, proto.MinRange, proto.MaxRange)
 	}
 	if err := option.CheckConfig(cfg); err != nil {
 		return s, err

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/kimononet/kimono/proto"
 )
 
 const (
@@ -84,6 +86,6 @@ func (m *reach) fit() {
 			cost += missWeight
 		}
 	}
-	consider(maxRange * reachFreedom)
+	consider(proto.MaxRange * reachFreedom)
 	m.metres = min(max(m.metres, m.configured/reachFreedom), m.configured*reachFreedom)
 }

@@ -70,7 +70,7 @@ func (st *Studio) remark() string {
 		return "Stopped. Start begins a new run from here."
 	case st.isCatchingUp():
 		return "Starting the routers…"
-	case slices.ContainsFunc(st.protocols, protocols.UsesBackbone) && st.gateways() == 0:
+	case slices.ContainsFunc(st.protocols, func(p string) bool { return protocols.AbilitiesOf(p).Backbone }) && st.gateways() == 0:
 		return "KRP has no gateways here. Add some in Settings."
 	case first > st.now && first < st.length:
 		return fmt.Sprintf("Warming up: the first packet is in %.0f s.", math.Ceil((first - st.now).Seconds()))

@@ -131,7 +131,7 @@ func (p *pane) figures(t *tally, waiting int) []web.Row {
 	}
 	percent := func(part, whole int64) string { return over(whole, "%.1f%%", 100*float64(part)/float64(whole)) }
 	routed := c.DataTx // by position
-	if !protocols.Geographic(p.protocol) {
+	if !protocols.AbilitiesOf(p.protocol).Geographic {
 		routed = 0
 	}
 	return []web.Row{
