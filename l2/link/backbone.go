@@ -12,29 +12,29 @@ import (
 )
 
 const (
-	// reopenWait is how often a backbone that takes no frames is looked for again.
+	// reopenWait is the time between attempts to reopen a backbone that is down.
 	reopenWait = time.Second
 
-	// maxStations nodes on a backbone have their addresses remembered. Frames for others go to all.
-	maxStations = 1024
+	// maxAddresses bounds the table of backbone addresses. A frame for a node that is not in it is broadcast.
+	maxAddresses = 1024
 )
 
-// A joined is a radio's link and a backbone, behind one descriptor.
+// A backboneLink is a radio's link and a backbone, behind one descriptor.
 //
-// A node's ID is the address of its radio, which means nothing on the wire. So each frame there
-// has the UDP link's suffix, and the wire's own addresses are learnt from the frames that arrive.
-type joined struct {
+// A node's ID is its radio's MAC address, which means nothing on the backbone. So each frame there carries
+// the UDP link's suffix, and the backbone's own addresses are learned from the frames that arrive.
+type backboneLink struct {
 	Link // the radio's
 	poll int
 
 	self      proto.ID
 	etherType uint16
 	name      string
-	wire      Link // nil while its interface is missing
+	backbone  Link // nil while its interface is missing
 	index     int
 	triedAt   time.Time
-	stations  map[proto.ID]proto.ID
-	drops     map[proto.Reason]uint64 // besides those that wire counts
+	addresses map[proto.ID]proto.ID
+	drops     map[proto.Reason]uint64 // besides those that the backbone counts itself
 
 	reader   Receiver // of the Read in progress
 	outgoing [1]proto.Frame
@@ -48,11 +48,11 @@ func WithBackbone(radio Link, name string, self proto.ID, etherType uint16) (Lin
 	if err != nil {
 		return nil, fmt.Errorf("making an epoll descriptor: %w", err)
 	}
-	l := &joined{
+	l := &backboneLink{
 		Link: radio, poll: poll, self: self, etherType: etherType, name: name,
-		stations: map[proto.ID]proto.ID{}, drops: map[proto.Reason]uint64{},
+		addresses: map[proto.ID]proto.ID{}, drops: map[proto.Reason]uint64{},
 	}
-	if err = l.watch(radio); err == nil {
+	if err = watch(poll, radio); err == nil {
 		err = l.open()
 	}
 	if err != nil {
@@ -62,62 +62,63 @@ func WithBackbone(radio Link, name string, self proto.ID, etherType uint16) (Lin
 	return l, nil
 }
 
-func (l *joined) watch(member Link) error {
-	return unix.EpollCtl(l.poll, unix.EPOLL_CTL_ADD, member.Fd(), &unix.EpollEvent{Events: unix.EPOLLIN})
+// watch makes an epoll descriptor readable whenever member's is.
+func watch(epoll int, member Link) error {
+	return unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, member.Fd(), &unix.EpollEvent{Events: unix.EPOLLIN})
 }
 
-// open follows the backbone's name to its interface, if it has one that is new.
-func (l *joined) open() error {
+// open looks up the backbone's interface by name, and opens it if it is new.
+func (l *backboneLink) open() error {
 	l.triedAt = time.Now()
 	device, _ := net.InterfaceByName(l.name)
 	if device == nil || device.Index == l.index {
 		return nil
 	}
-	wire, err := Ether(device.Index, l.self, l.etherType)
+	backbone, err := Ether(device.Index, l.self, l.etherType)
 	if err != nil {
 		return err
 	}
-	if err := l.watch(wire); err != nil {
-		return errors.Join(err, wire.Close())
+	if err := watch(l.poll, backbone); err != nil {
+		return errors.Join(err, backbone.Close())
 	}
-	if l.wire != nil {
-		addDrops(l.drops, l.wire.Stats().Drops)
-		l.wire.Close()
+	if l.backbone != nil {
+		addDrops(l.drops, l.backbone.Stats().Drops)
+		l.backbone.Close()
 	}
-	l.wire, l.index = wire, device.Index
+	l.backbone, l.index = backbone, device.Index
 	return nil
 }
 
-func (l *joined) Fd() int { return l.poll }
+func (l *backboneLink) Fd() int { return l.poll }
 
-func (l *joined) Read(r Receiver) bool {
+func (l *backboneLink) Read(r Receiver) bool {
 	more := l.Link.Read(r)
 	l.reader = r
-	return l.wire != nil && l.wire.Read((*wireReader)(l)) || more
+	return l.backbone != nil && l.backbone.Read((*backboneReader)(l)) || more
 }
 
-// A wireReader is a joined as its backbone sees it.
-type wireReader joined
+// A backboneReader is the Receiver for the backbone's frames.
+type backboneReader backboneLink
 
-func (l *wireReader) Receive(address proto.ID, datagram []byte) {
+func (l *backboneReader) Receive(address proto.ID, datagram []byte) {
 	frame, to, from := splitSuffix(datagram)
 	if from == 0 || to != l.self && to != proto.Broadcast {
 		l.drops[proto.NotForUs]++
 		return
 	}
-	if _, known := l.stations[from]; !known && len(l.stations) == maxStations {
-		clear(l.stations)
+	if _, known := l.addresses[from]; !known && len(l.addresses) == maxAddresses {
+		clear(l.addresses)
 	}
-	l.stations[from] = address
+	l.addresses[from] = address
 	l.reader.Receive(from, frame)
 }
 
-func (*wireReader) Report(proto.ID, []byte, proto.Outcome) {}
+func (*backboneReader) Report(proto.ID, []byte, proto.Outcome) {}
 
 // Write is never busy, since an epoll descriptor never becomes writable.
-func (l *joined) Write(frames []proto.Frame) (n int, err error) {
+func (l *backboneLink) Write(frames []proto.Frame) (n int, err error) {
 	if n = 1; frames[0].Path == proto.Backbone {
-		err = l.writeWire(&frames[0])
+		err = l.writeBackbone(&frames[0])
 	} else {
 		n, err = l.writeRadio(frames)
 	}
@@ -130,7 +131,7 @@ func (l *joined) Write(frames []proto.Frame) (n int, err error) {
 	return n, nil
 }
 
-func (l *joined) writeRadio(frames []proto.Frame) (int, error) {
+func (l *backboneLink) writeRadio(frames []proto.Frame) (int, error) {
 	n := 1
 	for n < len(frames) && frames[n].Path != proto.Backbone {
 		n++
@@ -138,23 +139,23 @@ func (l *joined) writeRadio(frames []proto.Frame) (int, error) {
 	n, err := l.Link.Write(frames[:n])
 	for i := range frames[:n] {
 		if frames[i].Path == proto.AllLinks {
-			_ = l.writeWire(&frames[i]) // it has left by one link, and cannot be kept for the other
+			_ = l.writeBackbone(&frames[i]) // the radio has sent the frame, so it cannot be retried
 		}
 	}
 	return n, err
 }
 
-func (l *joined) writeWire(f *proto.Frame) error {
+func (l *backboneLink) writeBackbone(f *proto.Frame) error {
 	out := &l.outgoing[0]
 	to, from := f.To.MAC(), l.self.MAC()
 	out.Bytes = append(append(append(append(out.Bytes[:0], f.Bytes...), to[:]...), from[:]...), suffixMark...)
 	out.To, out.Class = proto.Broadcast, f.Class
-	if address, known := l.stations[f.To]; known && f.To != proto.Broadcast {
+	if address, known := l.addresses[f.To]; known && f.To != proto.Broadcast {
 		out.To = address
 	}
 	var err error = Down
-	if l.wire != nil {
-		_, err = l.wire.Write(l.outgoing[:])
+	if l.backbone != nil {
+		_, err = l.backbone.Write(l.outgoing[:])
 	}
 	if errors.Is(err, Down) && time.Since(l.triedAt) >= reopenWait {
 		_ = l.open() // if it fails, frames go on being counted as Down
@@ -162,13 +163,13 @@ func (l *joined) writeWire(f *proto.Frame) error {
 	return err
 }
 
-func (l *joined) Stats() Stats {
+func (l *backboneLink) Stats() Stats {
 	stats := l.Link.Stats()
 	drops := map[proto.Reason]uint64{}
 	addDrops(drops, stats.Drops)
 	addDrops(drops, l.drops)
-	if l.wire != nil {
-		addDrops(drops, l.wire.Stats().Drops)
+	if l.backbone != nil {
+		addDrops(drops, l.backbone.Stats().Drops)
 	}
 	stats.Drops = drops
 	return stats
@@ -180,10 +181,10 @@ func addDrops(sum, more map[proto.Reason]uint64) {
 	}
 }
 
-func (l *joined) Close() error {
+func (l *backboneLink) Close() error {
 	err := errors.Join(l.Link.Close(), unix.Close(l.poll))
-	if l.wire != nil {
-		err = errors.Join(err, l.wire.Close())
+	if l.backbone != nil {
+		err = errors.Join(err, l.backbone.Close())
 	}
 	return err
 }

@@ -21,7 +21,7 @@ type card struct {
 	reports       [Batch]message
 	reportVectors [Batch]unix.Iovec
 	returned      [Batch][etherHeader + proto.MaxFrame]byte
-	verdicts      [Batch][16]uint64 // room, aligned, for SCM_WIFI_STATUS and the sock_extended_err after it
+	statuses      [Batch][16]uint64 // room, aligned, for SCM_WIFI_STATUS and the sock_extended_err after it
 
 	acked, failed uint64
 }
@@ -37,7 +37,7 @@ func Card(index int, self proto.ID, etherType uint16) (Link, error) {
 	l.keepErrors = true
 	for i := range Batch {
 		l.reportVectors[i] = vector(l.returned[i][:])
-		l.reports[i].Iov, l.reports[i].Control = &l.reportVectors[i], (*byte)(unsafe.Pointer(&l.verdicts[i]))
+		l.reports[i].Iov, l.reports[i].Control = &l.reportVectors[i], (*byte)(unsafe.Pointer(&l.statuses[i]))
 		l.reports[i].SetIovlen(1)
 	}
 	if err := l.option(unix.SO_WIFI_STATUS, 1); err != nil {
@@ -48,10 +48,10 @@ func Card(index int, self proto.ID, etherType uint16) (Link, error) {
 
 func (l *card) Acks() bool { return true }
 
-// Read takes the reports first: they are the older news, and they fill the same buffer as the frames.
+// Read takes the transmit reports first: they are older than the frames, and share their socket buffer.
 func (l *card) Read(r Receiver) bool {
 	for i := range l.reports {
-		l.reports[i].SetControllen(int(unsafe.Sizeof(l.verdicts[i]))) // the kernel writes back what it used
+		l.reports[i].SetControllen(int(unsafe.Sizeof(l.statuses[i]))) // the kernel writes back what it used
 	}
 	n, _ := l.transfer(unix.SYS_RECVMMSG, l.reports[:], unix.MSG_ERRQUEUE)
 	for i := range n {
@@ -63,7 +63,7 @@ func (l *card) Read(r Receiver) bool {
 	return l.ether.Read(r) || n == Batch
 }
 
-// outcome reads and counts the verdict of l.reports[i].
+// outcome reads and counts the transmit status in l.reports[i].
 func (l *card) outcome(i int) (proto.Outcome, bool) {
 	report := &l.reports[i]
 	header, data, _, err := unix.ParseOneSocketControlMessage(unsafe.Slice(report.Control, max(int(report.Controllen), unix.SizeofCmsghdr)))
@@ -78,7 +78,7 @@ func (l *card) outcome(i int) (proto.Outcome, bool) {
 	return proto.Acked, true
 }
 
-// Write has the kernel report only the frames that are watched. It never reports a broadcast.
+// Write asks for transmit reports only on frames with Watch set. The kernel never reports a broadcast.
 func (l *card) Write(frames []proto.Frame) (int, error) {
 	unwatched := func(f *proto.Frame) bool { return !f.Watch && f.To != proto.Broadcast }
 	n := 1

@@ -65,7 +65,7 @@ func listenPacket(index int, etherType uint16) (fd int, err error) {
 	return fd, errors.Join(err, dupErr)
 }
 
-// cause is the kernel's own word in err, without the layers around it.
+// cause returns the errno in err, without the errors that wrap it.
 func cause(err error) error {
 	if errno := unix.Errno(0); errors.As(err, &errno) {
 		return errno

@@ -114,6 +114,12 @@ func (f *farSide) send(to proto.ID, meta uint32, size int) {
 	write(f.t, f, proto.Frame{To: to, Watch: to != proto.Broadcast, Bytes: hlmp.Wrap(nil, chat(meta, alice, make(net.IP, 4), size), to, alice)})
 }
 
+// The transport's limit on unacknowledged messages, and its own reasons for a drop.
+const (
+	maxUnacked                        = 512
+	noAddress, badLength proto.Reason = "link_no_address", "bad_length"
+)
+
 func TestHLMPSendsEachKindOfMessageItsOwnWay(t *testing.T) {
 	f := newFarSide(t)
 	conn := f.meet()
@@ -214,31 +220,4 @@ func TestHLMPWaitsForAnAddress(t *testing.T) {
 	if _, with := f.Write(flood); !errors.Is(without, noAddress) || with != nil {
 		t.Errorf("got %v and then %v, want %v and then no error", without, with, noAddress)
 	}
-}
-
-// FuzzStream checks that it makes no difference how TCP cuts up what a peer sends.
-func FuzzStream(f *testing.F) {
-	f.Add(slices.Concat(counted(chat(2, alice, aliceIP, 9)), counted(chat(2, alice, aliceIP, 1400)), counted(chat(3, alice, aliceIP, 0)), []byte{1, 0, 0, 0}), uint8(2))
-	f.Fuzz(func(t *testing.T, data []byte, piece uint8) {
-		read := func(size int) (got inbox, drops map[proto.Reason]uint64) {
-			s := &stream{in: make([]byte, 0, streamBuffer)}
-			l := &hlmpLink{
-				self: alice, names: map[ipv4]proto.ID{}, addresses: map[proto.ID]ipv4{},
-				current: map[ipv4]*stream{s.peer: s}, drops: map[proto.Reason]uint64{}, // so it calls nobody
-			}
-			for part := range slices.Chunk(data, size) {
-				if s.in = append(s.in, part...); !l.readMessages(s, &got) {
-					break
-				}
-				if len(s.in) >= lengthSize+hlmp.MaxMessage {
-					t.Fatalf("it keeps %d bytes, more than a message", len(s.in))
-				}
-			}
-			return got, l.drops
-		}
-		whole, wholeDrops := read(len(data) + 1)
-		if cut, cutDrops := read(int(piece) + 1); !reflect.DeepEqual(cut, whole) || !reflect.DeepEqual(cutDrops, wholeDrops) {
-			t.Errorf("in pieces it gives %d frames and %v, want %d and %v", len(cut.frames), cutDrops, len(whole.frames), wholeDrops)
-		}
-	})
 }

@@ -1,4 +1,6 @@
-// Package link carries frames between neighbours: raw Ethernet, UDP broadcast, or memory.
+// Package link carries frames between neighbours. [Ether] sends raw Ethernet frames, and [Card] adds the Wi-Fi card's
+// transmit reports. [UDP] broadcasts datagrams, and an [Air] joins links in memory. [HLMP] and [Java] use the transports
+// of those two programs. [WithRelay] adds forwarding in the kernel to a link, and [WithBackbone] adds a wired interface.
 package link
 
 import (
@@ -40,11 +42,11 @@ type Receiver interface {
 	Report(to proto.ID, frame []byte, outcome proto.Outcome)
 }
 
-// Stats is what a link knows that its reader does not.
+// Stats describes a link's filter, its abilities and its losses.
 type Stats struct {
 	Filter   string // "ebpf", "classic" or "none"
 	Fallback error  // why the filter is classic
-	Relays   bool   // it is a Relay
+	Relays   bool   // the link is a Relay, and its kernel path works
 	Card     bool   // its reports come from a Wi-Fi card, so they may be missing or false
 
 	// Drops counts the frames that arrived since the link was opened, and never reached a Receiver.

@@ -28,7 +28,7 @@ type Air struct {
 type memory struct {
 	air      *Air
 	self     proto.ID
-	bell     int // an eventfd, which is readable while the inbox has something
+	wakeFD   int // an eventfd, which is readable while the inbox has something
 	inbox    []arrival
 	overflow uint64
 }
@@ -42,18 +42,18 @@ type arrival struct {
 
 // Join gives the node self a link on a.
 func (a *Air) Join(self proto.ID) (Link, error) {
-	bell, err := unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC)
+	wakeFD, err := unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC)
 	if err != nil {
 		return nil, err
 	}
-	l := &memory{air: a, self: self, bell: bell}
+	l := &memory{air: a, self: self, wakeFD: wakeFD}
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.links = append(a.links, l)
 	return l, nil
 }
 
-func (l *memory) Fd() int    { return l.bell }
+func (l *memory) Fd() int    { return l.wakeFD }
 func (l *memory) Acks() bool { return l.air.Acks }
 
 func (l *memory) Read(r Receiver) bool {
@@ -61,7 +61,7 @@ func (l *memory) Read(r Receiver) bool {
 	n := min(len(l.inbox), Batch)
 	batch, more := l.inbox[:n], n < len(l.inbox)
 	if l.inbox = l.inbox[n:]; !more {
-		_, _ = unix.Read(l.bell, make([]byte, 8)) // fails if it was silent already
+		_, _ = unix.Read(l.wakeFD, make([]byte, 8)) // fails if the count was zero already
 	}
 	l.air.mu.Unlock()
 
@@ -100,7 +100,7 @@ func (l *memory) post(a arrival) {
 		return
 	}
 	if l.inbox = append(l.inbox, a); len(l.inbox) == 1 {
-		_, _ = unix.Write(l.bell, []byte{0: 1, 7: 0}) // one ring cannot overflow it
+		_, _ = unix.Write(l.wakeFD, []byte{0: 1, 7: 0}) // adding one cannot overflow the count
 	}
 }
 
@@ -114,5 +114,5 @@ func (l *memory) Close() error {
 	l.air.mu.Lock()
 	defer l.air.mu.Unlock()
 	l.air.links = slices.DeleteFunc(l.air.links, func(other *memory) bool { return other == l })
-	return unix.Close(l.bell)
+	return unix.Close(l.wakeFD)
 }

@@ -15,7 +15,7 @@ type Relay interface {
 	// Grant passes on a lease, which lasts for term.
 	Grant(l proto.Lease, term time.Duration)
 
-	// Allow says that all that has been read is dealt with, and that so many more frames may be relayed.
+	// Allow tells the kernel that every frame read so far has been handled, and that it may relay this many more.
 	Allow(frames int)
 
 	// Flowing reports whether frames are being relayed. Then neither they nor Acks make the
@@ -31,11 +31,11 @@ type RelayReceiver interface {
 	Relayed(from, to proto.ID, frame []byte)
 }
 
-// flowGap is the most time between two relayed frames that flow.
+// flowGap is the longest pause between relayed frames during which Flowing stays true.
 const flowGap = 12 * time.Millisecond
 
-// maxBypasses is how many reads in a row may empty the socket of frames, though the kernel's program
-// has not run since the read before. One can be a race, or the end of a backlog.
+// The kernel path counts as bypassed when maxBypasses reads in a row drain frames from the socket,
+// though its program has not run in between. A single such read can be a race, or the end of a backlog.
 const maxBypasses = 3
 
 var errBypassed = errors.New("frames no longer reach its program, because the tc filter was removed or another takes them first; " +
@@ -139,7 +139,7 @@ func (l *relay) readRing(limit int) bool {
 	})
 }
 
-// A socketReceiver is a relay as its socket sees it.
+// A socketReceiver is the Receiver for the socket's frames. It discards the kernel path's wake-up frames.
 type socketReceiver relay
 
 func (s *socketReceiver) Receive(from proto.ID, frame []byte) {

@@ -15,8 +15,8 @@ const (
 	// receiveBuffer holds about 1,800 full frames.
 	receiveBuffer = 4 << 20
 
-	// Most reads that find nothing are on a timer, so only one in errorLook tries the error queue.
-	errorLook = 16
+	// Most empty reads are caused by a timer, so only one in errorQueueInterval checks the error queue.
+	errorQueueInterval = 16
 )
 
 // A socket is what the Ethernet and UDP links share: a descriptor that Go's poller does not know,
@@ -78,7 +78,7 @@ func (s *socket) Fd() int      { return s.fd }
 func (s *socket) Acks() bool   { return false }
 func (s *socket) Close() error { return errors.Join(unix.Close(s.fd), s.filter.Close()) }
 
-// transfer cannot block, so Go's scheduler need not hear of it.
+// transfer calls recvmmsg or sendmmsg. Neither blocks here, so it bypasses Go's scheduler.
 func (s *socket) transfer(call uintptr, messages []message, flags uintptr) (int, unix.Errno) {
 	n, _, errno := unix.RawSyscall6(call, uintptr(s.fd), uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)),
 		flags|unix.MSG_DONTWAIT, 0, 0)
@@ -88,14 +88,14 @@ func (s *socket) transfer(call uintptr, messages []message, flags uintptr) (int,
 	return int(n), 0
 }
 
-// receive fills s.in, and returns how far. The kernel says ENETDOWN once, and that is no frame.
+// receive fills s.in, and returns the number of frames. An error, such as the kernel's one ENETDOWN, counts as none.
 func (s *socket) receive() int {
 	n, errno := s.transfer(unix.SYS_RECVMMSG, s.in[:], 0)
 	if errno == 0 || s.keepErrors {
 		return n
 	}
-	// Perhaps the wake-up was for the error queue, which keeps poll awake until it is read.
-	if s.misses++; s.misses%errorLook == 0 {
+	// The wake-up may have come from the error queue, which keeps waking poll until it is read.
+	if s.misses++; s.misses%errorQueueInterval == 0 {
 		s.transfer(unix.SYS_RECVMMSG, s.in[:], unix.MSG_ERRQUEUE)
 	}
 	return 0
@@ -134,7 +134,7 @@ func (s *socket) send(frames []proto.Frame) (int, error) {
 		}
 		return 0, ErrBusy
 	case unix.ENOBUFS:
-		// A full queue holds frames of ours. If it holds none, waiting will not help this one.
+		// Waiting helps only if the kernel's queue holds frames of ours that can drain.
 		if s.queued() > 0 {
 			return 0, ErrCongested
 		}

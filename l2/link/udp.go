@@ -26,11 +26,11 @@ const (
 // A udp broadcasts every frame.
 type udp struct {
 	socket
-	self     proto.ID
-	everyone unix.RawSockaddrInet4
-	suffixes [Batch][suffixSize]byte
-	notForUs uint64
-	overflow uint64
+	self      proto.ID
+	broadcast unix.RawSockaddrInet4
+	suffixes  [Batch][suffixSize]byte
+	notForUs  uint64
+	overflow  uint64
 }
 
 // UDP opens a broadcast socket on the named interface, for the node self. From Linux 5.7 it needs no rights.
@@ -39,7 +39,7 @@ func UDP(name string, self proto.ID, port uint16) (Link, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening a UDP socket: %w", err)
 	}
-	l := &udp{self: self, everyone: unix.RawSockaddrInet4{
+	l := &udp{self: self, broadcast: unix.RawSockaddrInet4{
 		Family: unix.AF_INET,
 		Port:   binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, port)),
 		Addr:   [4]byte{255, 255, 255, 255},
@@ -48,7 +48,7 @@ func UDP(name string, self proto.ID, port uint16) (Link, error) {
 		*(*[6]byte)(l.suffixes[i][6:]) = self.MAC()
 		copy(l.suffixes[i][12:], suffixMark)
 		l.vectors.out[i][1] = vector(l.suffixes[i][:])
-		l.out[i].Name, l.out[i].Namelen = (*byte)(unsafe.Pointer(&l.everyone)), unix.SizeofSockaddrInet4
+		l.out[i].Name, l.out[i].Namelen = (*byte)(unsafe.Pointer(&l.broadcast)), unix.SizeofSockaddrInet4
 	}
 	if err := l.open(fd, self, udpHeader); err != nil {
 		return nil, err
@@ -63,7 +63,7 @@ func (l *udp) bind(name string, port uint16) error {
 	err := errors.Join(
 		unix.BindToDevice(l.fd, name),
 		l.option(unix.SO_BROADCAST, 1),
-		// A full perimeter frame passes the 1472 bytes that fit in one piece.
+		// Allow fragmentation: a full perimeter frame exceeds the 1472 bytes of one datagram.
 		unix.SetsockoptInt(l.fd, unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT),
 		// Without this, the kernel keeps quiet about a frame that its queue had no room for.
 		unix.SetsockoptInt(l.fd, unix.IPPROTO_IP, unix.IP_RECVERR, 1),
@@ -106,8 +106,8 @@ func (l *udp) Write(frames []proto.Frame) (int, error) {
 	return l.send(frames)
 }
 
-// Stats finds the overflows in the one count that a UDP socket keeps for them and for its filter's
-// drops. A classic filter's share is unknown, and then so are the overflows.
+// Stats derives the overflows by subtracting the filter's drops from the socket's total. A classic
+// filter does not count its drops, so the overflows are then unknown.
 func (l *udp) Stats() Stats {
 	all := l.socketDrops()
 	d := l.filter.Drops() // read second, so that a frame in between cannot pass for an overflow

@@ -60,7 +60,7 @@ func (w *window) limit(class proto.Class) int {
 
 // observe notes that the send buffer was full with so many bytes, and that some of them drained in that time.
 func (w *window) observe(full, drained int, waited time.Duration) {
-	if w.shrunk { // the larger window let these in, so they say nothing about the probe
+	if w.shrunk { // these bytes were sent under the larger window, so the probe ignores them
 		w.shrunk = false
 		return
 	}

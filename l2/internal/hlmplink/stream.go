@@ -1,4 +1,4 @@
-package link
+package hlmplink
 
 import (
 	"encoding/binary"
@@ -14,17 +14,16 @@ import (
 const (
 	maxStreams = 128
 
-	// maxUnacked is how many messages may wait for one neighbour's TCP. From a quarter of that, the
-	// link asks to be read, so that it can settle them.
+	// maxUnacked is how many messages may wait for one neighbour's TCP acknowledgement. From a quarter of
+	// that, the descriptor becomes readable, so that Read removes the acknowledged ones.
 	maxUnacked = 512
 
-	// streamPatience, in milliseconds, is how long a neighbour may leave a call, a message or a
-	// keep-alive probe unanswered.
-	streamPatience = 3000
+	// streamTimeoutMillis is how long a neighbour may leave a SYN, a message or a keep-alive probe unanswered.
+	streamTimeoutMillis = 3000
 
 	streamBuffer = 16 << 10
 
-	// A message too large for the router is skipped. Past maxSkipped bytes its length is taken for nonsense.
+	// A message too large for the router is skipped. A length above maxSkipped means that the stream is corrupt.
 	maxSkipped = 1 << 20
 )
 
@@ -32,45 +31,45 @@ const (
 type stream struct {
 	fd       int
 	peer     ipv4
-	replaced *stream // which is still read: both sides may have called at once
+	replaced *stream // the older connection, which is still read: both sides may have connected at once
 	wakes    bool    // the epoll set is readable while the socket is writable
 
 	in   []byte // the start of a message
 	skip int    // bytes yet to come of one that is too large
 
 	out     []byte     // the messages that the peer has not acknowledged, each behind its length
-	written int        // of those bytes, to the kernel
+	written int        // how many of those bytes the kernel has taken
 	watched []proto.ID // for each message, the next hop to name in its report, or zero
 }
 
-func (l *hlmpLink) listen() (err error) {
+func (l *Transport) listen() (err error) {
 	if l.listener, err = l.socket(unix.SOCK_STREAM); err != nil {
 		return err
 	}
 	_ = unix.SetsockoptInt(l.listener, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1) // without it, Bind will say what is wrong
-	if err := unix.Bind(l.listener, &unix.SockaddrInet4{Port: hlmpTCPPort}); err != nil {
+	if err := unix.Bind(l.listener, &unix.SockaddrInet4{Port: tcpPort}); err != nil {
 		return err
 	}
 	return errors.Join(unix.Listen(l.listener, maxStreams), l.watch(unix.EPOLL_CTL_ADD, l.listener, unix.EPOLLIN))
 }
 
 // accept keeps a peer's two newest connections.
-func (l *hlmpLink) accept(r Receiver) {
+func (l *Transport) accept(r Receiver) {
 	fd, source, err := unix.Accept4(l.listener, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
 	from, ok := source.(*unix.SockaddrInet4)
 	if err != nil || !ok {
 		return
 	}
 	if s := l.current[from.Addr]; s != nil && s.replaced != nil {
-		l.hangUp(s.replaced, r)
+		l.closeStream(s.replaced, r)
 	}
-	if tune(fd) != nil || !l.adopt(fd, from.Addr) {
+	if setTCPOptions(fd) != nil || !l.addStream(fd, from.Addr) {
 		unix.Close(fd)
 	}
 }
 
 // dial starts a connection, and reports whether it could.
-func (l *hlmpLink) dial(to ipv4) bool {
+func (l *Transport) dial(to ipv4) bool {
 	if len(l.streams) == maxStreams {
 		return false
 	}
@@ -78,28 +77,28 @@ func (l *hlmpLink) dial(to ipv4) bool {
 	if err != nil {
 		return false
 	}
-	if err = tune(fd); err == nil {
-		err = unix.Connect(fd, &unix.SockaddrInet4{Addr: to, Port: hlmpTCPPort})
+	if err = setTCPOptions(fd); err == nil {
+		err = unix.Connect(fd, &unix.SockaddrInet4{Addr: to, Port: tcpPort})
 	}
-	if err != nil && !errors.Is(err, unix.EINPROGRESS) || !l.adopt(fd, to) {
+	if err != nil && !errors.Is(err, unix.EINPROGRESS) || !l.addStream(fd, to) {
 		unix.Close(fd)
 		return false
 	}
 	return true
 }
 
-// tune has the kernel send at once, and end a connection whose peer has gone.
-func tune(fd int) error {
+// setTCPOptions has the kernel send at once, and end a connection whose peer has gone.
+func setTCPOptions(fd int) error {
 	return errors.Join(
 		unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1),
-		unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, streamPatience),
+		unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, streamTimeoutMillis),
 		unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_KEEPIDLE, 2),
 		unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_KEEPINTVL, 1),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_KEEPALIVE, 1),
 	)
 }
 
-func (l *hlmpLink) adopt(fd int, peer ipv4) bool {
+func (l *Transport) addStream(fd int, peer ipv4) bool {
 	if len(l.streams) == maxStreams || l.watch(unix.EPOLL_CTL_ADD, fd, unix.EPOLLIN) != nil {
 		return false
 	}
@@ -108,9 +107,9 @@ func (l *hlmpLink) adopt(fd int, peer ipv4) bool {
 	return true
 }
 
-// hangUp closes s, and reports as failed what its peer has not acknowledged.
-func (l *hlmpLink) hangUp(s *stream, r Receiver) {
-	l.settle(s, r)
+// closeStream closes s, and reports as failed what its peer has not acknowledged.
+func (l *Transport) closeStream(s *stream, r Receiver) {
+	l.reportAcked(s, r)
 	switch current := l.current[s.peer]; {
 	case current != s:
 		current.replaced = nil
@@ -125,8 +124,8 @@ func (l *hlmpLink) hangUp(s *stream, r Receiver) {
 	l.report(s, len(s.out), proto.Failed, r)
 }
 
-// push queues a message. Its fate is reported as that of a frame to watched, unless that is zero.
-func (l *hlmpLink) push(s *stream, message []byte, watched proto.ID) error {
+// push queues a message. Unless watched is zero, the outcome is reported with watched as the next hop.
+func (l *Transport) push(s *stream, message []byte, watched proto.ID) error {
 	if len(s.watched) == maxUnacked {
 		return proto.QueueFull
 	}
@@ -136,7 +135,7 @@ func (l *hlmpLink) push(s *stream, message []byte, watched proto.ID) error {
 }
 
 // flush gives the kernel what it will take. A failure shows when the socket is next read.
-func (l *hlmpLink) flush(s *stream, wake bool) {
+func (l *Transport) flush(s *stream, wake bool) {
 	if s.written < len(s.out) {
 		n, _ := unix.SendmsgN(s.fd, s.out[s.written:], nil, nil, unix.MSG_NOSIGNAL)
 		s.written += max(n, 0)
@@ -151,8 +150,8 @@ func (l *hlmpLink) flush(s *stream, wake bool) {
 	}
 }
 
-// settle reports the messages that the peer's TCP has acknowledged.
-func (l *hlmpLink) settle(s *stream, r Receiver) {
+// reportAcked reports the messages that the peer's TCP has acknowledged.
+func (l *Transport) reportAcked(s *stream, r Receiver) {
 	if s.written == 0 {
 		return
 	}
@@ -161,8 +160,8 @@ func (l *hlmpLink) settle(s *stream, r Receiver) {
 	}
 }
 
-// report takes out the whole messages among the first bytes of s.out, and tells r their fate.
-func (l *hlmpLink) report(s *stream, bytes int, outcome proto.Outcome, r Receiver) {
+// report removes the whole messages within the first bytes of s.out, and gives r their outcome.
+func (l *Transport) report(s *stream, bytes int, outcome proto.Outcome, r Receiver) {
 	var done, count int
 	for ; done < bytes; count++ {
 		end := done + lengthSize + int(binary.LittleEndian.Uint32(s.out[done:]))
@@ -177,20 +176,20 @@ func (l *hlmpLink) report(s *stream, bytes int, outcome proto.Outcome, r Receive
 	s.out, s.written, s.watched = slices.Delete(s.out, 0, done), s.written-done, slices.Delete(s.watched, 0, count)
 }
 
-// serve writes and reads what a connection allows, and closes one that has ended or talks nonsense.
-func (l *hlmpLink) serve(s *stream, r Receiver) {
+// serve writes and reads what a connection allows, and closes one that has ended or is corrupt.
+func (l *Transport) serve(s *stream, r Receiver) {
 	l.flush(s, false)
 	n, err := unix.Read(s.fd, s.in[len(s.in):cap(s.in)])
 	if errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR) {
 		return
 	}
 	if s.in = s.in[:len(s.in)+max(n, 0)]; n <= 0 || !l.readMessages(s, r) {
-		l.hangUp(s, r)
+		l.closeStream(s, r)
 	}
 }
 
 // readMessages hands r the whole messages in s.in, and reports whether their lengths made sense.
-func (l *hlmpLink) readMessages(s *stream, r Receiver) bool {
+func (l *Transport) readMessages(s *stream, r Receiver) bool {
 	b := s.in
 	defer func() { s.in = append(s.in[:0], b...) }()
 	for {
@@ -208,7 +207,7 @@ func (l *hlmpLink) readMessages(s *stream, r Receiver) bool {
 		case len(b) < lengthSize+int(size):
 			return true
 		default:
-			l.hand(r, s.peer, b[lengthSize:][:size])
+			l.deliver(r, s.peer, b[lengthSize:][:size])
 			b = b[lengthSize+size:]
 		}
 	}

@@ -1,4 +1,6 @@
-package link
+// Package hlmplink is HLMP's own transport: UDP multicast for floods, and a TCP connection to each
+// neighbour for the rest. link.HLMP wraps it as a link.Link.
+package hlmplink
 
 import (
 	"encoding/binary"
@@ -21,47 +23,52 @@ const (
 
 const (
 	// The ports are those of the protocol's Java library, as is the group.
-	hlmpTCPPort, hlmpUDPPort = 30001, 30002
+	tcpPort, udpPort = 30001, 30002
 
-	lengthSize = 4 // precedes each message
+	lengthSize    = 4  // bytes of the length that precedes each message
+	batch         = 64 // the most that one Read or Write moves
+	receiveBuffer = 4 << 20
 
 	// maxPeers is how many neighbours' addresses are remembered.
 	maxPeers = 1024
 
-	// nameless, joined with its IP address, stands for a neighbour that has not yet said who it is.
-	nameless proto.ID = 0xfe << 40
+	// A neighbour that has not yet sent its ID gets a temporary one: anonymous plus its IP address.
+	anonymous proto.ID = 0xfe << 40
 )
 
-var hlmpGroup = ipv4{224, 0, 0, 2}
+var multicastGroup = ipv4{224, 0, 0, 2}
 
 type ipv4 = [4]byte
 
-// An hlmpLink carries floods by UDP multicast, and the rest by a TCP connection to each neighbour.
-// Its descriptor is an epoll set of all its sockets. A Receiver may call Write, which closes none.
-type hlmpLink struct {
+// A Receiver is a link.Receiver. It may call Write, which closes no socket.
+type Receiver interface {
+	Receive(from proto.ID, frame []byte)
+	Report(to proto.ID, frame []byte, outcome proto.Outcome)
+}
+
+// A Transport holds one node's sockets. Its descriptor is an epoll set of them all.
+type Transport struct {
 	device               string
 	self                 proto.ID
 	epoll, udp, listener int
 
-	names     map[ipv4]proto.ID
+	ids       map[ipv4]proto.ID
 	addresses map[proto.ID]ipv4
 	streams   map[int]*stream  // by descriptor
 	current   map[ipv4]*stream // the one to write to
 
 	drops map[proto.Reason]uint64
 
-	events             [Batch]unix.EpollEvent
+	events             [batch]unix.EpollEvent
 	datagram, incoming [proto.MaxFrame]byte
 	outgoing           [proto.MaxFrame]byte
 }
 
-// HLMP opens that protocol's own transport on the named interface, for the node self. It carries
-// only the frames of package hlmp, and from Linux 5.7 it needs no rights. It reports a frame as
-// acknowledged when the neighbour's TCP has, and as failed when the connection ends before that.
-func HLMP(name string, index int, self proto.ID) (Link, error) {
-	l := &hlmpLink{
+// Open binds the ports on the named interface, for the node self.
+func Open(name string, index int, self proto.ID) (*Transport, error) {
+	l := &Transport{
 		device: name, self: self, epoll: -1, udp: -1, listener: -1,
-		names: map[ipv4]proto.ID{}, addresses: map[proto.ID]ipv4{},
+		ids: map[ipv4]proto.ID{}, addresses: map[proto.ID]ipv4{},
 		streams: map[int]*stream{}, current: map[ipv4]*stream{}, drops: map[proto.Reason]uint64{},
 	}
 	var err error
@@ -69,9 +76,9 @@ func HLMP(name string, index int, self proto.ID) (Link, error) {
 		return nil, fmt.Errorf("making an epoll set: %w", err)
 	}
 	if err = l.openUDP(index); err != nil {
-		err = fmt.Errorf("opening UDP port %d: %w", hlmpUDPPort, err)
+		err = fmt.Errorf("opening UDP port %d: %w", udpPort, err)
 	} else if err = l.listen(); err != nil {
-		err = fmt.Errorf("opening TCP port %d: %w", hlmpTCPPort, err)
+		err = fmt.Errorf("opening TCP port %d: %w", tcpPort, err)
 	}
 	if err != nil {
 		l.Close()
@@ -80,8 +87,8 @@ func HLMP(name string, index int, self proto.ID) (Link, error) {
 	return l, nil
 }
 
-// socket returns one that is tied to the interface.
-func (l *hlmpLink) socket(kind int) (int, error) {
+// socket opens a socket that is bound to the interface.
+func (l *Transport) socket(kind int) (int, error) {
 	fd, err := unix.Socket(unix.AF_INET, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return -1, err
@@ -93,31 +100,31 @@ func (l *hlmpLink) socket(kind int) (int, error) {
 	return fd, nil
 }
 
-func (l *hlmpLink) watch(op, fd int, events uint32) error {
+func (l *Transport) watch(op, fd int, events uint32) error {
 	return unix.EpollCtl(l.epoll, op, fd, &unix.EpollEvent{Events: events, Fd: int32(fd)})
 }
 
-func (l *hlmpLink) openUDP(index int) (err error) {
+func (l *Transport) openUDP(index int) (err error) {
 	if l.udp, err = l.socket(unix.SOCK_DGRAM); err != nil {
 		return err
 	}
 	_ = unix.SetsockoptInt(l.udp, unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer) // the kernel clamps, and does not refuse
 	return errors.Join(
-		unix.Bind(l.udp, &unix.SockaddrInet4{Port: hlmpUDPPort}),
-		unix.SetsockoptIPMreqn(l.udp, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreqn{Multiaddr: hlmpGroup, Ifindex: int32(index)}),
+		unix.Bind(l.udp, &unix.SockaddrInet4{Port: udpPort}),
+		unix.SetsockoptIPMreqn(l.udp, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreqn{Multiaddr: multicastGroup, Ifindex: int32(index)}),
 		unix.SetsockoptInt(l.udp, unix.IPPROTO_IP, unix.IP_MULTICAST_LOOP, 0),
 		l.watch(unix.EPOLL_CTL_ADD, l.udp, unix.EPOLLIN),
 	)
 }
 
-func (l *hlmpLink) Fd() int    { return l.epoll }
-func (l *hlmpLink) Acks() bool { return true }
+// Fd is readable when Read has work.
+func (l *Transport) Fd() int { return l.epoll }
 
-func (l *hlmpLink) Stats() Stats {
-	return Stats{Filter: "none", Drops: maps.Clone(l.drops)}
-}
+// Drops counts the messages that arrived and were discarded.
+func (l *Transport) Drops() map[proto.Reason]uint64 { return maps.Clone(l.drops) }
 
-func (l *hlmpLink) Close() error {
+// Close closes every socket.
+func (l *Transport) Close() error {
 	for fd := range l.streams {
 		unix.Close(fd)
 	}
@@ -125,7 +132,8 @@ func (l *hlmpLink) Close() error {
 	return errors.Join(unix.Close(l.udp), unix.Close(l.listener), unix.Close(l.epoll))
 }
 
-func (l *hlmpLink) Read(r Receiver) (more bool) {
+// Read gives r the messages and the delivery reports, and returns whether more may be waiting.
+func (l *Transport) Read(r Receiver) (more bool) {
 	n, _ := unix.EpollWait(l.epoll, l.events[:], 0) // after a signal, the set is still readable
 	for _, event := range l.events[:max(n, 0)] {
 		switch fd := int(event.Fd); {
@@ -138,13 +146,13 @@ func (l *hlmpLink) Read(r Receiver) (more bool) {
 		}
 	}
 	for _, s := range l.streams {
-		l.settle(s, r)
+		l.reportAcked(s, r)
 	}
 	return more
 }
 
-func (l *hlmpLink) readDatagrams(r Receiver) (more bool) {
-	for range Batch {
+func (l *Transport) readDatagrams(r Receiver) (more bool) {
+	for range batch {
 		n, source, err := unix.Recvfrom(l.udp, l.datagram[:], 0)
 		from, ok := source.(*unix.SockaddrInet4)
 		if err != nil || !ok {
@@ -156,46 +164,47 @@ func (l *hlmpLink) readDatagrams(r Receiver) (more bool) {
 		case size > hlmp.MaxDatagram:
 			l.drops[proto.Oversized]++
 		default:
-			l.hand(r, from.Addr, l.datagram[lengthSize:][:size])
+			l.deliver(r, from.Addr, l.datagram[lengthSize:][:size])
 		}
 	}
 	return true
 }
 
-// hand gives r a message from a neighbour, and learns from it who that is.
-func (l *hlmpLink) hand(r Receiver, from ipv4, message []byte) {
+// deliver gives r a message from a neighbour, and learns from it who that is.
+func (l *Transport) deliver(r Receiver, from ipv4, message []byte) {
 	if id := hlmp.Neighbor(message); id != 0 && id != l.self {
 		l.learn(id, from)
-		if l.self < id && l.current[from] == nil { // one side calls, so that there is one connection
+		if l.self < id && l.current[from] == nil { // only one side connects, so that there is one connection
 			l.dial(from)
 		}
 	}
-	id, known := l.names[from]
+	id, known := l.ids[from]
 	if !known {
-		id = nameless | proto.ID(binary.BigEndian.Uint32(from[:]))
+		id = anonymous | proto.ID(binary.BigEndian.Uint32(from[:]))
 	}
 	r.Receive(id, hlmp.Wrap(l.incoming[:], message, l.self, id))
 }
 
 // learn pairs an ID with an address. When there are too many, it forgets those with no connection.
-func (l *hlmpLink) learn(id proto.ID, at ipv4) {
-	if l.names[at] == id {
+func (l *Transport) learn(id proto.ID, at ipv4) {
+	if l.ids[at] == id {
 		return
 	}
-	delete(l.addresses, l.names[at])
+	delete(l.addresses, l.ids[at])
 	if old, moved := l.addresses[id]; moved {
-		delete(l.names, old)
+		delete(l.ids, old)
 	}
-	if len(l.names) >= maxPeers {
-		maps.DeleteFunc(l.names, func(ip ipv4, _ proto.ID) bool { return l.current[ip] == nil })
+	if len(l.ids) >= maxPeers {
+		maps.DeleteFunc(l.ids, func(ip ipv4, _ proto.ID) bool { return l.current[ip] == nil })
 		maps.DeleteFunc(l.addresses, func(_ proto.ID, ip ipv4) bool { return l.current[ip] == nil })
 	}
-	l.names[at], l.addresses[id] = id, at
+	l.ids[at], l.addresses[id] = id, at
 }
 
-func (l *hlmpLink) Write(frames []proto.Frame) (n int, err error) {
+// Write sends the first n frames. When n is zero, the error is a proto.Reason or a unix.Errno.
+func (l *Transport) Write(frames []proto.Frame) (n int, err error) {
 	own, err := l.ownAddress()
-	for err == nil && n < min(len(frames), Batch) {
+	for err == nil && n < min(len(frames), batch) {
 		if err = l.write(&frames[n], own); err == nil {
 			n++
 		}
@@ -206,17 +215,17 @@ func (l *hlmpLink) Write(frames []proto.Frame) (n int, err error) {
 	return 0, err
 }
 
-// ownAddress asks each time, since the interface may get its address late, or another.
-func (l *hlmpLink) ownAddress() (netip.Addr, error) {
+// ownAddress asks the kernel each time, since the interface's address may come late or change.
+func (l *Transport) ownAddress() (netip.Addr, error) {
 	request, err := unix.NewIfreq(l.device)
 	if err != nil || unix.IoctlIfreq(l.udp, unix.SIOCGIFADDR, request) != nil {
 		return netip.Addr{}, noAddress
 	}
-	b, _ := request.Inet4Addr() // it is what was asked for
+	b, _ := request.Inet4Addr() // SIOCGIFADDR returns only IPv4
 	return netip.AddrFrom4(ipv4(b)), nil
 }
 
-func (l *hlmpLink) write(f *proto.Frame, own netip.Addr) error {
+func (l *Transport) write(f *proto.Frame, own netip.Addr) error {
 	b, overTCP, err := hlmp.Unwrap(l.outgoing[:lengthSize], f.Bytes, own)
 	if err != nil {
 		return err
@@ -230,27 +239,15 @@ func (l *hlmpLink) write(f *proto.Frame, own netip.Addr) error {
 		}
 		return nil
 	case f.To == proto.Broadcast:
-		return l.writeDatagram(hlmpGroup, b)
+		return unix.Sendto(l.udp, b, 0, &unix.SockaddrInet4{Addr: multicastGroup, Port: udpPort})
 	case !known:
-		return Refused
+		return unix.EHOSTUNREACH
 	case !overTCP:
-		return l.writeDatagram(to, b)
+		return unix.Sendto(l.udp, b, 0, &unix.SockaddrInet4{Addr: to, Port: udpPort})
 	case l.current[to] == nil && !l.dial(to):
-		return Refused
+		return unix.EHOSTUNREACH
 	case f.Watch:
 		return l.push(l.current[to], b, f.To)
 	}
 	return l.push(l.current[to], b, 0)
-}
-
-func (l *hlmpLink) writeDatagram(to ipv4, b []byte) error {
-	switch err := unix.Sendto(l.udp, b, 0, &unix.SockaddrInet4{Addr: to, Port: hlmpUDPPort}); {
-	case err == nil:
-		return nil
-	case errors.Is(err, unix.EAGAIN), errors.Is(err, unix.EINTR):
-		return ErrCongested
-	case errors.Is(err, unix.ENETDOWN), errors.Is(err, unix.ENETUNREACH), errors.Is(err, unix.ENODEV):
-		return Down
-	}
-	return Refused
 }
