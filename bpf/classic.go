@@ -4,13 +4,12 @@ import (
 	"math"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/kimononet/kimono/internal/base/frametype"
 )
 
-// The facts of the wire that the filters rest on. filter.c has them too.
+// Sizes and offsets in a frame. filter.c repeats them.
 const (
-	magic       = 0xBEC0
-	version     = 1
-	typeData    = 0
 	minFrame    = 52
 	minData     = 92
 	forwarderAt = 76
@@ -36,14 +35,14 @@ func classicFilter(self uint64, offset uint32) []unix.SockFilter {
 		{Code: length},
 		{Code: atLeast, K: offset + minFrame, Jf: drop},
 		{Code: load16, K: offset},
-		{Code: equals, K: magic, Jf: drop},
+		{Code: equals, K: frametype.Magic, Jf: drop},
 		{Code: load8, K: offset + 2},
-		{Code: equals, K: version, Jf: drop},
+		{Code: equals, K: frametype.Version, Jf: drop},
 		{Code: load32, K: packetType},
 		{Code: equals, K: unix.PACKET_OTHERHOST, Jt: drop},
 		{Code: equals, K: unix.PACKET_LOOPBACK, Jt: drop},
 		{Code: load8, K: offset + 3},
-		{Code: equals, K: typeData, Jf: pass},
+		{Code: equals, K: frametype.Data, Jf: pass},
 		{Code: length},
 		{Code: atLeast, K: offset + minData, Jf: drop},
 		{Code: load32, K: offset + forwarderAt},

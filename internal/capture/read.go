@@ -17,7 +17,7 @@ import (
 // and a list of interfaces takes some forty times more memory than file.
 const maxKept = 1 << 20
 
-// A Frame is one of a capture's.
+// A Frame is one record of a capture.
 type Frame struct {
 	Time  time.Time // zero if the file does not say, or if the year has more than four digits
 	Link  layers.LinkType
@@ -38,7 +38,7 @@ type source interface {
 	LinkType() layers.LinkType
 }
 
-// NewReader returns nil, and has taken nothing from in, unless that begins as a capture does.
+// NewReader returns nil, and consumes nothing, unless in begins with the magic number of a capture.
 func NewReader(in *bufio.Reader) *Reader {
 	r := &Reader{allowance: io.LimitedReader{R: in, N: maxKept}}
 	r.in = bufio.NewReader(&r.allowance)

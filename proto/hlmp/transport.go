@@ -3,6 +3,7 @@ package hlmp
 import (
 	"net/netip"
 
+	"github.com/kimononet/kimono/internal/base/frametype"
 	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 )
@@ -20,7 +21,7 @@ const (
 	// MaxMessage is the largest message that the router takes.
 	MaxMessage = unicastHeader + proto.MaxPayload
 
-	frameType routed.Type = 32
+	frameType routed.Type = frametype.HLMP
 )
 
 // Unwrap appends to b the message in a router's frame, and reports whether it is one for TCP.

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/frametype"
 	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/ondemand"
@@ -13,10 +14,10 @@ import (
 
 // The frames that KRP adds to AODV's. All are broadcasts, and all but the first are for the backbone.
 const (
-	typeBeacon routed.Type = 24
-	typePost   routed.Type = 25 // a list of postings
-	typePage   routed.Type = 26 // a subject that every gateway is to seek
-	typeName   routed.Type = 27 // a subject that has been found by its IP address
+	typeBeacon routed.Type = frametype.KRPBeacon
+	typePost   routed.Type = frametype.KRPPost // a list of postings
+	typePage   routed.Type = frametype.KRPPage // a subject that every gateway is to seek
+	typeName   routed.Type = frametype.KRPName // a subject that has been found by its IP address
 )
 
 // allGateways is the paper's ALL_GWS. It is a group address, which no radio has.

@@ -5,12 +5,13 @@ import (
 	"iter"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/frametype"
 	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 )
 
 // typeHello is a frame whose body is a hello.
-const typeHello routed.Type = 18
+const typeHello routed.Type = frametype.KSPRHello
 
 const (
 	// The header is the lifetime in milliseconds (4), k, the election's letter, the part's number,

@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/crypto/chacha20poly1305"
 
+	"github.com/kimononet/kimono/internal/base/frametype"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -14,10 +15,10 @@ type Type uint8
 
 // The types.
 const (
-	TypeWhole    Type = 3 // an inner frame
-	TypeHead     Type = 4 // the start of one that is too long
-	TypeTail     Type = 5 // the rest of it, under the next counter
-	TypeGreeting Type = 6 // challenges, and answers to them
+	TypeWhole    Type = frametype.Sealed         // an inner frame
+	TypeHead     Type = frametype.SealedHead     // the start of one that is too long
+	TypeTail     Type = frametype.SealedTail     // the rest of it, under the next counter
+	TypeGreeting Type = frametype.SealedGreeting // challenges, and answers to them
 )
 
 // The header's offsets. All of it is authenticated, and the nonce is what lies from atFrom on.
@@ -33,7 +34,6 @@ const (
 
 	headerSize = 38
 	idSize     = 6
-	mark       = "\xbe\xc0\x01" // the magic and the version
 
 	// Overhead is the bytes that sealing adds to a frame.
 	Overhead = headerSize + chacha20poly1305.Overhead
@@ -71,7 +71,7 @@ func (h *Header) Parse(frame []byte) error {
 	switch {
 	case len(frame) <= atType:
 		return proto.Short
-	case string(frame[:atType]) != mark || Type(frame[atType]) < TypeWhole || Type(frame[atType]) > TypeGreeting:
+	case string(frame[:atType]) != frametype.Prefix || Type(frame[atType]) < TypeWhole || Type(frame[atType]) > TypeGreeting:
 		return Unsealed
 	case len(frame) < Overhead:
 		return proto.Short
@@ -98,7 +98,7 @@ func (h *Header) Parse(frame []byte) error {
 }
 
 func (h *Header) append(b []byte) []byte {
-	b = append(append(b, mark...), byte(h.Type))
+	b = append(append(b, frametype.Prefix...), byte(h.Type))
 	b = be.AppendUint16(be.AppendUint16(b, uint16(h.Key)), uint16(h.Length))
 	b = append(appendID(appendID(b, h.To), h.From), h.Run[:]...)
 	return be.AppendUint32(be.AppendUint32(b, uint32(h.Clock/clockUnit)), h.Counter)

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/frametype"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -95,7 +96,7 @@ func TestAStrangerIsNamedAndNeverAnswered(t *testing.T) {
 	a, _, two := pair(t)
 	sent := len(a.recorded)
 	two.hear(a.start(3, newKey).seal(proto.Broadcast, "let me in")...)
-	two.hear(flying{bytes: append([]byte(mark+"\x01"), make([]byte, 80)...)})
+	two.hear(flying{bytes: append([]byte(frametype.Prefix+"\x01"), make([]byte, 80)...)})
 	a.pass(time.Second)
 	two.expect()
 	two.expectDrops(WrongKey, 1)

@@ -9,6 +9,7 @@ import (
 	"encoding/binary"
 	"math"
 
+	"github.com/kimononet/kimono/internal/base/frametype"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 )
@@ -18,15 +19,12 @@ type Type uint8
 
 // The types. The first two are the specification's.
 const (
-	TypeData   Type = 0
-	TypeBeacon Type = 1
-	TypeAck    Type = 2
+	TypeData   Type = frametype.Data
+	TypeBeacon Type = frametype.Beacon
+	TypeAck    Type = frametype.Ack
 )
 
 const (
-	magic   = 0xbec0
-	version = 1
-
 	idSize       = 8
 	locationSize = 24
 	vectorSize   = 8
@@ -64,9 +62,9 @@ func TypeOf(frame []byte) (Type, error) {
 		return 0, proto.Short
 	case len(frame) > proto.MaxFrame:
 		return 0, proto.Oversized
-	case be.Uint16(frame) != magic:
+	case be.Uint16(frame) != frametype.Magic:
 		return 0, proto.BadMagic
-	case frame[2] != version:
+	case frame[2] != frametype.Version:
 		return 0, proto.BadVersion
 	}
 	return Type(frame[3]), nil
@@ -87,7 +85,7 @@ func expect(frame []byte, t Type, size int) error {
 }
 
 func appendCommon(b []byte, t Type, source *Node) []byte {
-	return source.append(append(be.AppendUint16(b, magic), version, byte(t)))
+	return source.append(append(append(b, frametype.Prefix...), byte(t)))
 }
 
 func (n *Node) parse(b []byte) error {

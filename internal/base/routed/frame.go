@@ -8,23 +8,21 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 
+	"github.com/kimononet/kimono/internal/base/frametype"
 	"github.com/kimononet/kimono/proto"
 )
 
-// A Type is a kind of frame. Those below 16 belong to package wire and to sealing, 17 to 31 to
-// AODV and the protocols built on it, and 32 to 47 to HLMP.
+// A Type is a kind of frame. Package frametype lists them.
 type Type uint8
 
 // TypeData is a frame whose body is a Data.
-const TypeData Type = 16
+const TypeData Type = frametype.RoutedData
 
 const (
 	// HeaderSize is what precedes the body: magic (2), version, type, the body's length (2), and
 	// the IDs of the next hop and the sender (6 each). A CRC-32 of both follows the body.
 	HeaderSize = 18
 
-	magic   = 0xbec0
-	version = 1
 	crcSize = 4
 
 	// minFrame is the least that the kernel's filter passes. Zeros follow a shorter frame.
@@ -47,9 +45,9 @@ func Parse(b []byte) (Frame, error) {
 		return Frame{}, proto.Short
 	case len(b) > proto.MaxFrame:
 		return Frame{}, proto.Oversized
-	case be.Uint16(b) != magic:
+	case be.Uint16(b) != frametype.Magic:
 		return Frame{}, proto.BadMagic
-	case b[2] != version:
+	case b[2] != frametype.Version:
 		return Frame{}, proto.BadVersion
 	case Type(b[3]) < TypeData:
 		return Frame{}, proto.BadType
@@ -84,7 +82,7 @@ func Accept(b []byte, self proto.ID) (Frame, error) {
 
 // Begin starts a frame in buffer's storage. Append the body to what it returns, and call End.
 func Begin(buffer []byte, t Type, to, from proto.ID) []byte {
-	return AppendID(AppendID(append(be.AppendUint16(buffer[:0], magic), version, byte(t), 0, 0), to), from)
+	return AppendID(AppendID(append(append(buffer[:0], frametype.Prefix...), byte(t), 0, 0), to), from)
 }
 
 // End closes a frame that Begin started.

@@ -3,6 +3,7 @@ package decode
 import (
 	"fmt"
 
+	"github.com/kimononet/kimono/internal/base/frametype"
 	"github.com/kimononet/kimono/internal/base/javawire"
 	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
@@ -12,11 +13,6 @@ import (
 )
 
 var (
-	typeNames = map[int]string{
-		0: "data", 1: "beacon", 2: "ack", 3: "sealed", 4: "sealed head", 5: "sealed tail", 6: "sealed greeting",
-		16: "routed data", 17: "aodv", 18: "kspr hello",
-		24: "krp beacon", 25: "krp post", 26: "krp page", 27: "krp name", 32: "hlmp",
-	}
 	classNames   = map[int]string{2: "communication", 3: "regular"}
 	serviceNames = map[int]string{0: "message", 1: "ip", 2: "echo", 3: "trace", 4: "reply", 5: "routing", 6: "reliable", 7: "survey"}
 	noticeNames  = map[int]string{1: "query", 2: "answer", 3: "update", 4: "announcement"}
@@ -51,7 +47,7 @@ func (r *Record) explain(frame []byte) error {
 	if err != nil {
 		return err
 	}
-	r.Type = name(typeNames, t)
+	r.Type = name(frametype.Names, t)
 	switch {
 	case t == wire.TypeData:
 		return r.data(frame)
@@ -59,7 +55,7 @@ func (r *Record) explain(frame []byte) error {
 		return r.beacon(frame)
 	case t == wire.TypeAck:
 		return r.ack(frame)
-	case seal.Type(t) <= seal.TypeGreeting:
+	case t <= frametype.SealedGreeting:
 		return r.sealed(frame)
 	}
 	return r.routed(frame)
@@ -82,8 +78,8 @@ func (r *Record) data(frame []byte) error {
 		r.add("first_edge", []place{at(d.Tour.FirstFrom), at(d.Tour.FirstTo)})
 	}
 	if d.HasTrailer {
-		r.journey(d.Service, d.Port, d.SourcePort, d.Sequence, d.HopLimit)
-		r.marks(&d)
+		r.addDelivery(d.Service, d.Port, d.SourcePort, d.Sequence, d.HopLimit)
+		r.addFlags(&d)
 	}
 	if d.Service == proto.Routing {
 		return r.notice(d.Payload)
@@ -92,7 +88,7 @@ func (r *Record) data(frame []byte) error {
 	return nil
 }
 
-func (r *Record) journey(service proto.Service, port, sourcePort uint16, sequence uint32, hopLimit int) {
+func (r *Record) addDelivery(service proto.Service, port, sourcePort uint16, sequence uint32, hopLimit int) {
 	r.add("service", name(serviceNames, service))
 	if port|sourcePort != 0 {
 		r.add("port", port)
@@ -102,7 +98,7 @@ func (r *Record) journey(service proto.Service, port, sourcePort uint16, sequenc
 	r.add("hop_limit", hopLimit)
 }
 
-func (r *Record) marks(d *wire.Data) {
+func (r *Record) addFlags(d *wire.Data) {
 	var flags []string
 	for bit, name := range flagNames {
 		if d.Flags&(1<<bit) != 0 {
@@ -193,7 +189,7 @@ func (r *Record) routed(frame []byte) error {
 	r.add("source", place{ID: d.Source})
 	r.add("destination", place{ID: d.Destination})
 	r.add("class", name(classNames, d.Class))
-	r.journey(d.Service, d.Port, d.SourcePort, d.Sequence, int(d.HopLimit))
+	r.addDelivery(d.Service, d.Port, d.SourcePort, d.Sequence, int(d.HopLimit))
 	r.add("payload", payload(d.Payload))
 	return nil
 }

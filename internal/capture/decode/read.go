@@ -13,16 +13,13 @@ import (
 
 	"github.com/gopacket/gopacket/layers"
 
+	"github.com/kimononet/kimono/internal/base/frametype"
 	"github.com/kimononet/kimono/internal/capture"
 	"github.com/kimononet/kimono/internal/textfile"
 )
 
-const (
-	// maxText bounds a file of hex lines. A capture is read as a stream, and may have any length.
-	maxText = 64 << 20
-
-	magic = "\xbe\xc0"
-)
+// maxText bounds a file of hex lines. A capture is read as a stream, and may have any length.
+const maxText = 64 << 20
 
 // Read explains each of our frames in a pcap file, a pcapng file or lines of hex, and returns
 // how many frames of other protocols it passed over.
@@ -76,7 +73,7 @@ func readHex(r io.Reader, each func(Record) error) error {
 			continue
 		}
 		record, ok := find(layers.LinkTypeEthernet, frame)
-		if !ok || bytes.HasPrefix(frame, []byte(magic+"\x01")) {
+		if !ok || bytes.HasPrefix(frame, []byte(frametype.Prefix)) {
 			record = explain(frame)
 		}
 		if err := each(record.at(number, time.Time{})); err != nil {

@@ -27,7 +27,7 @@ type Record struct {
 	Fields  fields    `json:"fields,omitempty"`
 }
 
-// fields keep their order, and each prints as text and as JSON.
+// fields is a frame's named values, in the order in which they are printed.
 type fields []field
 
 type field struct {

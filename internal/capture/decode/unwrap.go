@@ -9,6 +9,7 @@ import (
 	"github.com/mdlayher/ethernet"
 	"golang.org/x/sys/unix"
 
+	"github.com/kimononet/kimono/internal/base/frametype"
 	"github.com/kimononet/kimono/internal/base/ipheader"
 	"github.com/kimononet/kimono/l2/link"
 )
@@ -31,7 +32,7 @@ func find(linkType layers.LinkType, frame []byte) (Record, bool) {
 	if h.etherType == ethernet.EtherTypeIPv4 || h.etherType == ethernet.EtherTypeIPv6 {
 		h.payload = udpPayload(h.payload)
 	}
-	if h.etherType != link.DefaultEtherType && !bytes.HasPrefix(h.payload, []byte(magic)) {
+	if h.etherType != link.DefaultEtherType && !bytes.HasPrefix(h.payload, be.AppendUint16(nil, frametype.Magic)) {
 		return Record{}, false
 	}
 	record := explain(h.payload)
@@ -67,7 +68,7 @@ func unwrap(linkType layers.LinkType, b []byte) hop {
 	return hop{}
 }
 
-// radiotapFlags finds the second field, which follows the words that list the fields, and an aligned clock.
+// radiotapFlags returns the Flags field, which follows the presence bitmaps and an aligned TSFT field.
 func radiotapFlags(h []byte) byte {
 	const hasClock, hasFlags, moreWords = 1, 2, 1 << 31
 	at := 8

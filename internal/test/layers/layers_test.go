@@ -23,7 +23,7 @@ const module = "github.com/kimononet/kimono/"
 var mayImport = map[string]string{
 	"proto":         "internal/base",
 	"internal/base": "proto",
-	"bpf":           "",
+	"bpf":           "internal/base",
 	"nic":           "",
 	"l2":            "proto bpf internal/base",
 

@@ -5,12 +5,13 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/frametype"
 	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 )
 
 // TypeMessage is a frame whose body is an IPv4 packet, to UDP port 654, with one message of §5.
-const TypeMessage routed.Type = 17
+const TypeMessage routed.Type = frametype.AODV
 
 // A Kind is a type of message.
 type Kind uint8
