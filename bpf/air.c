@@ -1,7 +1,6 @@
 //go:build ignore
 
-// The lab's air. It runs where each radio's veth enters the hub, and copies the frame to the
-// radios that hear it.
+// The lab's radio medium. It runs where each radio's veth enters the hub, and copies the frame to the radios in range.
 #include "kernel.h"
 
 #define MAX_RADIOS 250
@@ -68,7 +67,7 @@ int air(struct __sk_buff *skb)
 	__sync_fetch_and_add(&usage->frames, 1);
 	__sync_fetch_and_add(&usage->bytes, skb->len);
 
-	// Radio n has the address 02:00:00:00:00:n, and the other cards would keep such a frame back.
+	// Radio n has the address 02:00:00:00:00:n, and only that radio would accept a frame sent to it.
 	if (to[0] == 2 && !(to[1] | to[2] | to[3] | to[4])) {
 		carry(skb, sender, to[5]);
 		return TC_ACT_STOLEN;

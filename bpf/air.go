@@ -40,14 +40,14 @@ func RadioMAC(number int) [6]byte { return [6]byte{0: 2, 5: byte(number)} }
 
 // NewAir loads the air for that many radios. Their range is in metres, and loss is the chance
 // that a radio within range misses a frame.
-func NewAir(radios int, reach, loss float64) (*Air, error) {
+func NewAir(radios int, radioRange, loss float64) (*Air, error) {
 	spec, err := loadAir()
 	if err != nil {
 		return nil, err
 	}
 	if err := errors.Join(
 		spec.Variables["count"].Set(uint32(radios)),
-		spec.Variables["range"].Set(millimetres(reach)),
+		spec.Variables["range"].Set(millimetres(radioRange)),
 		spec.Variables["loss"].Set(uint32(loss*math.MaxUint32)),
 	); err != nil {
 		return nil, err

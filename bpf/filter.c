@@ -1,7 +1,7 @@
 //go:build ignore
 
-// The socket filter. It keeps from the daemon every frame that the daemon would only throw away.
-// classic.go makes the same decisions, and filter_test.go holds the two together.
+// The socket filter drops the frames that the daemon would only discard. classic.go makes the same
+// decisions, and filter_test.go checks that the two agree.
 #include "kernel.h"
 
 #define MAGIC 0xBEC0
@@ -39,7 +39,7 @@ static __always_inline int drop(__u32 cause)
 SEC("socket")
 int filter(struct __sk_buff *skb)
 {
-	// Without CAP_PERFMON, Linux 7.3 does not take a helper's word that it has filled these.
+	// These are initialised because, without CAP_PERFMON, Linux 7.3's verifier does not trust a helper to fill them.
 	struct {
 		__be16 magic;
 		__u8 version, type;
@@ -54,7 +54,7 @@ int filter(struct __sk_buff *skb)
 		return drop(BAD_MAGIC);
 	if (head.version != VERSION)
 		return drop(BAD_VERSION);
-	// A card keeps back frames for other addresses, but not a veth, nor a card that tcpdump has open.
+	// A card normally filters out frames for other addresses. A veth does not, nor does a card in promiscuous mode.
 	if (skb->pkt_type == PACKET_OTHERHOST)
 		return drop(NOT_FOR_US);
 	if (head.type != TYPE_DATA)

@@ -49,7 +49,7 @@ func (f *Filter) load(self uint64, offset uint32) error {
 	if err := errors.Join(spec.Variables["self"].Set(self), spec.Variables["offset"].Set(offset)); err != nil {
 		return err
 	}
-	_ = rlimit.RemoveMemlock() // before Linux 5.11 maps count against it; if that matters, loading says so
+	_ = rlimit.RemoveMemlock() // before Linux 5.11 maps count against this limit; if it is too low, loading fails
 	err = spec.LoadAndAssign(&f.objects, nil)
 	if errors.Is(err, unix.EPERM) {
 		return errors.New("this process may not load eBPF, which needs CAP_BPF")

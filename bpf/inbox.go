@@ -11,14 +11,14 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// An inbox is the memory that a Relay shares with its program: the ring of frames, and the board.
+// An inbox is the memory that a Relay shares with its program: the ring of frames, and the shared state.
 type inbox struct {
-	board     *relayBoard
-	boardPage []byte
-	ring      *ring
+	shared     *relaySharedState
+	sharedPage []byte
+	ring       *ring
 	renewal
 
-	handed, relayed uint32 // the board's counts, as far as Read has come
+	handed, relayed uint32 // the shared counters, up to the last record that Read has returned
 }
 
 // The offsets in relay.c's struct record.
@@ -36,13 +36,13 @@ type Arrival struct {
 	Frame []byte
 }
 
-// open maps the board, and puts a first ring of that kind in the array.
-func (in *inbox) open(boards, rings *ebpf.Map, kind *ebpf.MapSpec) (err error) {
+// open maps the shared state, and installs a first ring of that kind.
+func (in *inbox) open(states, rings *ebpf.Map, kind *ebpf.MapSpec) (err error) {
 	in.renewal = renewal{rings: rings, kind: kind, lifetime: ringLifetime, swapped: make(chan error, 1)}
-	if in.boardPage, err = unix.Mmap(boards.FD(), 0, os.Getpagesize(), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
+	if in.sharedPage, err = unix.Mmap(states.FD(), 0, os.Getpagesize(), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
 		return err
 	}
-	in.board = (*relayBoard)(unsafe.Pointer(&in.boardPage[0]))
+	in.shared = (*relaySharedState)(unsafe.Pointer(&in.sharedPage[0]))
 	if in.ring, err = newRing(kind); err != nil {
 		return err
 	}
@@ -56,18 +56,18 @@ func (in *inbox) close() (err error) {
 	if in.ring != nil {
 		err = in.ring.close()
 	}
-	if in.boardPage != nil {
-		err = errors.Join(err, unix.Munmap(in.boardPage))
+	if in.sharedPage != nil {
+		err = errors.Join(err, unix.Munmap(in.sharedPage))
 	}
 	*in = inbox{}
 	return err
 }
 
-// Read hands take the frames that have come, in order, until it returns false. It reports whether
-// more are waiting, for which no bell may ring.
+// Read calls take for each frame that has arrived, in order, until it returns false. It reports
+// whether more are waiting; the socket may get no wake-up frame for those.
 func (in *inbox) Read(take func(Arrival) bool) (more bool) {
-	atomic.StoreUint32(&in.board.Rung, 0)
-	atomic.StoreUint64(&in.board.Unread, 0)
+	atomic.StoreUint32(&in.shared.Woken, 0)
+	atomic.StoreUint64(&in.shared.Unread, 0)
 	in.renew()
 
 	// While there are two rings, the end of the new one is fixed first. Each frame that came before
@@ -89,7 +89,7 @@ func (in *inbox) Read(take func(Arrival) bool) (more bool) {
 }
 
 // Ran reports whether the program has seen any frame since the last call.
-func (in *inbox) Ran() bool { return atomic.SwapUint32(&in.board.Ran, 0) != 0 }
+func (in *inbox) Ran() bool { return atomic.SwapUint32(&in.shared.Ran, 0) != 0 }
 
 func (in *inbox) arrival(record []byte) Arrival {
 	end := recordSize + int(binary.NativeEndian.Uint16(record[recordLength:]))
@@ -100,19 +100,19 @@ func (in *inbox) arrival(record []byte) Arrival {
 	return a
 }
 
-// Allow says that the frames which Read has given are dealt with, so that none can be overtaken,
-// and lets the kernel relay that many more.
+// Allow tells the kernel that the frames from Read have been handled, so that it cannot overtake them,
+// and lets it relay that many more.
 func (in *inbox) Allow(frames int) {
-	atomic.StoreUint32(&in.board.Limit, in.relayed+uint32(frames))
-	atomic.StoreUint32(&in.board.Handled, in.handed)
+	atomic.StoreUint32(&in.shared.Limit, in.relayed+uint32(frames))
+	atomic.StoreUint32(&in.shared.Handled, in.handed)
 }
 
-// Watch says whether the caller will soon Read of its own accord. While it will, neither an Ack nor
-// a frame that is relayed rings the bell. A Read must follow the end of a watch.
+// Watch tells the kernel whether the caller is polling with Read. While it is, Acks and relayed frames
+// cause no wake-up. The caller must Read once more after it turns Watch off.
 func (in *inbox) Watch(on bool) {
 	var watched uint32
 	if on {
 		watched = 1
 	}
-	atomic.StoreUint32(&in.board.Watched, watched)
+	atomic.StoreUint32(&in.shared.Watched, watched)
 }

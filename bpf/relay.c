@@ -2,8 +2,8 @@
 
 // The kernel path. It sees each data frame that names this node as its forwarder, sends it on if
 // the router has leased its flow, and either way leaves it in a ring for the daemon. Acks take
-// the ring too, so that they keep their place among the frames that they settle.
-// proto/wire has the layouts, and relay_test.go holds this program to the router's bytes.
+// the ring too, so that they stay in order with the frames that they acknowledge.
+// proto/wire has the layouts, and relay_test.go checks that this program writes the same bytes as the router.
 #include "kernel.h"
 
 #define TC_ACT_UNSPEC (-1)
@@ -30,7 +30,7 @@
 #define ANYWHERE 0x4C189680  // 4e7 as a float
 
 #define MAX_LEASES 64
-#define ABANDONED 1000000000 // nanoseconds for which a living daemon leaves no record unread
+#define MAX_UNREAD 1000000000 // nanoseconds; if a record stays unread for longer, the daemon is taken to be dead
 
 struct ethernet {
 	__u8 to[6], from[6];
@@ -93,17 +93,17 @@ struct lease {
 struct record {
 	__u8 from[6], to[6]; // to is zero unless the frame was relayed
 	__u16 length;
-	__u8 blocks; // it counts among the board's "handed"
+	__u8 blocks; // 1 if the frame is counted in shared_state.handed
 	__u8 padding;
 };
 
-// The board is memory that the daemon shares. Its counters wrap.
-struct board {
+// The shared state is memory that the daemon maps too. Its counters wrap.
+struct shared_state {
 	__u64 unread;          // when the first record came that the daemon has not looked for, or zero
-	__u32 rung;            // the bell has rung since it looked
+	__u32 woken; // a wake-up frame has been sent since the daemon last read
 	__u32 handed, handled; // transit frames left to the daemon, and those that it has sent on
 	__u32 relayed, limit;  // frames relayed, and how far that may go
-	__u32 watched;         // the daemon will read the ring soon, bell or no bell
+	__u32 watched; // the daemon is polling the ring, and needs no wake-up
 	__u32 ran, refused;     // since the daemon last looked, the program has run; the ring has refused a frame
 };
 
@@ -127,11 +127,11 @@ struct {
 	__uint(map_flags, BPF_F_MMAPABLE);
 	__uint(max_entries, 1);
 	__type(key, __u32);
-	__type(value, struct board);
-} boards SEC(".maps");
+	__type(value, struct shared_state);
+} states SEC(".maps");
 
-// The frame in hand is not on the stack, where Linux 6.1 takes a write to part of a word for an
-// attack unless the loader has CAP_PERFMON.
+// The current frame is kept in a map. On the stack, Linux 6.1 rejects a write to part of a word unless
+// the loader has CAP_PERFMON.
 struct {
 	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
 	__uint(max_entries, 1);
@@ -167,9 +167,9 @@ __noinline __u32 crc_pair(__u32 crc, __be32 first, __be32 second)
 	       crc_byte(b, 3) ^ crc_byte(b >> 8, 2) ^ crc_byte(b >> 16, 1) ^ crc_byte(b >> 24, 0);
 }
 
-// is_intact checks a header's CRC, whose own field counts as zero. The words are an odd number, and
+// crc_is_valid checks a header's CRC, whose own field counts as zero. The words are an odd number, and
 // the first is known, so it is in AFTER_KIND.
-static __always_inline int is_intact(const struct header *h)
+static __always_inline int crc_is_valid(const struct header *h)
 {
 	const __be32 *words = (const __be32 *)h;
 	const int last = sizeof *h / 4 - 1;
@@ -195,7 +195,7 @@ static __always_inline int within(__be64 value, const struct span *s)
 	return bpf_be64_to_cpu(value) >= s->min && bpf_be64_to_cpu(value) <= s->max;
 }
 
-// is_plain reports whether the router would change nothing in a frame but what send_on does.
+// is_plain reports whether the router would change nothing in a frame but what rewrite does.
 static __always_inline int is_plain(const struct header *h, const struct trailer *t)
 {
 	__u16 service = bpf_ntohs(t->hops) >> 12;
@@ -221,21 +221,22 @@ static __always_inline const struct lease *lease_for(const struct header *h, con
 	struct flow flow = {bpf_be64_to_cpu(h->source), bpf_be64_to_cpu(h->destination)};
 	struct lease *lease = bpf_map_lookup_elem(&leases, &flow);
 
-	if (!lease || (__s32)(bpf_ntohl(t->sequence) - lease->sequence) <= 0 || !is_intact(h))
+	if (!lease || (__s32)(bpf_ntohl(t->sequence) - lease->sequence) <= 0 || !crc_is_valid(h))
 		return NULL;
 	lease->sequence = bpf_ntohl(t->sequence);
 	return now < lease->until && within(h->target.lat, &lease->lat) && within(h->target.lon, &lease->lon) ? lease : NULL;
 }
 
-// is_clear reports whether a frame may leave now: it would pass none that waits in the daemon,
+// may_relay reports whether a frame may leave now: it would pass none that waits in the daemon,
 // and the link has room.
-static __always_inline int is_clear(const volatile struct board *board)
+static __always_inline int may_relay(const volatile struct shared_state *shared)
 {
-	return board->handed == board->handled && (__s32)(board->limit - board->relayed) > 0;
+	return shared->handed == shared->handled && (__s32)(shared->limit - shared->relayed) > 0;
 }
 
-// send_on rewrites a frame for its next hop. A payload that was damaged stays so for all to see.
-static __always_inline int send_on(struct __sk_buff *skb, struct frame *f, __u32 at, const struct lease *lease)
+// rewrite addresses a frame to its next hop. It adjusts the CRCs without recomputing them, so a
+// damaged payload still fails its check.
+static __always_inline int rewrite(struct __sk_buff *skb, struct frame *f, __u32 at, const struct lease *lease)
 {
 	struct trailer *t = &f->trailer;
 	__be32 *first = (__be32 *)t, before = *first;
@@ -278,21 +279,21 @@ static __always_inline struct record *reserve(struct __sk_buff *skb, const struc
 	return record;
 }
 
-// ring_bell passes the frame up to the daemon's socket, as an Ack from an address that no node has.
-static __always_inline int ring_bell(struct __sk_buff *skb, volatile struct board *board, struct frame *f)
+// wake_daemon turns the frame into a wake-up for the daemon's socket: an Ack from an address that no node has.
+static __always_inline int wake_daemon(struct __sk_buff *skb, volatile struct shared_state *shared, struct frame *f)
 {
-	if (board->rung)
+	if (shared->woken)
 		return TC_ACT_SHOT;
-	board->rung = 1;
+	shared->woken = 1;
 	__builtin_memset(f->ethernet.from, 0xFF, 6);
 	f->header.kind = bpf_htonl(ACK_FRAME);
 	bpf_skb_store_bytes(skb, 0, &f->ethernet, sizeof f->ethernet + sizeof f->header.kind, 0);
 	return TC_ACT_UNSPEC;
 }
 
-// take_data deals with a data frame whose forwarder is this node, and finishes its record. The checks
+// handle_data deals with a data frame whose forwarder is this node, and finishes its record. The checks
 // come after the copy because they can run while that waits for memory.
-static __always_inline int take_data(struct __sk_buff *skb, volatile struct board *board, struct frame *f, struct record *record, __u64 now)
+static __always_inline int handle_data(struct __sk_buff *skb, volatile struct shared_state *shared, struct frame *f, struct record *record, __u64 now)
 {
 	const struct lease *lease = NULL;
 	__u32 at = sizeof f->ethernet + sizeof f->header + bpf_ntohs(f->header.length);
@@ -300,23 +301,23 @@ static __always_inline int take_data(struct __sk_buff *skb, volatile struct boar
 
 	if (transit && !load_trailer(skb, at, &f->trailer) && is_plain(&f->header, &f->trailer))
 		lease = lease_for(&f->header, &f->trailer, now);
-	if (!lease || !is_clear(board)) {
+	if (!lease || !may_relay(shared)) {
 		record->blocks = transit;
-		__sync_fetch_and_add(&board->handed, transit);
+		__sync_fetch_and_add(&shared->handed, transit);
 		bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);
-		return ring_bell(skb, board, f);
+		return wake_daemon(skb, shared, f);
 	}
 
-	int failed = send_on(skb, f, at, lease);
+	int failed = rewrite(skb, f, at, lease);
 	__builtin_memcpy(record->to, f->ethernet.to, 6);
-	__sync_fetch_and_add(&board->relayed, 1);
+	__sync_fetch_and_add(&shared->relayed, 1);
 	bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);
 	if (failed) // the router will miss the Ack, and send its copy
-		return ring_bell(skb, board, f);
-	if (board->watched || board->rung)
+		return wake_daemon(skb, shared, f);
+	if (shared->watched || shared->woken)
 		return bpf_redirect(skb->ifindex, 0);
 	bpf_clone_redirect(skb, skb->ifindex, 0);
-	return ring_bell(skb, board, f);
+	return wake_daemon(skb, shared, f);
 }
 
 // is_ours loads the start of a frame, and reports whether it is an Ack, or data that this node is to forward.
@@ -336,27 +337,27 @@ int relay(struct __sk_buff *skb)
 {
 	__u32 zero = 0;
 	struct frame *f = bpf_map_lookup_elem(&frames, &zero);
-	volatile struct board *board = bpf_map_lookup_elem(&boards, &zero);
+	volatile struct shared_state *shared = bpf_map_lookup_elem(&states, &zero);
 
-	if (!f || !board)
+	if (!f || !shared)
 		return TC_ACT_UNSPEC;
-	if (!board->ran)
-		board->ran = 1;
+	if (!shared->ran)
+		shared->ran = 1;
 	if (!is_ours(skb, f))
 		return TC_ACT_UNSPEC;
-	__u64 now = bpf_ktime_get_ns(), unread = board->unread;
-	if (unread && (__s64)(now - unread) > ABANDONED) // a filter outlives its daemon, and must not deafen the next
+	__u64 now = bpf_ktime_get_ns(), unread = shared->unread;
+	if (unread && (__s64)(now - unread) > MAX_UNREAD) // a tc filter outlives its daemon, and must not take the next one's frames
 		return TC_ACT_UNSPEC;
 	if (!unread)
-		board->unread = now;
+		shared->unread = now;
 
 	struct record *record = reserve(skb, &f->ethernet);
 	if (!record) { // the socket takes the frame
-		board->refused = 1;
+		shared->refused = 1;
 		return TC_ACT_UNSPEC;
 	}
 	if (f->header.kind == bpf_htonl(DATA_FRAME))
-		return take_data(skb, board, f, record, now);
+		return handle_data(skb, shared, f, record, now);
 	bpf_ringbuf_submit(record, BPF_RB_NO_WAKEUP);
-	return board->watched ? TC_ACT_SHOT : ring_bell(skb, board, f);
+	return shared->watched ? TC_ACT_SHOT : wake_daemon(skb, shared, f);
 }

@@ -27,12 +27,12 @@ type Relay struct {
 	inbox
 	detach func() error
 
-	// What the map is given, kept here so that it need not be allocated.
+	// The key and the value for map updates are kept here to avoid allocation.
 	flow  relayFlow
 	lease relayLease
 }
 
-// Bell is the source address of a frame that means only that a Relay has something to read.
+// Bell is the source address of a wake-up frame, which only signals that a Relay has something to read.
 const Bell = 1<<48 - 1
 
 // A Lease lets the kernel send the plain greedy frames of one flow to a next hop.
@@ -62,7 +62,7 @@ func NewRelay(mac [6]byte, etherType uint16) (*Relay, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("this kernel cannot load it: %w", err)
 	}
-	if err := r.open(r.objects.Boards, r.objects.Rings, spec.Maps["rings"].InnerMap); err != nil {
+	if err := r.open(r.objects.States, r.objects.Rings, spec.Maps["rings"].InnerMap); err != nil {
 		return nil, errors.Join(fmt.Errorf("mapping its memory: %w", err), r.Close())
 	}
 	return r, nil
@@ -95,7 +95,7 @@ func (r *Relay) Grant(l Lease) {
 	_ = r.objects.Leases.Delete(unsafe.Pointer(&r.flow)) // there may be none
 }
 
-// forwarderChange is what a header's CRC changes by, when its forwarder does by these bits. Eight
+// forwarderChange is the XOR difference in a header's CRC when these bits of its forwarder flip. Eight
 // bytes follow the forwarder.
 func forwarderChange(bits uint64) (crc uint32) {
 	for range 8 + 8 {

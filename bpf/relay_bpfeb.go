@@ -13,19 +13,6 @@ import (
 	"github.com/cilium/ebpf"
 )
 
-type relayBoard struct {
-	_       structs.HostLayout
-	Unread  uint64
-	Rung    uint32
-	Handed  uint32
-	Handled uint32
-	Relayed uint32
-	Limit   uint32
-	Watched uint32
-	Ran     uint32
-	Refused uint32
-}
-
 type relayFlow struct {
 	_           structs.HostLayout
 	Source      uint64
@@ -99,14 +86,27 @@ type relayLease struct {
 	Change   uint32
 }
 
+type relaySharedState struct {
+	_       structs.HostLayout
+	Unread  uint64
+	Woken   uint32
+	Handed  uint32
+	Handled uint32
+	Relayed uint32
+	Limit   uint32
+	Watched uint32
+	Ran     uint32
+	Refused uint32
+}
+
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	relayMapBoards    = "boards"
 	relayMapFrames    = "frames"
 	relayMapLeases    = "leases"
 	relayMapRings     = "rings"
+	relayMapStates    = "states"
 	relayProgRelay    = "relay"
 	relayVarCrcTables = "crc_tables"
 	relayVarEtherType = "ether_type"
@@ -162,10 +162,10 @@ type relayProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type relayMapSpecs struct {
-	Boards *ebpf.MapSpec `ebpf:"boards"`
 	Frames *ebpf.MapSpec `ebpf:"frames"`
 	Leases *ebpf.MapSpec `ebpf:"leases"`
 	Rings  *ebpf.MapSpec `ebpf:"rings"`
+	States *ebpf.MapSpec `ebpf:"states"`
 }
 
 // relayVariableSpecs contains global variables before they are loaded into the kernel.
@@ -197,18 +197,18 @@ func (o *relayObjects) Close() error {
 //
 // It can be passed to loadRelayObjects or ebpf.CollectionSpec.LoadAndAssign.
 type relayMaps struct {
-	Boards *ebpf.Map `ebpf:"boards"`
 	Frames *ebpf.Map `ebpf:"frames"`
 	Leases *ebpf.Map `ebpf:"leases"`
 	Rings  *ebpf.Map `ebpf:"rings"`
+	States *ebpf.Map `ebpf:"states"`
 }
 
 func (m *relayMaps) Close() error {
 	return _RelayClose(
-		m.Boards,
 		m.Frames,
 		m.Leases,
 		m.Rings,
+		m.States,
 	)
 }
 

@@ -39,13 +39,12 @@ type renewal struct {
 	failure error // of the last attempt
 }
 
-// install gives the program r. The kernel returns only when no run of the program still has the
-// ring before it, which takes milliseconds.
+// install makes the program use r. It blocks for some milliseconds, until no running instance still uses the old ring.
 func (n *renewal) install(r *ring) error { return n.rings.Put(uint32(0), r.Map) }
 
 // renew begins or ends a replacement, if it is time to. It does not wait.
 func (in *inbox) renew() {
-	if atomic.SwapUint32(&in.board.Refused, 0) != 0 {
+	if atomic.SwapUint32(&in.shared.Refused, 0) != 0 {
 		in.refusals = min(in.refusals+1, maxRefusals)
 	}
 	switch due := *in.ring.consumer >= in.lifetime || in.refusals == maxRefusals; {

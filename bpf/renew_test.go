@@ -64,7 +64,7 @@ func TestFramesKeepTheirOrderWhileTheRingIsReplaced(t *testing.T) {
 		var n uint32
 		for !stop.Load() {
 			if n-read.Load() < window {
-				atomic.StoreUint64(&r.board.Unread, 0) // a starved reader must not count as a dead daemon
+				atomic.StoreUint64(&r.shared.Unread, 0) // a starved reader must not count as a dead daemon
 				offer(t, r, n, 1)
 				n++
 			}

@@ -38,7 +38,7 @@ func newAir(c *Config) (*air, error) {
 		return nil, err
 	}
 	a := &air{hub: hub, limit: rateLimit(c.Rate / 8)}
-	err = hub.Do(func() error { return setIPv6("disable_ipv6", "1") }) // or the hub would speak too
+	err = hub.Do(func() error { return setIPv6("disable_ipv6", "1") }) // or the hub would send frames of its own
 	if err == nil {
 		a.Air, err = bpf.NewAir(len(c.Flight.Nodes), c.Range, c.Loss)
 	}
@@ -56,31 +56,24 @@ func (a *air) close() {
 
 // connect gives a machine the radio of that number, with an address if that is valid.
 func (a *air) connect(m *machine.Machine, number int, address netip.Prefix) error {
-	// The addresses are unique and there is no router, so the kernel need not spend time or frames on asking.
+	// The addresses are unique and there is no router, so the kernel can skip duplicate detection and router solicitation.
 	if err := m.Do(func() error { return errors.Join(setIPv6("accept_dad", "0"), setIPv6("router_solicitations", "0")) }); err != nil {
 		return err
 	}
-	network, err := openNetwork(m)
-	if err != nil {
+	mac := bpf.RadioMAC(number)
+	port := netlink.NewVeth(netlink.NewLinkAttrs())
+	port.Index, port.PeerName, port.PeerHardwareAddr = bpf.RadioPort(number), Radio, mac[:]
+	if err := addVeth(a.hub, m, number, port); err != nil {
 		return err
 	}
-	defer network.Close()
-	if err := a.hub.Do(func() error { return a.addPort(number, network) }); err != nil {
+	if err := a.hub.Do(func() error { return a.attach(port) }); err != nil {
 		return err
 	}
 	return m.Do(func() error { return a.setUpRadio(address) })
 }
 
-// addPort makes a veth pair from the hub into a node's network namespace.
-func (a *air) addPort(number int, network *os.File) error {
-	mac := bpf.RadioMAC(number)
-	port := netlink.NewVeth(netlink.NewLinkAttrs())
-	port.Name, port.Index, port.Flags = fmt.Sprint("node", number), bpf.RadioPort(number), net.FlagUp
-	port.PeerName, port.PeerHardwareAddr, port.PeerNamespace = Radio, mac[:], netlink.NsFd(network.Fd())
-	_ = netlink.LinkDel(port) // that of a killed node, if the kernel has not come to it yet
-	if err := netlink.LinkAdd(port); err != nil {
-		return fmt.Errorf("making a veth pair: %w", err)
-	}
+// attach runs on the hub, and puts the air's program on a port.
+func (a *air) attach(port *netlink.Veth) error {
 	err := netlink.QdiscAdd(&netlink.Clsact{
 		QdiscAttrs: netlink.QdiscAttrs{LinkIndex: port.Index, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0)},
 	})
@@ -122,7 +115,7 @@ func (a *air) setUpRadio(address netip.Prefix) error {
 }
 
 // rateLimit is for the node's own side of the veth, where a frame that waits still counts against
-// its socket: the daemon feels it as it would a slow card. It reads the host's /proc.
+// its socket: the daemon gets the back-pressure of a slow card. It reads the host's /proc.
 func rateLimit(bytesPerSecond uint64) netlink.Tbf {
 	burst := uint32(max(2*maxFrame, bytesPerSecond/1000))
 	return netlink.Tbf{

@@ -40,30 +40,30 @@ func (l *Lab) serve() {
 		if err != nil {
 			return
 		}
-		l.workers.Go(func() { l.converse(conn) })
+		l.workers.Go(func() { l.serveConn(conn) })
 	}
 }
 
-func (l *Lab) converse(conn *net.UnixConn) {
+func (l *Lab) serveConn(conn *net.UnixConn) {
 	defer conn.Close()
 	var r request
-	if conn.SetReadDeadline(time.Now().Add(patience)) != nil || json.NewDecoder(conn).Decode(&r) != nil {
+	if conn.SetReadDeadline(time.Now().Add(stopTimeout)) != nil || json.NewDecoder(conn).Decode(&r) != nil {
 		return
 	}
-	a, err := l.obey(r)
+	a, err := l.execute(r)
 	if err != nil {
 		a = answer{Error: err.Error()}
 	}
 	message, _ := json.Marshal(a)
-	_ = errors.Join(conn.SetWriteBuffer(maxMessage), conn.SetWriteDeadline(time.Now().Add(patience)))
+	_ = errors.Join(conn.SetWriteBuffer(maxMessage), conn.SetWriteDeadline(time.Now().Add(stopTimeout)))
 	if a.file == nil {
-		_, _ = conn.Write(message) // an asker who has left needs no answer
+		_, _ = conn.Write(message) // the client may have gone
 	} else if raw, err := a.file.SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) { _, _, _ = conn.WriteMsgUnix(message, unix.UnixRights(int(fd)), nil) })
 	}
 }
 
-func (l *Lab) obey(r request) (a answer, err error) {
+func (l *Lab) execute(r request) (a answer, err error) {
 	switch r.Verb {
 	case "list":
 		a.Nodes = l.Nodes()
@@ -176,10 +176,12 @@ func (r Remote) dial() (*net.UnixConn, error) {
 	return conn, nil
 }
 
-func isDead(lab string) bool {
-	conn, err := net.DialUnix("unixpacket", nil, controlAddr(lab))
+func isDead(lab string) bool { return !listens(controlAddr(lab)) }
+
+func listens(socket *net.UnixAddr) bool {
+	conn, err := net.DialUnix(socket.Net, nil, socket)
 	if err == nil {
 		conn.Close()
 	}
-	return err != nil
+	return err == nil
 }

@@ -18,8 +18,8 @@ import (
 	"time"
 )
 
-// patience is how long a daemon gets to end, and startPatience to open its control socket.
-const patience, startPatience = 5 * time.Second, time.Minute
+// stopTimeout limits a daemon's exit and a control request. startTimeout limits the wait for a daemon's control socket.
+const stopTimeout, startTimeout = 5 * time.Second, time.Minute
 
 // A daemon is the process that routes on a node.
 type daemon struct {
@@ -31,7 +31,7 @@ type daemon struct {
 func (d *daemon) await() {
 	select {
 	case <-d.ended:
-	case <-time.After(patience):
+	case <-time.After(stopTimeout):
 	}
 }
 
@@ -94,7 +94,7 @@ func (l *Lab) expand(s string, number int) string {
 	).Replace(s)
 }
 
-var placeholder = regexp.MustCompile(`\$?\{[a-z]+\}`) // with the dollar it is the shell's
+var placeholder = regexp.MustCompile(`\$?\{[a-z]+\}`) // with a dollar sign it is a shell variable
 
 func checkPlaceholders(command string) error {
 	known := []string{"{iface}", "{node}", "{address}", "{dir}", "{gps}"}
@@ -153,7 +153,7 @@ func (l *Lab) noteExit(n *node, d *daemon, err error) {
 	if err == nil {
 		return
 	}
-	d.failure = fmt.Errorf("the daemon of node %d failed (%w): %s", n.number, err, lastWords(l.logPath(n.number)))
+	d.failure = fmt.Errorf("the daemon of node %d failed (%w): %s", n.number, err, exitMessage(l.logPath(n.number)))
 	l.failure = cmp.Or(l.failure, d.failure)
 	if l.config.News != nil && l.started {
 		fmt.Fprintln(l.config.News, d.failure)
@@ -163,8 +163,8 @@ func (l *Lab) noteExit(n *node, d *daemon, err error) {
 	}
 }
 
-// lastWords is the line of a log that best says why its daemon ended.
-func lastWords(path string) string {
+// exitMessage is the line of a log that best says why its daemon ended.
+func exitMessage(path string) string {
 	log, _ := os.ReadFile(path)
 	log = bytes.TrimSpace(log)
 	start := bytes.LastIndexByte(log, '\n') + 1
@@ -191,7 +191,7 @@ func (l *Lab) awaitDaemons(ctx context.Context) error {
 }
 
 // Await waits until a node's daemon has been started, and if it is kimono, until it listens or has
-// ended. It fails once any daemon has.
+// ended. It returns an error once any daemon has failed.
 func (l *Lab) Await(ctx context.Context, number int) error {
 	return l.await(number, func() error { return cmp.Or(l.Err(), context.Cause(ctx)) })
 }
@@ -206,7 +206,7 @@ func (l *Lab) awaitRestart(number int) error {
 func (l *Lab) await(number int, trouble func() error) error {
 	poll := time.NewTicker(5 * time.Millisecond)
 	defer poll.Stop()
-	for giveUp := time.Now().Add(startPatience); ; <-poll.C {
+	for giveUp := time.Now().Add(startTimeout); ; <-poll.C {
 		up := l.isUp(number)
 		if err := trouble(); up || err != nil {
 			return err
@@ -221,21 +221,17 @@ func (l *Lab) isUp(number int) bool {
 	if state := l.State(number); state != Running || l.config.Daemon != "" {
 		return state != Waiting
 	}
-	conn, err := net.Dial("unix", l.Socket(number))
-	if err == nil {
-		conn.Close()
-	}
-	return err == nil
+	return listens(&net.UnixAddr{Net: "unix", Name: l.Socket(number)})
 }
 
 // stopDaemons asks the daemons to end, so that they finish their logs, and waits a while for it.
 func (l *Lab) stopDaemons() {
 	for _, n := range l.nodes {
 		if n.daemon != nil {
-			_ = n.daemon.process.Signal(syscall.SIGTERM) // by its pidfd, so never to another
+			_ = n.daemon.process.Signal(syscall.SIGTERM) // sent by pidfd, so a reused process ID is safe
 		}
 	}
-	giveUp, cancel := context.WithTimeout(context.Background(), patience)
+	giveUp, cancel := context.WithTimeout(context.Background(), stopTimeout)
 	defer cancel()
 	for _, n := range l.nodes {
 		if n.daemon != nil {

@@ -10,6 +10,8 @@ import (
 	"strconv"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/kimononet/kimono/internal/daemon/keyfile"
 )
 
 // home has a directory for each lab, which holds all that the lab puts on the host.
@@ -48,7 +50,7 @@ func claim(name, kimono string) (*directory, error) {
 		return nil, err
 	}
 	defer unlock(all)
-	sweep()
+	removeStale()
 
 	path := labDir(name)
 	if err := os.Mkdir(path, 0o700); errors.Is(err, os.ErrExist) {
@@ -77,11 +79,11 @@ func (d *directory) remove() error {
 	return os.RemoveAll(d.lock.Name())
 }
 
-// sweep removes the directories that no process has locked. Nothing else outlives a lab.
-func sweep() {
+// removeStale removes the directories that no process has locked. Nothing else outlives a lab.
+func removeStale() {
 	for _, name := range names() {
 		if dir, err := lock(labDir(name), unix.LOCK_NB); err == nil {
-			_ = (&directory{lock: dir}).remove() // whoever next wants that name will hear of it
+			_ = (&directory{lock: dir}).remove() // a failure shows when a lab next claims that name
 		}
 	}
 }
@@ -106,8 +108,18 @@ func lock(path string, flags int) (*os.File, error) {
 	return f, nil
 }
 
-// unlock does not leave it to Close, since a child that is being started shares the file.
+// unlock releases the lock explicitly. Close alone would not, while a child that is being started shares the file.
 func unlock(f *os.File) {
 	_ = unix.Flock(int(f.Fd()), unix.LOCK_UN)
 	f.Close()
+}
+
+// makeKey gives all the daemons one new key, if the lab is to have one. It goes with the lab's directory.
+func (c *Config) makeKey() error {
+	if !c.Key {
+		return nil
+	}
+	path := filepath.Join(labDir(c.Name), "key")
+	c.Flags = append([]string{"--key-file", path}, c.Flags...) // so that a node's own flags win
+	return os.WriteFile(path, []byte(keyfile.Generate()), 0o600)
 }

@@ -15,8 +15,8 @@ const (
 	airStep        = 20 * time.Millisecond // between moves of the radios: 30 cm at 15 m/s
 	defaultGPSRate = 5
 
-	maxReach = 1e6 // metres from the origin, within which the flat map holds well enough
-	maxSpeed = 1e3 // metres a second
+	maxDistance = 1e6 // metres from the origin, within which the flat map holds well enough
+	maxSpeed    = 1e3 // metres a second
 )
 
 // fly carries out the flight until the lab ends.
@@ -50,7 +50,7 @@ func (l *Lab) advance() error {
 	return l.place()
 }
 
-// feedGPS gives n a fix if one is due. A daemon that has just begun to listen need not wait.
+// feedGPS gives n a fix if one is due, or at once if its daemon has just opened the FIFO.
 func (l *Lab) feedGPS(n *node) {
 	now, interval := l.Now(), time.Duration(1e9/cmp.Or(l.config.GPSRate, defaultGPSRate))
 	if n.gps == nil || n.gps.isRead() && now < n.fixDue {
@@ -97,7 +97,7 @@ func (l *Lab) Move(number int, to geo.Vector, speed float64) (way time.Duration,
 // CheckMove reports what Move would refuse.
 func CheckMove(to geo.Vector, speed float64) error {
 	switch {
-	case !(math.Hypot(to.X, to.Y) <= maxReach && math.Abs(to.Z) <= 10e3):
+	case !(math.Hypot(to.X, to.Y) <= maxDistance && math.Abs(to.Z) <= 10e3):
 		return fmt.Errorf("the place %v,%v,%v: must be within 1000 km of the origin, and 10 km above or below it", to.X, to.Y, to.Z)
 	case speed != 0 && !(speed >= 0.01 && speed <= maxSpeed):
 		return fmt.Errorf("a speed of %v: must be from 0.01 to %v metres a second", speed, maxSpeed)

@@ -45,18 +45,18 @@ type Config struct {
 
 // A Lab is a running lab. Its methods may be called from any goroutine.
 type Lab struct {
-	config  Config
-	dir     *directory
-	air     *air
-	wire    *wire // nil unless a node is on the backbone
-	capture *recorder
-	server  *web.Server
-	began   time.Time
+	config   Config
+	dir      *directory
+	air      *air
+	backbone *ethernetSwitch // nil unless a node is on the backbone
+	capture  *recorder
+	server   *web.Server
+	began    time.Time
 
 	ended   context.Context
 	end     context.CancelFunc
 	workers sync.WaitGroup
-	close   func() error // dismantle, once
+	close   func() error // calls tearDown once
 
 	mu      sync.Mutex // guards the rest, and all that changes in a node
 	nodes   []*node
@@ -74,7 +74,7 @@ func Start(ctx context.Context, c Config) (*Lab, error) {
 	}
 	c.Flight = ownCopy(c.Flight)
 	l := &Lab{config: c}
-	l.close = sync.OnceValue(l.dismantle)
+	l.close = sync.OnceValue(l.tearDown)
 	l.ended, l.end = context.WithCancel(context.Background())
 	err := l.build(ctx)
 	if err == nil {
@@ -167,7 +167,7 @@ func (l *Lab) Err() error {
 // or else what went wrong on the way.
 func (l *Lab) Close() error { return l.close() }
 
-func (l *Lab) dismantle() error {
+func (l *Lab) tearDown() error {
 	l.end()
 	if l.dir != nil {
 		l.dir.control.Close()
@@ -187,8 +187,8 @@ func (l *Lab) dismantle() error {
 	if l.capture != nil {
 		err = cmp.Or(err, l.capture.close())
 	}
-	if l.wire != nil {
-		l.wire.Close()
+	if l.backbone != nil {
+		l.backbone.Close()
 	}
 	if l.air != nil {
 		l.air.close()

@@ -19,12 +19,12 @@ import (
 
 // The lab's map asks the daemons over their control sockets, so it puts nothing on the air.
 const (
-	askInterval = time.Second
-	askAtOnce   = 16
-	silence     = 3 * askInterval
+	askInterval  = time.Second
+	askAtOnce    = 16
+	replyTimeout = 3 * askInterval
 )
 
-// A watcher keeps the latest report of each node. A livemap.Map lets one goroutine at a time look.
+// A watcher keeps the latest report of each node. livemap.Map calls look from one goroutine at a time.
 type watcher struct {
 	lab      *Lab
 	askedAt  time.Time
@@ -63,13 +63,13 @@ func (w *watcher) look() (livemap.Swarm, error) {
 		w.askAll()
 	}
 	return livemap.Swarm{
-		Title: "Lab " + w.lab.config.Name, Protocol: w.protocol, Now: time.Now(), Patience: silence,
+		Title: "Lab " + w.lab.config.Name, Protocol: w.protocol, Now: time.Now(), Patience: replyTimeout,
 		Reports: slices.Collect(maps.Values(w.reports)),
 	}, nil
 }
 
 func (w *watcher) askAll() {
-	ctx, cancel := context.WithTimeout(w.lab.ended, silence)
+	ctx, cancel := context.WithTimeout(w.lab.ended, replyTimeout)
 	defer cancel()
 	nodes := w.lab.Nodes()
 	replies := make([]control.Reply, len(nodes))

@@ -76,7 +76,7 @@ func (l *Lab) assemble(n *node) (err error) {
 	return nil
 }
 
-// switchOff cuts the power: nothing on the node gets to say goodbye.
+// switchOff kills everything on the node at once, as a power cut would.
 func (n *node) switchOff() {
 	if n.machine != nil {
 		n.machine.Close()

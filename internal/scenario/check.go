@@ -21,7 +21,7 @@ const (
 	maxPairs     = 20e6 // of nodes in range of each other, each of which costs its routers memory
 )
 
-// A conflict is a setting that is within its own bounds, but not beside the others.
+// A conflict is a setting that is within its own bounds, but contradicts another or passes a joint limit.
 type conflict struct{ key, problem string }
 
 func (c *conflict) Error() string { return c.key + ": " + c.problem }
@@ -65,7 +65,7 @@ func (s *Scenario) checkSize() error {
 	case packets > maxPackets:
 		return conflictf("packets", "the flows send %.0f in all, and the limit is %d", packets, maxPackets)
 	case s.Duration() > maxDuration:
-		return conflictf("packets", "the run would last %v, and the limit is %s; send fewer, or at a higher rate", s.Duration().Round(time.Second), brief(maxDuration))
+		return conflictf("packets", "the run would last %v, and the limit is %s; send fewer, or at a higher rate", s.Duration().Round(time.Second), formatDuration(maxDuration))
 	case nodes*s.Duration().Hours() > maxNodeHours:
 		return conflictf("nodes", "together they would fly for more than the limit of %d hours; use fewer, or a shorter run", maxNodeHours)
 	case s.Waypoints(s.Duration()) > maxWaypoints:

@@ -31,8 +31,8 @@ func Parse(name string, text []byte) (Scenario, error) {
 	return decode(name, noDir, func(v any) (*tomlfile.File, error) { return tomlfile.Decode(name, textfile.Clean(text), v) })
 }
 
-// ofTheRun names flags that are easily taken for a scenario's keys.
-var ofTheRun = []setting{{name: "protocol"}, {name: "runs"}, {name: "seed"}}
+// runFlags names flags that are easily taken for a scenario's keys.
+var runFlags = []setting{{name: "protocol"}, {name: "runs"}, {name: "seed"}}
 
 // noDir is the directory of a scenario that may name no file.
 const noDir = ""
@@ -42,7 +42,7 @@ func decode(name, dir string, read func(any) (*tomlfile.File, error)) (Scenario,
 	s.Name = strings.TrimSuffix(filepath.Base(name), filepath.Ext(name))
 	nodes := reflect.StructField{Name: "Node", Type: reflect.SliceOf(tableOf(new(listedNode).settings()))}
 	flows := reflect.StructField{Name: "Flow", Type: reflect.SliceOf(tableOf(new(Flow).settings()))}
-	top := reflect.New(tableOf(append(s.settings(), ofTheRun...), nodes, flows))
+	top := reflect.New(tableOf(append(s.settings(), runFlags...), nodes, flows))
 	file, err := read(top.Interface())
 	if err != nil {
 		return s, err
@@ -70,7 +70,7 @@ type reader struct {
 }
 
 func (r reader) read(s *Scenario, top reflect.Value) error {
-	for _, flag := range ofTheRun {
+	for _, flag := range runFlags {
 		if r.Has(flag.name) {
 			return r.Errorf(flag.name, "is not part of a scenario; give --%s on the command line", flag.name)
 		}

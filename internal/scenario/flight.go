@@ -92,7 +92,7 @@ func (s *Scenario) track(f *Flight, node int) mobility.Track {
 	case len(s.Tracks) > 0:
 		t = s.Tracks[node]
 	case node < s.Gateways:
-		t = s.post(node)
+		t = s.gatewayTrack(node)
 	default:
 		t = s.Mobility.Track(f.Rand(Movement, node), f.Duration)
 	}
@@ -102,7 +102,7 @@ func (s *Scenario) track(f *Flight, node int) mobility.Track {
 	return t
 }
 
-// denyFixes picks the nodes without a position source. A node whose place senders are told knows it too.
+// denyFixes picks the nodes without a position source. It spares a destination whose position the senders are told.
 func (s *Scenario) denyFixes(f *Flight) {
 	surveyed := make([]bool, s.Nodes)
 	for _, p := range f.Packets {

@@ -124,7 +124,7 @@ func TestGPSErrorWanders(t *testing.T) {
 			fix, _ := g.Fix(when, geo.Vector{}, geo.Vector{})
 			return f.Plane.Vector(fix.Position)
 		}
-		a, b, c := errorAt(time.Second), errorAt(2*time.Second), errorAt(time.Second+errorMemory)
+		a, b, c := errorAt(time.Second), errorAt(2*time.Second), errorAt(time.Second+positionCorrelation)
 		square, soon, later = square+a.X*a.X+a.Y*a.Y, soon+a.X*b.X+a.Y*b.Y, later+a.X*c.X+a.Y*c.Y
 	}
 	near(t, "the horizontal error", math.Sqrt(square/nodes), 5, 0.2)

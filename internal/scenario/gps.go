@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	// errorMemory is the correlation time of a receiver's error in place, which wanders and does not
-	// jump. Its error in velocity comes from Doppler shifts: small, and soon forgotten.
-	errorMemory, velocityMemory = 60 * time.Second, time.Second
+	// The correlation times of a receiver's errors. The position error drifts slowly. The velocity comes
+	// from Doppler shifts, so its error is small and changes quickly.
+	positionCorrelation, velocityCorrelation = 60 * time.Second, time.Second
 
 	velocityError = 0.02 // metres a second, for each metre of error in place
 	verticalError = 1.5  // times the horizontal
@@ -30,7 +30,7 @@ type GPS struct {
 
 	outages *rand.Rand // nil without Outage
 	out     bool
-	change  time.Duration // when out does
+	change  time.Duration // when out next changes
 
 	offset time.Duration
 	step   time.Duration // when the clock is set right
@@ -46,7 +46,7 @@ func (f *Flight) GPS(node int) *GPS {
 	if f.faults.Outage > 0 {
 		g.outages = f.Rand(Outages, node)
 		g.out = g.outages.Float64() < f.faults.Outage
-		g.change = g.spell()
+		g.change = g.nextPeriod()
 	}
 	if f.faults.ClockOffset > 0 {
 		rng := f.Rand(Clocks, node)
@@ -64,14 +64,14 @@ func (f *Flight) GPS(node int) *GPS {
 func (g *GPS) Fix(now time.Duration, at, velocity geo.Vector) (geo.Fix, bool) {
 	for g.outages != nil && g.change <= now {
 		g.out = !g.out
-		g.change += g.spell()
+		g.change += g.nextPeriod()
 	}
 	if g.out {
 		return geo.Fix{}, false
 	}
 	size := g.flight.faults.GPSError
 	if g.noise != nil {
-		g.off, g.drift = g.wander(g.off, now, errorMemory), g.wander(g.drift, now, velocityMemory)
+		g.off, g.drift = g.evolve(g.off, now, positionCorrelation), g.evolve(g.drift, now, velocityCorrelation)
 		g.last = now
 		at, velocity = at.Add(g.off.Scale(size)), velocity.Add(g.drift.Scale(size*velocityError))
 	}
@@ -93,14 +93,14 @@ func (g *GPS) normal() geo.Vector {
 	return geo.Vector{X: g.noise.NormFloat64() / math.Sqrt2, Y: g.noise.NormFloat64() / math.Sqrt2, Z: g.noise.NormFloat64() * verticalError}
 }
 
-// wander brings a first-order Gauss-Markov process up to now.
-func (g *GPS) wander(v geo.Vector, now, memory time.Duration) geo.Vector {
-	kept := math.Exp(-float64(now-g.last) / float64(memory))
+// evolve brings a first-order Gauss-Markov process up to now.
+func (g *GPS) evolve(v geo.Vector, now, correlation time.Duration) geo.Vector {
+	kept := math.Exp(-float64(now-g.last) / float64(correlation))
 	return v.Scale(kept).Add(g.normal().Scale(math.Sqrt(1 - kept*kept)))
 }
 
-// spell draws the length of an outage, or of the time between two.
-func (g *GPS) spell() time.Duration {
+// nextPeriod draws the length of an outage, or of the time between two.
+func (g *GPS) nextPeriod() time.Duration {
 	faults := g.flight.faults
 	mean := float64(faults.OutageLength)
 	if !g.out {

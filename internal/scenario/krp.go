@@ -20,8 +20,8 @@ func KRP() Scenario {
 	return s
 }
 
-// post is where a gateway stands: each in the middle of an equal slice of the field.
-func (s *Scenario) post(gateway int) mobility.Track {
+// gatewayTrack is where a gateway stands: each in the middle of an equal slice of the field.
+func (s *Scenario) gatewayTrack(gateway int) mobility.Track {
 	area := s.Mobility.Area
 	return mobility.Still(geo.Vector{X: area.X * (float64(gateway) + 0.5) / float64(s.Gateways), Y: area.Y / 2})
 }

@@ -2,8 +2,8 @@ package scenario
 
 import "math/rand/v2"
 
-// A Stream is one use of chance. Each has numbers of its own, so a change to one part of a scenario,
-// or of a protocol, leaves the others as they were.
+// A Stream is one use of random numbers. Each has its own generator, so a change to one part of a
+// scenario, or of a protocol, leaves the others as they were.
 type Stream uint64
 
 // The streams. Their values decide every flight, so a new one goes last.

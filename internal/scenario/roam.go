@@ -65,7 +65,7 @@ func (s *Scenario) Waypoints(until time.Duration) float64 {
 	return max(sum, own)
 }
 
-// Prolong draws the random tracks of a flight of s on to a later time. They begin as they did.
+// Prolong extends the random tracks of a flight of s to a later time. Their earlier parts do not change.
 func (s *Scenario) Prolong(f *Flight, until time.Duration) {
 	for i := range f.Nodes {
 		switch n := &f.Nodes[i]; {

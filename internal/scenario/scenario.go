@@ -125,8 +125,8 @@ func (s *Scenario) NodeRange() float64 {
 	return s.Radio.Range
 }
 
-// settling is how long a packet that leaves its last hold gets to arrive.
-const settling = 2 * time.Second
+// drainTime is how long a packet that leaves its last hold gets to arrive.
+const drainTime = 2 * time.Second
 
 // Duration is how long a flight lasts: until its last packet has had the hold time to arrive.
 func (s *Scenario) Duration() time.Duration {
@@ -138,7 +138,7 @@ func (s *Scenario) Duration() time.Duration {
 	for _, f := range t.listed() {
 		end = max(end, f.at(float64(f.Packets)))
 	}
-	return end + s.Router.Hold + settling
+	return end + s.Router.Hold + drainTime
 }
 
 // FixInterval is the time between two fixes.

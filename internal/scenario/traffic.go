@@ -7,7 +7,7 @@ import (
 	"slices"
 )
 
-// packet is the model of all in a flow.
+// packet is the template for a flow's packets.
 func (s *Scenario) packet(f *Flight, flow Flow) Packet {
 	placed := s.Traffic.SinkPlace && !s.Traffic.MobileSink && f.Nodes[flow.To].Track.IsStill()
 	return Packet{From: flow.From, To: flow.To, Size: flow.Size, Class: flow.Class, Placed: placed}
@@ -26,7 +26,7 @@ func (s *Scenario) planToSink(f *Flight) {
 		p.Time, p.From = flow.at(float64(i)), living[int(sources.Float64()*float64(len(living)))]
 		if f.Nodes[p.From].Alive(p.Time) {
 			f.Packets = append(f.Packets, p)
-			living = s.strike(f, deaths, living, p)
+			living = s.applyHostility(f, deaths, living, p)
 		}
 	}
 }
@@ -52,14 +52,14 @@ func (s *Scenario) planFlows(f *Flight) {
 	}
 	deaths := f.Rand(Deaths, 0)
 	for _, p := range f.Packets {
-		relays = s.strike(f, deaths, relays, p)
+		relays = s.applyHostility(f, deaths, relays, p)
 	}
 }
 
 // flows are the listed ones, and then the random ones, each of which begins within its first interval.
 func (s *Scenario) flows(rng *rand.Rand) []Flow {
 	flows := s.Traffic.listed()
-	first := min(s.Gateways, s.Nodes-2) // gateways are no ends while two other nodes are left
+	first := min(s.Gateways, s.Nodes-2) // gateways are not endpoints, if there are two other nodes
 	hosts := s.Nodes - first
 	for range s.Traffic.Flows {
 		flow := s.Traffic.flow()
@@ -71,9 +71,9 @@ func (s *Scenario) flows(rng *rand.Rand) []Flow {
 	return flows
 }
 
-// strike destroys each of the living but p's source, with the chance of Hostility, and returns the
+// applyHostility destroys each of the living but p's source, with the chance of Hostility, and returns the
 // rest. It draws the gaps between victims, so it costs nothing for those that it spares.
-func (s *Scenario) strike(f *Flight, rng *rand.Rand, living []int, p Packet) []int {
+func (s *Scenario) applyHostility(f *Flight, rng *rand.Rand, living []int, p Packet) []int {
 	if s.Faults.Hostility == 0 {
 		return living
 	}

@@ -51,7 +51,7 @@ type duration struct {
 	lo, hi time.Duration
 }
 
-func (d duration) String() string { return brief(*d.field) }
+func (d duration) String() string { return formatDuration(*d.field) }
 
 func (d duration) Set(text string) error {
 	v, err := time.ParseDuration(text)
@@ -63,13 +63,13 @@ func (d duration) Set(text string) error {
 		v, err = time.Duration(math.Round(n*float64(unit))), nil
 	}
 	if err != nil || v < d.lo || v > d.hi {
-		return fmt.Errorf("must be a time from %s to %s, such as 500ms or 10s", brief(d.lo), brief(d.hi))
+		return fmt.Errorf("must be a time from %s to %s, such as 500ms or 10s", formatDuration(d.lo), formatDuration(d.hi))
 	}
 	*d.field = v
 	return nil
 }
 
-func brief(d time.Duration) string {
+func formatDuration(d time.Duration) string {
 	switch {
 	case d >= year && d%year == 0:
 		return fmt.Sprintf("%dy", d/year)

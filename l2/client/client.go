@@ -58,7 +58,7 @@ type Message struct {
 	Patience time.Duration
 
 	// Safe is HLMP's safe unicast, and needs that protocol: Send returns once the destination node
-	// has confirmed the message, or fails when the router gives up. Reliable promises more, and wins.
+	// has confirmed the message, or fails when the router gives up. If Reliable is set too, Safe is ignored.
 	Safe bool
 }
 

@@ -21,11 +21,11 @@ type Conn struct {
 	local   Addr
 	reading sync.Mutex
 
-	writing sync.Mutex
-	due     struct {
+	writing  sync.Mutex
+	deadline struct {
 		sync.Mutex
-		write    time.Time // the caller's deadline
-		settling bool      // which that deadline does not apply to
+		write     time.Time // the caller's deadline
+		suspended bool      // while a confirmation is being written
 	}
 }
 
@@ -53,9 +53,9 @@ func (c *Conn) ReadFrom(p []byte) (int, net.Addr, error) {
 		}
 		late, fits := m.Ticket != 0 && control.Uptime() > m.TakeBy, len(m.Payload) <= len(p)
 		if m.Ticket != 0 {
-			c.settle(m.Ticket, fits && !late)
+			c.confirm(m.Ticket, fits && !late)
 		}
-		if late { // its sender is told that it failed
+		if late { // the sender is told that this message failed
 			continue
 		}
 		if !fits {
@@ -76,27 +76,27 @@ func (c *Conn) next() (*control.Message, error) {
 	return reply.Message, nil
 }
 
-// settle tells the node whether a message was taken, even after the write deadline.
-func (c *Conn) settle(ticket uint64, taken bool) {
+// confirm tells the node whether a message was taken, even after the write deadline.
+func (c *Conn) confirm(ticket uint64, taken bool) {
 	c.writing.Lock()
 	defer c.writing.Unlock()
-	c.setSettling(true)
-	defer c.setSettling(false)
+	c.suspendDeadline(true)
+	defer c.suspendDeadline(false)
 	_ = c.conn.Put(control.Request{Op: control.OpSettle, Ticket: ticket, Taken: taken}) // if the node has gone, the next read says so
 }
 
-func (c *Conn) setSettling(settling bool) {
-	c.due.Lock()
-	defer c.due.Unlock()
-	c.due.settling = settling
+func (c *Conn) suspendDeadline(suspended bool) {
+	c.deadline.Lock()
+	defer c.deadline.Unlock()
+	c.deadline.suspended = suspended
 	_ = c.applyWriteDeadline() // fails only once c is closed
 }
 
 func (c *Conn) applyWriteDeadline() error {
-	if c.due.settling {
+	if c.deadline.suspended {
 		return c.conn.SetWriteDeadline(time.Time{})
 	}
-	return c.conn.SetWriteDeadline(c.due.write)
+	return c.conn.SetWriteDeadline(c.deadline.write)
 }
 
 // WriteTo sends up to proto.MaxPayload bytes to an Addr, as a plain, regular message. As with UDP,
@@ -136,8 +136,8 @@ func (c *Conn) SetReadDeadline(t time.Time) error { return c.conn.SetReadDeadlin
 
 // SetWriteDeadline is as in net.PacketConn.
 func (c *Conn) SetWriteDeadline(t time.Time) error {
-	c.due.Lock()
-	defer c.due.Unlock()
-	c.due.write = t
+	c.deadline.Lock()
+	defer c.deadline.Unlock()
+	c.deadline.write = t
 	return c.applyWriteDeadline()
 }

@@ -43,7 +43,7 @@ func (c *Clock) Advance(until time.Duration) {
 	c.now = max(c.now, until)
 }
 
-// Set makes t fire at a time, or next if that has passed, and not when it would have.
+// Set schedules t for a time, replacing any earlier setting. A time in the past means now.
 func (t *Timer) Set(at time.Duration) {
 	c := t.clock
 	if t.index < 0 {
@@ -51,7 +51,7 @@ func (t *Timer) Set(at time.Duration) {
 		c.heap = append(c.heap, entry{})
 	}
 	c.sets++
-	c.settle(t.index, entry{max(at, c.now), c.sets, t})
+	c.sift(t.index, entry{max(at, c.now), c.sets, t})
 }
 
 // Due is when t will fire, if it is set.
@@ -71,13 +71,13 @@ func (t *Timer) Stop() {
 	last := c.heap[len(c.heap)-1]
 	c.heap = c.heap[:len(c.heap)-1]
 	if last.timer != t {
-		c.settle(t.index, last)
+		c.sift(t.index, last)
 	}
 	t.index = -1
 }
 
-// settle fills the hole at i with e, and moves it up or down to where it belongs.
-func (c *Clock) settle(i int, e entry) {
+// sift fills the hole at i with e, and moves it up or down to where it belongs.
+func (c *Clock) sift(i int, e entry) {
 	for parent := (i - 1) / 2; i > 0 && e.before(c.heap[parent]); parent = (i - 1) / 2 {
 		c.put(i, c.heap[parent])
 		i = parent

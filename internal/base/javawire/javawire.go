@@ -92,7 +92,7 @@ func FromJava(b, frame []byte) ([]byte, error) {
 // Source is the ID in the common header of a frame that FromJava accepts.
 func Source(frame []byte) proto.ID { return proto.IDFromMAC([6]byte(frame[4:])) }
 
-// typeOf admits the two types that the prototype has.
+// typeOf returns a frame's type, and refuses all but the two that the prototype has.
 func typeOf(frame []byte) (wire.Type, error) {
 	t, err := wire.TypeOf(frame)
 	switch {

@@ -1,7 +1,7 @@
 // Package routed has the frames that the protocols without positions share: an envelope for any
 // message, and the data packet that travels in one.
 //
-// Parsing fails with a proto.Reason, and leaves bytes where they lie. Nothing here allocates.
+// Parsing fails with a proto.Reason, and does not copy the body. Nothing here allocates.
 package routed
 
 import (

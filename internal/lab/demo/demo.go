@@ -19,7 +19,7 @@ const MaxLength = 8 * time.Hour
 const (
 	frameInterval = 100 * time.Millisecond
 	pingInterval  = 500 * time.Millisecond
-	lastReplies   = 2 * time.Second // how long the end waits for them
+	lastReplies   = 2 * time.Second // how long the demo waits for outstanding replies at its end
 )
 
 // A view shows what happens.

@@ -13,7 +13,7 @@ import (
 const (
 	station, scout = 1, 14 // the first node and the last
 
-	// Range is the radios', in metres.
+	// Range is the radios' range, in metres.
 	Range = 150.0
 
 	fieldWidth, fieldHeight = 600.0, 200.0 // metres

@@ -17,7 +17,7 @@ import (
 const (
 	echoID        = 0x6b6d // tells our pings from a user's on the same node
 	traceInterval = 250 * time.Millisecond
-	tracePatience = 2 * time.Second
+	traceTimeout  = 2 * time.Second
 )
 
 type reply struct {
@@ -79,7 +79,7 @@ func (p *probe) listen(ctx context.Context) {
 
 func (p *probe) trace(ctx context.Context) {
 	for due := time.Tick(traceInterval); ctx.Err() == nil; <-due {
-		one, cancel := context.WithTimeout(ctx, tracePatience)
+		one, cancel := context.WithTimeout(ctx, traceTimeout)
 		answer, err := control.Call(one, p.lab.Socket(station), control.Request{Op: control.OpTrace, To: lab.Address(scout).String()})
 		cancel()
 		if err != nil || answer.Trace == nil {

@@ -14,19 +14,19 @@ const (
 	ready     = "ready"
 )
 
-// The first process is this same program, caught here before its main, or its tests, can start.
+// The first process is this same program, which init takes over before main or the tests can start.
 func init() {
 	if os.Args[0] != firstName || os.Getpid() != 1 {
 		return
 	}
-	if err := furnish(parseArgs(os.Args)); err != nil {
+	if err := setUp(parseArgs(os.Args)); err != nil {
 		fmt.Print(err)
 		os.Exit(1)
 	}
 	signal.Ignore(unix.SIGCHLD) // so the kernel reaps orphans
 	fmt.Print(ready)
 	os.Stdout.Close()
-	_, _ = io.Copy(io.Discard, os.Stdin) // until the owner lets go, or dies
+	_, _ = io.Copy(io.Discard, os.Stdin) // until the owner closes the pipe, or dies
 	unix.Exit(0)                         // os.Exit would linger for a second under the race detector
 }
 
@@ -46,8 +46,8 @@ func parseArgs(args []string) Config {
 	return c
 }
 
-// furnish makes /proc, /sys and /run show this machine in place of the host.
-func furnish(c Config) error {
+// setUp makes /proc, /sys and /run show this machine in place of the host.
+func setUp(c Config) error {
 	kept, err := os.Open(c.Keep)
 	if err != nil {
 		return err

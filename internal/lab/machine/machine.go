@@ -21,8 +21,8 @@ const namespaces = unix.CLONE_NEWNET | unix.CLONE_NEWPID | unix.CLONE_NEWNS | un
 
 // A Machine is a handle on a running machine.
 type Machine struct {
-	first    *os.File  // a pidfd, which unlike a process ID never comes to mean another process
-	lifeline io.Closer // the first process's standard input; only the owner has it
+	first *os.File  // a pidfd, which unlike a process ID never comes to mean another process
+	stdin io.Closer // the first process's standard input; only the owner has it
 }
 
 // Config says how a machine differs from the host.
@@ -40,24 +40,24 @@ func Boot(c Config) (*Machine, error) {
 		Args:        c.args(),
 		SysProcAttr: &syscall.SysProcAttr{Cloneflags: namespaces, Setsid: true, PidFD: &pidfd},
 	}
-	lifeline, err := cmd.StdinPipe()
+	stdin, err := cmd.StdinPipe()
 	if err != nil {
 		return nil, err
 	}
-	complaint, err := cmd.StdoutPipe()
+	stdout, err := cmd.StdoutPipe()
 	if err != nil {
-		lifeline.Close()
+		stdin.Close()
 		return nil, err
 	}
 	if err := cmd.Start(); err != nil {
 		return nil, fmt.Errorf("cannot make namespaces (a container must be privileged): %w", err)
 	}
-	said, _ := io.ReadAll(complaint)
+	output, _ := io.ReadAll(stdout)
 	go cmd.Wait() //nolint:errcheck // it only reaps
-	m := &Machine{os.NewFile(uintptr(pidfd), "pidfd"), lifeline}
-	if string(said) != ready {
+	m := &Machine{os.NewFile(uintptr(pidfd), "pidfd"), stdin}
+	if string(output) != ready {
 		m.Close()
-		return nil, fmt.Errorf("cannot set up the namespaces of %s: %s", c.Hostname, said)
+		return nil, fmt.Errorf("cannot set up the namespaces of %s: %s", c.Hostname, output)
 	}
 	return m, nil
 }
@@ -70,8 +70,8 @@ func FromFile(f *os.File) *Machine { return &Machine{first: f} }
 
 // Close gives up the handle. If it is the owner's, everything on the machine is killed.
 func (m *Machine) Close() {
-	if m.lifeline != nil {
-		m.lifeline.Close()
+	if m.stdin != nil {
+		m.stdin.Close()
 	}
 	m.first.Close()
 }

@@ -30,7 +30,7 @@ type carrier struct {
 	ours   bool // the daemon is kimono
 	read   func(node int, conn net.PacketConn)
 
-	udp       map[int]*net.UDPConn // by the node's index, as the rest
+	udp       map[int]*net.UDPConn // all three maps are keyed by the node's index
 	addresses map[int]netip.Addr
 	listening map[int]bool
 	open      []io.Closer
@@ -43,8 +43,8 @@ func newCarrier(l *lab.Lab, c *lab.Config, read func(int, net.PacketConn)) carri
 	}
 }
 
-// prepare readies both ends of p's way, and returns what sends its payload. A packet that the
-// sender's own node refuses is lost like any other.
+// prepare opens sockets at both ends of p, and returns a function that sends its payload. A packet
+// that the sender's own node refuses counts as lost.
 func (c *carrier) prepare(ctx context.Context, p scenario.Packet) (send func([]byte), err error) {
 	if c.ours && p.Placed {
 		return c.prepareMessage(ctx, p)

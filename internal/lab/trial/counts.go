@@ -15,7 +15,8 @@ type Counts struct {
 	airFrames, airBytes uint64
 	lag                 time.Duration
 
-	// From the first packet to the last, so that an idle warm-up flatters no protocol that is quiet when idle.
+	// These cover the time from the first packet to the last, so that the warm-up does not favour
+	// protocols that are quiet when idle.
 	busyBytes uint64
 	busyTime  time.Duration
 }

@@ -65,7 +65,7 @@ func newCSVReader(text string) *csv.Reader {
 	return r
 }
 
-// nextRow is the next that is not blank, with its fields trimmed, and its line.
+// nextRow returns the next row that is not blank, with its fields trimmed, and its line number.
 func nextRow(r *csv.Reader) (row []string, line int, err error) {
 	for {
 		row, err = r.Read()

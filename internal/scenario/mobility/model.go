@@ -49,7 +49,11 @@ func (m Model) Track(rng *rand.Rand, until time.Duration) Track {
 	if m.Kind == GaussMarkov && m.Area.Z == 0 {
 		m.Area.Z = markovCeiling
 	}
-	t := Still(m.anywhere(rng))
+	return m.extend(Still(m.anywhere(rng)), rng, until)
+}
+
+// extend continues t by the model, at least until a time.
+func (m Model) extend(t Track, rng *rand.Rand, until time.Duration) Track {
 	switch {
 	case m.Speed == 0:
 	case m.Kind == RandomWaypoint:

@@ -14,8 +14,8 @@ import (
 	"github.com/kimononet/kimono/proto/geo"
 )
 
-// An order is one line of an ns-2 movement file: a setdest, or a coordinate to set.
-type order struct {
+// A command is one line of an ns-2 movement file: a setdest, or a coordinate to set.
+type command struct {
 	time  time.Duration // or initially
 	axis  string        // X_, Y_ or Z_; empty for a setdest
 	value float64       // the coordinate, or the speed
@@ -32,7 +32,7 @@ const initially = -1
 //
 // The tracks are in the order of the nodes' numbers, which may have gaps.
 func parseNS2(text string) ([]Track, error) {
-	orders := map[int][]order{}
+	commands := map[int][]command{}
 	number := 0
 	for line := range strings.Lines(text) {
 		number++
@@ -40,17 +40,17 @@ func parseNS2(text string) ([]Track, error) {
 		if strings.TrimSpace(line) == "" || strings.Contains(line, "god_") { // setdest's shortest paths
 			continue
 		}
-		node, o, err := parseOrder(strings.FieldsFunc(line, isSeparator))
+		node, o, err := parseCommand(strings.FieldsFunc(line, isSeparator))
 		if err != nil {
 			return nil, lineError(number, err)
 		}
-		if orders[node] = append(orders[node], o); len(orders) > maxNodes {
+		if commands[node] = append(commands[node], o); len(commands) > maxNodes {
 			return nil, lineError(number, fmt.Errorf("the limit is %d nodes", maxNodes))
 		}
 	}
 	var tracks []Track
-	for _, node := range slices.Sorted(maps.Keys(orders)) {
-		tracks = append(tracks, follow(orders[node]))
+	for _, node := range slices.Sorted(maps.Keys(commands)) {
+		tracks = append(tracks, follow(commands[node]))
 	}
 	return tracks, nil
 }
@@ -59,7 +59,7 @@ func isSeparator(r rune) bool { return unicode.IsSpace(r) || r == '"' || r == ';
 
 var errNotNS2 = errors.New(`not a line of ns-2 movement, such as: $node_(0) set X_ 150, or: $ns_ at 2 "$node_(0) setdest 170 110 15"`)
 
-func parseOrder(words []string) (node int, o order, err error) {
+func parseCommand(words []string) (node int, o command, err error) {
 	o.time = initially
 	if len(words) > 3 && (words[0] == "$ns_" || words[0] == "$ns") && words[1] == "at" {
 		at, err := parseNumber("time", words[2], 0, maxSeconds)
@@ -90,11 +90,11 @@ func parseOrder(words []string) (node int, o order, err error) {
 	return node, o, err
 }
 
-// follow flies a node's orders. Each takes over from wherever the one before has got to.
-func follow(orders []order) Track {
-	slices.SortStableFunc(orders, func(a, b order) int { return cmp.Compare(a.time, b.time) })
+// follow builds a track from a node's commands. Each takes over from wherever the one before has got to.
+func follow(commands []command) Track {
+	slices.SortStableFunc(commands, func(a, b command) int { return cmp.Compare(a.time, b.time) })
 	t := Still(geo.Vector{})
-	for _, o := range orders {
+	for _, o := range commands {
 		now := max(o.time, 0)
 		at, _ := t.At(now)
 		if t.last().Time > now {
@@ -115,7 +115,7 @@ func follow(orders []order) Track {
 	return t
 }
 
-func (o order) target(at geo.Vector) geo.Vector {
+func (o command) target(at geo.Vector) geo.Vector {
 	switch o.axis {
 	case "X_":
 		at.X = o.value

@@ -21,13 +21,8 @@ func (m Model) Roam(rng *rand.Rand, from Waypoint, bearing float64, until time.D
 	way := min(toWall(from.At.X, v.X, m.Area.X), toWall(from.At.Y, v.Y, m.Area.Y), until)
 	leg := max(time.Duration(float64(way)*(1+rng.Float64())/2), minRoamLeg)
 	t = append(t, Waypoint{from.Time + leg, from.At.Add(v.Scale(leg.Seconds()))})
-	switch m.Kind {
-	case RandomWaypoint:
-		return m.waypoints(t, rng, until)
-	case Walk:
-		return m.walk(t, rng, until)
-	case GaussMarkov:
-		return m.gaussMarkov(t, rng, until)
+	if m.Kind != Static {
+		return m.extend(t, rng, until)
 	}
 	t, _ = m.bounce(t, v, until-t.last().Time)
 	return t

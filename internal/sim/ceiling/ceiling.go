@@ -90,8 +90,8 @@ func (e *epidemic) findNear(node int) {
 	}
 }
 
-// spread follows the links of this instant, toward the goal first, so that it seldom visits
-// much more than a path.
+// spread copies the packet over the links that exist now. It tries nodes nearer the goal first, so it
+// seldom visits many more than lie on a path.
 func (e *epidemic) spread() {
 	goal := e.links.At(e.goal, e.now)
 	distance := func(node int) float64 { return e.links.At(node, e.now).Sub(goal).Length() }

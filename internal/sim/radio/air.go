@@ -88,24 +88,24 @@ func (a *Air) SwitchOff(node int) {
 	c.timer.Stop()
 	c.ackTimer.Stop()
 	if c.signal.live {
-		a.lower(c)
+		a.endSignal(c)
 	}
 }
 
 // Send hands a frame to a node's card, which must be on and free.
 func (a *Air) Send(node int, f Frame) { a.cards[node].take(f) }
 
-// fate is why a card misses the signal that another is just ending, or empty if it gets it.
-func (a *Air) fate(from *card, to int) proto.Reason {
+// lossReason is why a card misses the signal that another is just ending, or empty if it gets it.
+func (a *Air) lossReason(from *card, to int) proto.Reason {
 	now := a.clock.Now()
 	switch {
 	case to >= len(a.cards) || to == from.node || !a.cards[to].on:
 		return receiverDown
 	case a.shared:
-		return from.signal.fateAt(a.cards[to])
+		return from.signal.lossReasonAt(a.cards[to])
 	case !a.links.Reaches(from.node, to, now):
 		return outOfRange
-	case a.links.fading != nil && a.links.margin(from.node, to, now)+flicker*a.rng.NormFloat64() < 0:
+	case a.links.fading != nil && a.links.margin(from.node, to, now)+fastFading*a.rng.NormFloat64() < 0:
 		return faded
 	}
 	return ""

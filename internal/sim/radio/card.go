@@ -88,7 +88,7 @@ func (c *card) transmit() {
 	c.result.Attempts++
 	c.timer.Set(a.clock.Now() + a.phy.airtime(macOverhead+c.frame.Size))
 	if a.shared {
-		a.raise(c, c.frame.To != Everyone)
+		a.startSignal(c, c.frame.To != Everyone)
 	}
 }
 
@@ -96,14 +96,14 @@ func (c *card) endTransmission() {
 	a := c.air
 	c.state, c.receivers = waiting, c.receivers[:0]
 	if c.frame.To == Everyone {
-		c.reachEveryone()
+		c.deliverBroadcast()
 		c.timer.Set(a.clock.Now())
 	} else {
-		c.reachOne()
+		c.deliverUnicast()
 		c.timer.Set(a.clock.Now() + a.phy.ackTime() + 1) // just after the acknowledgement has ended
 	}
 	if a.shared {
-		a.lower(c)
+		a.endSignal(c)
 	}
 	for _, to := range c.receivers {
 		a.cards[to].hearStation(c.node)
@@ -111,18 +111,18 @@ func (c *card) endTransmission() {
 	}
 }
 
-func (c *card) reachEveryone() {
+func (c *card) deliverBroadcast() {
 	a := c.air
 	if !a.shared {
-		c.signal.hearers = a.links.Near(c.signal.hearers[:0], c.node, a.clock.Now())
+		c.signal.inRange = a.links.Near(c.signal.inRange[:0], c.node, a.clock.Now())
 	}
 	c.result.Lost = outOfRange
-	for _, to := range c.signal.hearers {
+	for _, to := range c.signal.inRange {
 		c.reach(to, a.loses())
 	}
 }
 
-func (c *card) reachOne() {
+func (c *card) deliverUnicast() {
 	a := c.air
 	if !c.reach(c.frame.To, c.dataLost) {
 		return
@@ -138,7 +138,7 @@ func (c *card) reachOne() {
 
 // reach reports whether a node gets this attempt, and notes a first arrival or the cause of a loss.
 func (c *card) reach(to int, lost bool) bool {
-	why := c.air.fate(c, to)
+	why := c.air.lossReason(c, to)
 	if why == "" && lost {
 		why = frameLoss
 	}
@@ -153,15 +153,17 @@ func (c *card) reach(to int, lost bool) bool {
 func (c *card) acknowledge() {
 	a := c.air
 	if !c.signal.live {
-		a.raise(c, false)
+		a.startSignal(c, false)
 		c.ackTimer.Set(a.clock.Now() + a.phy.airtime(ackSize))
 		return
 	}
 	c.ackTo.hearAck(c)
-	a.lower(c)
+	a.endSignal(c)
 }
 
-func (c *card) hearAck(from *card) { c.result.Acked = c.air.fate(from, c.node) == "" && !c.ackLost }
+func (c *card) hearAck(from *card) {
+	c.result.Acked = c.air.lossReason(from, c.node) == "" && !c.ackLost
+}
 
 func (c *card) endWait() {
 	if c.frame.To != Everyone && !c.result.Acked && c.result.Attempts <= c.air.settings.Retries {

@@ -11,43 +11,43 @@ import (
 // decoded over the same range, and two that overlap at a receiver are both lost there.
 type carrier struct {
 	signal   signal        // its own
-	signals  int           // on the air here now, its own among them
-	decoding *signal       // the only one that has been, since the medium here was last free
+	signals  int           // how many signals are on the air here, including the card's own
+	decoding *signal       // the signal being received; nil once another has overlapped it
 	reserved time.Duration // until then the medium is left for an acknowledgement: the NAV, or an EIFS
 }
 
 type signal struct {
 	live     bool
 	wantsAck bool
-	hearers  []int // the nodes in range when it began
+	inRange  []int // the nodes in range when it began
 }
 
-func (s *signal) fateAt(c *card) proto.Reason {
+func (s *signal) lossReasonAt(c *card) proto.Reason {
 	switch {
 	case c.decoding == s:
 		return ""
-	case slices.Contains(s.hearers, c.node):
+	case slices.Contains(s.inRange, c.node):
 		return collision
 	}
 	return outOfRange
 }
 
-// raise puts a card's signal on the air.
-func (a *Air) raise(c *card, wantsAck bool) {
+// startSignal puts a card's signal on the air.
+func (a *Air) startSignal(c *card, wantsAck bool) {
 	s := &c.signal
-	s.live, s.wantsAck, s.hearers = true, wantsAck, a.links.Near(s.hearers[:0], c.node, a.clock.Now())
+	s.live, s.wantsAck, s.inRange = true, wantsAck, a.links.Near(s.inRange[:0], c.node, a.clock.Now())
 	c.sense(s)
-	for _, node := range s.hearers {
+	for _, node := range s.inRange {
 		a.cards[node].sense(s)
 	}
 }
 
-// lower takes it off again.
-func (a *Air) lower(c *card) {
+// endSignal takes a card's signal off the air.
+func (a *Air) endSignal(c *card) {
 	s := &c.signal
 	s.live = false
 	c.release(s)
-	for _, node := range s.hearers {
+	for _, node := range s.inRange {
 		a.cards[node].release(s)
 	}
 }

@@ -39,10 +39,10 @@ func (p *Propagation) margin(from, to int, when time.Duration) float64 {
 }
 
 const (
-	// Standard deviations in decibels. Cards differ in power, which makes some links one-way;
-	// and a signal flickers from frame to frame, which makes some grey.
+	// Standard deviations in decibels. Cards differ in power, which makes some links one-way. Signal
+	// strength varies from frame to frame, which makes some links lossy.
 	powerSpread = 1.5
-	flicker     = 2.0
+	fastFading  = 2.0
 
 	// Shadowing keeps 1/e of its correlation when one end has moved this far, or this long has passed.
 	shadowMetres  = 50.0
@@ -72,7 +72,7 @@ type wave struct {
 func newFading(r scenario.Radio, flight *scenario.Flight) *fading {
 	f := &fading{median: r.Range, exponent: r.Exponent, shadowing: r.Shadowing, flight: flight}
 	perTry := 1 - math.Pow(0.5, 1/float64(r.Retries+1))
-	f.usable = flicker * math.Sqrt2 * math.Erfinv(2*perTry-1)
+	f.usable = fastFading * math.Sqrt2 * math.Erfinv(2*perTry-1)
 
 	rng := flight.Rand(scenario.Shadows, 0)
 	vector := func() geo.Vector {
@@ -86,7 +86,7 @@ func newFading(r scenario.Radio, flight *scenario.Flight) *fading {
 
 // reach is where the mean signal is three standard deviations too weak. Nothing is heard beyond it.
 func (f *fading) reach() float64 {
-	spread := math.Sqrt(f.shadowing*f.shadowing + powerSpread*powerSpread + flicker*flicker)
+	spread := math.Sqrt(f.shadowing*f.shadowing + powerSpread*powerSpread + fastFading*fastFading)
 	return f.median * math.Pow(10, 3*spread/(10*f.exponent))
 }
 
@@ -97,7 +97,7 @@ func (f *fading) power(node int) float64 {
 	return f.powers[node]
 }
 
-// shadow is the same in both directions, as what stands in a signal's way is.
+// shadow is the shadowing in decibels. It is the same in both directions, because the obstacles are.
 func (f *fading) shadow(a, b geo.Vector, when time.Duration) float64 {
 	dot := func(v, w geo.Vector) float64 { return v.X*w.X + v.Y*w.Y + v.Z*w.Z }
 	sum, t := 0.0, when.Seconds()

@@ -182,7 +182,7 @@ func TestFadingLinksAreGreyUnevenAndCorrelated(t *testing.T) {
 		p.Fly(1, mobility.Still(geo.Vector{X: 150}))
 		out, back := p.margin(0, 1, 0), p.margin(1, 0, 0)
 		mean, spread = mean+out/pairs, spread+out*out/pairs
-		if p.Linked(0, 1, 0) != p.Linked(1, 0, 0) && math.Abs(out-back) > flicker {
+		if p.Linked(0, 1, 0) != p.Linked(1, 0, 0) && math.Abs(out-back) > fastFading {
 			oneWay += 1.0 / pairs
 		}
 		shadow := func(y float64, when time.Duration) float64 {

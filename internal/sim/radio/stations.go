@@ -7,7 +7,7 @@ import (
 )
 
 // discoveryTime is how long two cards are in range before one hears an 802.11 beacon of the other.
-// The cards of a neighbourhood take turns to send one every 102 ms. Those beacons take no air here.
+// The cards of a neighbourhood take turns to send one every 102 ms. Those beacons use no simulated air time.
 const discoveryTime = 500 * time.Millisecond
 
 // hearStation notes that a frame or an acknowledgement of another card has arrived.

@@ -150,7 +150,7 @@ func parseLine(line string, header *[]string) (*Run, error) {
 	}
 	if line[0] == '{' {
 		decoder := json.NewDecoder(strings.NewReader(line))
-		decoder.DisallowUnknownFields() // which a summary has
+		decoder.DisallowUnknownFields() // so that a summary is not taken for a run
 		if decoder.Decode(r) != nil || decoder.More() {
 			return nil, errNotRun
 		}

@@ -46,7 +46,7 @@ type group struct {
 
 type outcome struct{ sent, delivered int64 }
 
-// Add refuses a run that it has already, and one of another scenario than its fellows.
+// Add refuses a run that was added before, or whose settings differ from those of the earlier runs.
 func (t *Tally) Add(r Run) error {
 	i := slices.IndexFunc(t.groups, func(g *group) bool { return g.label.Protocol == r.Protocol && g.label.Value == r.Value })
 	if i < 0 {
@@ -99,7 +99,7 @@ func ratio(part, whole int64) float64 {
 }
 
 // interval is half the width of the 95% confidence interval of delivery. The samples are whole
-// runs, because the packets of one run share its flight and so its luck.
+// runs, because the packets of one run share its flight, and so are not independent.
 func (g *group) interval() float64 {
 	n := len(g.seeds)
 	if n < 2 || g.counts.Sent == 0 {

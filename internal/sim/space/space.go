@@ -26,7 +26,7 @@ type Space struct {
 type grid struct {
 	built      bool
 	from       time.Duration
-	stray      float64 // the farthest that any node gets from that place within the window
+	drift      float64 // the farthest that any node gets from that place within the window
 	corner     geo.Vector
 	cell       float64
 	cols, rows int
@@ -71,7 +71,7 @@ func (s *Space) Near(found []int, node int, when time.Duration) []int {
 	if from := when.Truncate(window); !g.built || g.from != from {
 		s.build(from)
 	}
-	at, wide := s.At(node, when), s.reach+g.stray
+	at, wide := s.At(node, when), s.reach+g.drift
 	left, bottom := g.locate(at.X-wide, at.Y-wide)
 	right, top := g.locate(at.X+wide, at.Y+wide)
 	for row := bottom; row <= top; row++ {
@@ -96,12 +96,12 @@ func within(a, b geo.Vector, distance float64) bool {
 
 func (s *Space) build(from time.Duration) {
 	g := &s.grid
-	g.built, g.from, g.stray = true, from, 0
+	g.built, g.from, g.drift = true, from, 0
 	low, high := s.At(0, from), s.At(0, from)
 	for node := range s.tracks {
 		at := s.At(node, from)
 		low.X, low.Y, high.X, high.Y = min(low.X, at.X), min(low.Y, at.Y), max(high.X, at.X), max(high.Y, at.Y)
-		g.stray = max(g.stray, s.stray(node, from))
+		g.drift = max(g.drift, s.drift(node, from))
 	}
 	// However thinly the nodes are spread, there are at most about three cells for each.
 	size, nodes := high.Sub(low), float64(len(s.tracks))
@@ -110,7 +110,7 @@ func (s *Space) build(from time.Duration) {
 	s.sort()
 }
 
-// sort fills the grid by counting.
+// sort fills the grid by a counting sort.
 func (s *Space) sort() {
 	g := &s.grid
 	g.starts = append(g.starts[:0], make([]int, g.cols*g.rows+1)...)
@@ -129,8 +129,8 @@ func (s *Space) sort() {
 	}
 }
 
-// stray is how far a node gets, within a window, from where it is at its start.
-func (s *Space) stray(node int, from time.Duration) (farthest float64) {
+// drift is how far a node gets, within a window, from where it is at its start.
+func (s *Space) drift(node int, from time.Duration) (farthest float64) {
 	start, end := s.At(node, from), from+window
 	for leg := s.legs[node]; ; leg = s.tracks[node].Leg(leg.Until) {
 		first, last := leg.At(max(leg.Time, from)), leg.At(min(leg.Until, end))

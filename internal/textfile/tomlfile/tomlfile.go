@@ -1,4 +1,4 @@
-// Package tomlfile reads TOML files strictly, and words each mistake with its file, line and key.
+// Package tomlfile reads TOML files strictly, and reports each mistake with its file, line and key.
 package tomlfile
 
 import (
@@ -115,7 +115,7 @@ func (f *File) at(line, column int) (found entry, ok bool) {
 
 var wrongType = regexp.MustCompile(`^cannot decode TOML .* into (?:.* of type )?\*?(\S+)$`)
 
-// plain words the decoder's error for someone who does not know our Go types.
+// plain rewrites the decoder's error for someone who does not know our Go types.
 func plain(err error) string {
 	message := strings.TrimPrefix(err.Error(), "toml: ")
 	match := wrongType.FindStringSubmatch(message)

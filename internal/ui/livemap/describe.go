@@ -10,23 +10,23 @@ import (
 	"github.com/kimononet/kimono/proto"
 )
 
-func (c *craft) node(home proto.ID) web.Node {
+func (c *node) webNode(home proto.ID) web.Node {
 	n := web.Node{
 		Key: web.Key(c.ID), Name: c.name, Address: c.ID.String(), X: web.Round(c.at.X, 1), Y: web.Round(c.at.Y, 1),
 		Speed: web.Round(c.Fix.Speed, 1), Bearing: web.Degrees(c.Fix.Bearing), Home: c.ID == home, Down: c.silent, Guessed: !c.Located(),
 		Age: ago(c.age), Fix: string(cmp.Or(c.FixState, proto.FixNone)), Traffic: bitRate(c.meter.bytes),
 	}
 	switch {
-	case c.rumour && c.Located():
+	case c.secondHand && c.Located():
 		n.Fix, n.Traffic = "predicted", "–"
-	case c.rumour, c.silent:
+	case c.secondHand, c.silent:
 		n.Fix, n.Traffic = "unknown", "–"
 	}
 	return n
 }
 
-func (c *craft) belief() *web.Belief {
-	n := c.node(0)
+func (c *node) belief() *web.Belief {
+	n := c.webNode(0)
 	b := &web.Belief{Key: n.Key, Range: c.Range, Facts: []web.Row{{Name: "ID", Value: n.Address}, {Name: "Fix", Value: n.Fix}, {Name: "Age", Value: n.Age}}}
 	fact := func(name, format string, args ...any) {
 		b.Facts = append(b.Facts, web.Row{Name: name, Value: fmt.Sprintf(format, args...)})
@@ -38,7 +38,7 @@ func (c *craft) belief() *web.Belief {
 	if c.Fix.HasAlt {
 		fact("Altitude", "%.0f m", c.Fix.Alt)
 	}
-	if c.rumour {
+	if c.secondHand {
 		fact("Survey", "no answer yet")
 	} else if !c.silent {
 		fact("Frames a second", "%.1f data, %.1f control", c.meter.data, c.meter.control)
@@ -53,7 +53,7 @@ func (c *craft) belief() *web.Belief {
 	return b
 }
 
-func (c *craft) neighbor(e *edge) web.Neighbor {
+func (c *node) neighbor(e *edge) web.Neighbor {
 	other := e.other(c)
 	var remarks []string
 	if e.quality > 0 {
@@ -62,22 +62,22 @@ func (c *craft) neighbor(e *edge) web.Neighbor {
 	if c.Located() && other.Located() {
 		remarks = append(remarks, fmt.Sprintf("%.0f m", distance(c, other, 0)))
 	}
-	if left, ends := e.life(); ends {
+	if left, ends := e.timeLeft(); ends {
 		remarks = append(remarks, "ends in "+ago(left))
 	}
 	n := web.Neighbor{Key: web.Key(other.ID), Name: other.name, Kind: "heard", Remarks: strings.Join(remarks, ", ")}
-	if e.claims < 2 {
+	if e.reporters < 2 {
 		n.Kind = "predicted"
 	}
 	return n
 }
 
-func figures(crafts []*craft, links int) []web.Row {
+func figures(nodes []*node, links int) []web.Row {
 	var sum meter
 	heard, fresh := 0, 0
-	for _, c := range crafts {
+	for _, c := range nodes {
 		sum.data, sum.control, sum.bytes = sum.data+c.meter.data, sum.control+c.meter.control, sum.bytes+c.meter.bytes
-		if !c.silent && !c.rumour {
+		if !c.silent && !c.secondHand {
 			heard++
 			if c.FixState == proto.FixFresh {
 				fresh++
@@ -85,7 +85,7 @@ func figures(crafts []*craft, links int) []web.Row {
 		}
 	}
 	return []web.Row{
-		{Name: "Nodes answering", Value: fmt.Sprintf("%d of %d", heard, len(crafts))},
+		{Name: "Nodes answering", Value: fmt.Sprintf("%d of %d", heard, len(nodes))},
 		{Name: "Links", Value: fmt.Sprint(links)},
 		{Name: "Fresh fixes", Value: fmt.Sprintf("%d of %d", fresh, heard)},
 		{Name: "Data frames a second", Value: fmt.Sprintf("%.1f", sum.data)},

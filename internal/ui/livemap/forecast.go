@@ -17,7 +17,7 @@ const (
 )
 
 // distance is how far apart two tracked nodes will be after a time. Height counts when both know theirs.
-func distance(a, b *craft, after time.Duration) float64 {
+func distance(a, b *node, after time.Duration) float64 {
 	d := a.at.Sub(b.at).Add(a.velocity.Sub(b.velocity).Scale(after.Seconds()))
 	if !a.Fix.HasAlt || !b.Fix.HasAlt {
 		d.Z = 0
@@ -25,11 +25,11 @@ func distance(a, b *craft, after time.Duration) float64 {
 	return d.Length()
 }
 
-func reach(a, b *craft) float64 { return min(cmp.Or(a.Range, b.Range), cmp.Or(b.Range, a.Range)) }
+func reach(a, b *node) float64 { return min(cmp.Or(a.Range, b.Range), cmp.Or(b.Range, a.Range)) }
 
-// holds reports whether a link will still be there after a time. One that works from beyond the
-// range is trusted for as long as it grows no longer, and one with an end that is not tracked for ever.
-func (e *edge) holds(after time.Duration) bool {
+// lasts reports whether a link will still exist after a time. A link that works from beyond the range
+// lasts while its length does not grow. A link to a node without a position always lasts.
+func (e *edge) lasts(after time.Duration) bool {
 	if !e.a.Located() || !e.b.Located() {
 		return true
 	}
@@ -37,21 +37,21 @@ func (e *edge) holds(after time.Duration) bool {
 	return distance(e.a, e.b, after) <= max(reach(e.a, e.b), distance(e.a, e.b, 0)+slack)
 }
 
-// life is when the link ends, if that is within the horizon.
-func (e *edge) life() (left time.Duration, ends bool) {
+// timeLeft is when the link ends, if that is within the horizon.
+func (e *edge) timeLeft() (left time.Duration, ends bool) {
 	for left = step; left <= horizon; left += step {
-		if !e.holds(left) {
+		if !e.lasts(left) {
 			return left, true
 		}
 	}
 	return 0, false
 }
 
-// groups labels each craft, by its index, with a member of the group that it will be linked to after a time.
+// groups labels each node, by its index, with a member of the group that it will be linked to after a time.
 // Two that are out of range now get a link when they come into range. Two in range without one never do.
-func groups(crafts []*craft, after time.Duration) []int {
-	index, group := map[*craft]int{}, make([]int, len(crafts))
-	for i, c := range crafts {
+func groups(nodes []*node, after time.Duration) []int {
+	index, group := map[*node]int{}, make([]int, len(nodes))
+	for i, c := range nodes {
 		index[c], group[i] = i, i
 	}
 	find := func(i int) int {
@@ -60,19 +60,19 @@ func groups(crafts []*craft, after time.Duration) []int {
 		}
 		return i
 	}
-	for i, a := range crafts {
+	for i, a := range nodes {
 		for _, e := range a.links {
-			if e.a == a && e.holds(after) {
+			if e.a == a && e.lasts(after) {
 				group[find(i)] = find(index[e.b])
 			}
 		}
-		for j, b := range crafts[:i] {
+		for j, b := range nodes[:i] {
 			if r := reach(a, b); !a.silent && !b.silent && a.Located() && b.Located() && distance(a, b, after) <= r && distance(a, b, 0) > r {
 				group[find(i)] = find(j)
 			}
 		}
 	}
-	labels := make([]int, len(crafts))
+	labels := make([]int, len(nodes))
 	for i := range labels {
 		labels[i] = find(i)
 	}
@@ -80,29 +80,29 @@ func groups(crafts []*craft, after time.Duration) []int {
 }
 
 // alerts names each node that is silent, that will have no link, or that will have no path to home.
-// Those that can still be saved come first, the most urgent at the top.
-func alerts(crafts []*craft, home proto.ID) []web.Alert {
+// Predicted losses come first, the most urgent at the top.
+func alerts(nodes []*node, home proto.ID) []web.Alert {
 	var coming, past []web.Alert
-	told := map[*craft]bool{}
-	tell := func(list *[]web.Alert, c *craft, brief, text string) {
+	told := map[*node]bool{}
+	tell := func(list *[]web.Alert, c *node, brief, text string) {
 		*list, told[c] = append(*list, web.Alert{Key: web.Key(c.ID), Brief: brief, Text: c.name + " " + text}), true
 	}
-	homeIndex := slices.IndexFunc(crafts, func(c *craft) bool { return c.ID == home })
-	for after := time.Duration(0); after <= horizon && len(crafts) > 1; after += step {
-		group, size := groups(crafts, after), make([]int, len(crafts))
+	homeIndex := slices.IndexFunc(nodes, func(c *node) bool { return c.ID == home })
+	for after := time.Duration(0); after <= horizon && len(nodes) > 1; after += step {
+		group, size := groups(nodes, after), make([]int, len(nodes))
 		for _, g := range group {
 			size[g]++
 		}
-		for i, c := range crafts {
+		for i, c := range nodes {
 			switch alone, in := size[group[i]] == 1, " in "+ago(after); {
-			case told[c] || c.rumour && len(c.links) == 0: // of whose links we know nothing
+			case told[c] || c.secondHand && len(c.links) == 0: // a second-hand node's links are unknown
 			case c.silent:
 				tell(&past, c, "silent "+ago(c.age), "has been silent for "+ago(c.age))
 			case alone && after == 0:
 				tell(&past, c, "no link", "has no link")
 			case alone:
 				tell(&coming, c, "alone"+in, "loses its last link"+in)
-			case homeIndex < 0 || group[i] == group[homeIndex] || size[group[homeIndex]] == 1: // then home has the one alert
+			case homeIndex < 0 || group[i] == group[homeIndex] || size[group[homeIndex]] == 1: // if home itself is isolated, only home gets an alert
 			case after == 0:
 				tell(&past, c, "cut off", "has no path to this node")
 			default:

@@ -43,11 +43,11 @@ func New(look func() (Swarm, error)) *Map {
 	return &Map{look: look, epoch: time.Now().UnixMilli()}
 }
 
-// A craft is a node on the map.
-type craft struct {
+// A node is a report, with what the map derives from it.
+type node struct {
 	survey.Report
 	name         string
-	rumour       bool
+	secondHand   bool
 	age          time.Duration
 	silent       bool
 	at, velocity geo.Vector
@@ -58,12 +58,12 @@ type craft struct {
 
 // An edge is a link that one or both of its ends report.
 type edge struct {
-	a, b    *craft
-	quality float64
-	claims  int
+	a, b      *node
+	quality   float64
+	reporters int
 }
 
-func (e *edge) other(c *craft) *craft {
+func (e *edge) other(c *node) *node {
 	if c == e.a {
 		return e.b
 	}
@@ -78,57 +78,57 @@ func (m *Map) Frame(q web.Query) (*web.Frame, error) {
 	if err != nil {
 		return nil, err
 	}
-	crafts := gather(&s)
-	edges := connect(crafts)
-	m.place(crafts)
-	m.measure(crafts)
+	nodes := gather(&s)
+	edges := connect(nodes)
+	m.place(nodes)
+	m.measure(nodes)
 
-	f := &web.Frame{Title: s.Title, Epoch: m.epoch, Alerts: alerts(crafts, s.Home)}
+	f := &web.Frame{Title: s.Title, Epoch: m.epoch, Alerts: alerts(nodes, s.Home)}
 	if m.origin != nil {
 		f.Origin = &web.Origin{Lat: m.origin.Lat, Lon: m.origin.Lon}
 	}
-	pane := web.Pane{Protocol: s.Protocol, Figures: append(figures(crafts, len(edges)), s.Facts...), Drops: drops(crafts...)}
-	for _, c := range crafts {
-		f.Nodes = append(f.Nodes, c.node(s.Home))
+	pane := web.Pane{Protocol: s.Protocol, Figures: append(figures(nodes, len(edges)), s.Facts...), Drops: drops(nodes...)}
+	for _, c := range nodes {
+		f.Nodes = append(f.Nodes, c.webNode(s.Home))
 		if web.Key(c.ID) == q.Node {
 			pane.Belief = c.belief()
 		}
 	}
 	for _, e := range edges {
-		f.Links = append(f.Links, web.Link{A: web.Key(e.a.ID), B: web.Key(e.b.ID), Quality: web.Round(e.quality, 2), Weak: e.claims < 2})
+		f.Links = append(f.Links, web.Link{A: web.Key(e.a.ID), B: web.Key(e.b.ID), Quality: web.Round(e.quality, 2), Weak: e.reporters < 2})
 	}
 	f.Panes = []web.Pane{pane}
 	return f, nil
 }
 
-// gather makes a craft of each report, Home first and then in order of ID.
-func gather(s *Swarm) (crafts []*craft) {
+// gather makes a node of each report, Home first and then in order of ID.
+func gather(s *Swarm) (nodes []*node) {
 	for _, r := range s.Reports {
-		c := &craft{Report: r, name: r.ID.String()[9:], rumour: s.Rumours[r.ID], age: max(0, s.Now.Sub(r.At))}
-		c.silent = c.age > s.Patience && !c.rumour
+		c := &node{Report: r, name: r.ID.String()[9:], secondHand: s.Rumours[r.ID], age: max(0, s.Now.Sub(r.At))}
+		c.silent = c.age > s.Patience && !c.secondHand
 		if r.Address.IsValid() {
 			c.name = r.Address.String()
 		}
-		crafts = append(crafts, c)
+		nodes = append(nodes, c)
 	}
-	rank := func(c *craft) proto.ID {
+	rank := func(c *node) proto.ID {
 		if c.ID == s.Home {
 			return 0
 		}
 		return c.ID
 	}
-	slices.SortFunc(crafts, func(a, b *craft) int { return cmp.Compare(rank(a), rank(b)) })
-	return crafts
+	slices.SortFunc(nodes, func(a, b *node) int { return cmp.Compare(rank(a), rank(b)) })
+	return nodes
 }
 
 // connect finds the links between nodes that are not silent. A link is as good as its worse direction.
-func connect(crafts []*craft) (edges []*edge) {
-	byID := map[proto.ID]*craft{}
-	for _, c := range crafts {
+func connect(nodes []*node) (edges []*edge) {
+	byID := map[proto.ID]*node{}
+	for _, c := range nodes {
 		byID[c.ID] = c
 	}
 	known := map[[2]proto.ID]*edge{}
-	for _, a := range crafts {
+	for _, a := range nodes {
 		for _, l := range a.Links {
 			b := byID[l.To]
 			if b == nil || b == a || a.silent || b.silent {
@@ -140,45 +140,45 @@ func connect(crafts []*craft) (edges []*edge) {
 				e = &edge{a: a, b: b, quality: l.Quality}
 				known[ends], edges, a.links, b.links = e, append(edges, e), append(a.links, e), append(b.links, e)
 			}
-			e.claims, e.quality = e.claims+1, min(e.quality, l.Quality)
+			e.reporters, e.quality = e.reporters+1, min(e.quality, l.Quality)
 		}
 	}
 	return edges
 }
 
-// maxStray is how far in metres the first node may go from the map's origin before the map follows it.
-const maxStray = 50e3
+// maxOriginDistance is how far in metres the first node may go from the map's origin before the map follows it.
+const maxOriginDistance = 50e3
 
-// place puts each craft where it should be by now, but a silent one where it was last seen.
-func (m *Map) place(crafts []*craft) {
-	if i := slices.IndexFunc(crafts, (*craft).Located); i >= 0 && (m.origin == nil || geo.Distance(*m.origin, crafts[i].Fix.Position) > maxStray) {
-		m.origin = new(crafts[i].Fix.Position)
+// place puts each node where it should be by now, but a silent one where it was last seen.
+func (m *Map) place(nodes []*node) {
+	if i := slices.IndexFunc(nodes, (*node).Located); i >= 0 && (m.origin == nil || geo.Distance(*m.origin, nodes[i].Fix.Position) > maxOriginDistance) {
+		m.origin = new(nodes[i].Fix.Position)
 		m.epoch++
 	}
-	for _, c := range crafts {
+	for _, c := range nodes {
 		if !c.Located() {
 			continue
 		}
 		fix := c.Fix
-		if !c.silent && !c.rumour { // a rumour has been predicted already
+		if !c.silent && !c.secondHand { // a second-hand fix has been predicted already
 			fix = fix.After(c.age)
 		}
 		east, north := math.Sincos(fix.Bearing)
 		c.at, c.placed = geo.NewPlane(*m.origin).Vector(fix.Position), true
 		c.velocity = geo.Vector{X: east * fix.Speed, Y: north * fix.Speed, Z: fix.Climb}
 	}
-	guess(crafts)
+	guess(nodes)
 }
 
 // guess puts each node without a position beside one that it has a link to, or else beside the origin.
-func guess(crafts []*craft) {
+func guess(nodes []*node) {
 	const golden = 2.39996 // radians; its multiples stay far apart
-	put := func(c *craft, near geo.Vector) {
+	put := func(c *node, near geo.Vector) {
 		east, north := math.Sincos(golden * float64(c.ID%4096))
 		c.at, c.placed = near.Add(geo.Vector{X: east, Y: north}.Scale(cmp.Or(c.Range, 100)/2)), true
 	}
-	var spread func(from *craft)
-	spread = func(from *craft) {
+	var spread func(from *node)
+	spread = func(from *node) {
 		for _, e := range from.links {
 			if c := e.other(from); !c.placed {
 				put(c, from.at)
@@ -186,12 +186,12 @@ func guess(crafts []*craft) {
 			}
 		}
 	}
-	for _, c := range crafts {
+	for _, c := range nodes {
 		if c.Located() {
 			spread(c)
 		}
 	}
-	for _, c := range crafts {
+	for _, c := range nodes {
 		if !c.placed {
 			put(c, geo.Vector{})
 			spread(c)
@@ -209,9 +209,9 @@ type meter struct {
 // meterTime is the least time over which a rate is taken.
 const meterTime = 1500 * time.Millisecond
 
-func (m *Map) measure(crafts []*craft) {
+func (m *Map) measure(nodes []*node) {
 	meters := map[proto.ID]meter{}
-	for _, c := range crafts {
+	for _, c := range nodes {
 		old, known := m.meters[c.ID]
 		if took := c.At.Sub(old.at); took >= meterTime {
 			rate := func(now, before uint32) float64 {
@@ -231,9 +231,9 @@ func (m *Map) measure(crafts []*craft) {
 	m.meters = meters
 }
 
-func drops(crafts ...*craft) (rows []web.Row) {
+func drops(nodes ...*node) (rows []web.Row) {
 	sums := map[proto.Reason]uint64{}
-	for _, c := range crafts {
+	for _, c := range nodes {
 		for why, n := range c.Drops {
 			sums[why] += n
 		}

@@ -17,7 +17,7 @@ const (
 
 // showBeliefs adds what the routers say of themselves: their roles, their links, and all of one's table.
 func (p *pane) showBeliefs(st *Studio, q web.Query, shown *web.Pane) {
-	for range min(beliefsAFrame, len(st.members)) {
+	for range min(beliefsPerFrame, len(st.members)) {
 		p.turn = (p.turn + 1) % len(st.members)
 		p.beliefs[p.turn] = p.world.View(p.turn).Belief
 	}

@@ -15,8 +15,8 @@ import (
 	"github.com/kimononet/kimono/proto/geo"
 )
 
-// maxReach is how far from the origin, in metres, a node may be put. It is a scenario file's limit.
-const maxReach = 500_000
+// maxDistance is how far from the origin, in metres, a node may be put. It is a scenario file's limit.
+const maxDistance = 500_000
 
 // Do carries out one of the page's commands. One that fails changes nothing.
 func (st *Studio) Do(c web.Command) (web.Key, error) {
@@ -47,7 +47,7 @@ func (st *Studio) control(what string) (err error) {
 	}
 	switch what {
 	case "start":
-		st.state, st.looked = running, time.Now()
+		st.state, st.lastFrame = running, time.Now()
 	case "step":
 		if st.state == running {
 			st.goal = st.now
@@ -77,8 +77,8 @@ func (st *Studio) setSpeed(text string) error {
 }
 
 func checkPlace(at geo.Vector) error {
-	if !(math.Abs(at.X) <= maxReach && math.Abs(at.Y) <= maxReach) {
-		return fmt.Errorf("must be within %d km of the map", maxReach/1000)
+	if !(math.Abs(at.X) <= maxDistance && math.Abs(at.Y) <= maxDistance) {
+		return fmt.Errorf("must be within %d km of the map", maxDistance/1000)
 	}
 	return nil
 }
@@ -89,8 +89,8 @@ func (st *Studio) add(at geo.Vector) (web.Key, error) {
 	if err := cmp.Or(checkPlace(at), check(&grown, st.protocols)); err != nil {
 		return web.None, err
 	}
-	m := st.enlist(at)
-	if len(st.members) > maxNodes { // the deleted have taken up the room
+	m := st.addMember(at)
+	if len(st.members) > maxNodes { // deleted members still hold their indices
 		return m.key(), st.rebuild()
 	}
 	st.links.Fly(m.index, m.Track)
@@ -125,7 +125,7 @@ func (st *Studio) edit(m *member, c web.Command) (err error) {
 	}
 	if err = cmp.Or(err, checkPlace(p.at)); err == nil {
 		st.steer(m, p, c.Do == "hold")
-		st.tell(m)
+		st.publishTrack(m)
 	}
 	return err
 }
@@ -155,7 +155,7 @@ func (st *Studio) relocate(at geo.Vector, which, text string) (geo.Vector, error
 	if *field, err = strconv.ParseFloat(text, 64); err != nil || !(math.Abs(*field) <= limit) {
 		return at, fmt.Errorf("must be a number from -%v to %[1]v degrees", limit)
 	}
-	// The far side of the Earth lies under the flat map too.
+	// The true distance is checked, because the far side of the Earth projects onto the flat map too.
 	return st.flight.Plane.Vector(place), checkPlace(geo.Vector{X: geo.Distance(place, st.scenario.Origin)})
 }
 
@@ -166,7 +166,7 @@ func (st *Studio) remove(m *member) error {
 	if !wasSink {
 		return nil
 	}
-	if st.muster(); len(st.members) > 0 {
+	if st.compactMembers(); len(st.members) > 0 {
 		st.pin(st.members[0])
 	}
 	return st.rebuild()

@@ -18,16 +18,16 @@ import (
 // No edit changes its Track before the present, so a packet under way keeps its past.
 type member struct {
 	scenario.Node
-	index    int
-	scripted bool // its Track came from a path, a log or a trace, and the user has not touched it
-	struck   bool // hostility has destroyed it, until the routers start again
-	deleted  bool
+	index     int
+	scripted  bool // its Track came from a path, a log or a trace, and the user has not touched it
+	destroyed bool // hostility has destroyed it, until the routers start again
+	deleted   bool
 }
 
 func membersOf(s *scenario.Scenario, f *scenario.Flight) (members []*member) {
 	for i, n := range f.Nodes {
 		m := &member{Node: n, scripted: !s.IsRandom(i) && n.Speed == 0 && !n.Track.IsStill()}
-		m.ID, m.Start, m.Death = cmp.Or(n.ID, scenario.DefaultID(i)), 0, scenario.Never // the studio adds its own chance
+		m.ID, m.Start, m.Death = cmp.Or(n.ID, scenario.DefaultID(i)), 0, scenario.Never // the studio draws its own start times and failures
 		if i < len(s.Listed) {
 			m.Start, m.Death = s.Listed[i].Start, s.Listed[i].Death
 		}
@@ -48,7 +48,7 @@ func modelSpeed(s *scenario.Scenario) float64 {
 
 func (m *member) key() web.Key { return web.Key(m.ID) }
 
-func (m *member) isUp(now time.Duration) bool { return !m.deleted && !m.struck && m.Alive(now) }
+func (m *member) isUp(now time.Duration) bool { return !m.deleted && !m.destroyed && m.Alive(now) }
 
 // nameOf is a node's number in the scenario, or else the end of its address.
 func nameOf(id proto.ID) string {
@@ -72,20 +72,20 @@ func (st *Studio) find(key web.Key) *member {
 	return nil
 }
 
-// muster readies the members for new worlds: the deleted go, and the struck come back.
-func (st *Studio) muster() {
+// compactMembers prepares the members for new worlds: it removes the deleted ones, and revives the destroyed ones.
+func (st *Studio) compactMembers() {
 	st.members = st.present()
 	for i, m := range st.members {
-		m.index, m.struck = i, false
+		m.index, m.destroyed = i, false
 	}
 }
 
-// flown is the flight as the edits have left it, without packets.
-func (st *Studio) flown() *scenario.Flight {
+// currentFlight is the flight as the edits have left it, without packets.
+func (st *Studio) currentFlight() *scenario.Flight {
 	f := *st.flight
 	f.Duration, f.Nodes = st.length, make([]scenario.Node, len(st.members))
 	for i, m := range st.members {
-		if f.Nodes[i] = m.Node; m.deleted || m.struck {
+		if f.Nodes[i] = m.Node; m.deleted || m.destroyed {
 			f.Nodes[i].Death = 0
 		}
 	}
@@ -103,7 +103,7 @@ type pose struct {
 	speed, bearing float64 // as in scenario.Node
 }
 
-// pose is a member's now. A member that the model moves keeps its own speed, even while it rests.
+// pose is a member's current pose. A member that the model moves keeps its own speed, even while it rests.
 func (st *Studio) pose(m *member) pose {
 	at, v := m.Track.At(st.now)
 	p := pose{at, m.Speed, m.Bearing}
@@ -125,12 +125,12 @@ func (st *Studio) launch(m *member, p pose, when time.Duration) {
 	}
 }
 
-// steer launches a member now, after as much of its past as a warm-up could need.
-// One that the user is holding stays where it is put.
+// steer gives a member a new Track from now on, and keeps as much of the old one as a warm-up could
+// need. A member that the user is dragging stays where it is put.
 func (st *Studio) steer(m *member, p pose, holding bool) {
 	was, _ := m.Track.At(st.now)
 	past := slices.Clone(m.Track)
-	for len(past) > 1 && past[1].Time < st.now-maxLead {
+	for len(past) > 1 && past[1].Time < st.now-maxWarmup {
 		past = past[1:]
 	}
 	past = slices.DeleteFunc(past, func(w mobility.Waypoint) bool { return w.Time >= st.now })
@@ -142,16 +142,16 @@ func (st *Studio) steer(m *member, p pose, holding bool) {
 	}
 }
 
-// tell gives the worlds a member's new Track.
-func (st *Studio) tell(m *member) {
+// publishTrack gives the worlds a member's new Track.
+func (st *Studio) publishTrack(m *member) {
 	st.links.Fly(m.index, m.Track)
 	for _, p := range st.panes {
 		p.world.Fly(m.index, m.Track)
 	}
 }
 
-// enlist makes a member at a place, with the first address that is free. The worlds are not told.
-func (st *Studio) enlist(at geo.Vector) *member {
+// addMember makes a member at a place, with the first address that is free. The worlds are not told.
+func (st *Studio) addMember(at geo.Vector) *member {
 	m := &member{Node: scenario.Node{ID: scenario.DefaultID(0), Death: scenario.Never}, index: len(st.members)}
 	taken := map[proto.ID]bool{}
 	for _, other := range st.members {

@@ -17,13 +17,13 @@ import (
 )
 
 const (
-	keptStories  = 4096
-	shownStories = 32 // the latest; and as many again of those that are held, and of those that were dropped
+	keptHistories  = 4096
+	shownHistories = 32 // the latest; and as many again of those that are held, and of those that were dropped
 
-	// beliefsAFrame is how many routers are asked for their state in each frame, in turn.
-	beliefsAFrame = 64
+	// beliefsPerFrame is how many routers are asked for their state in each frame, in turn.
+	beliefsPerFrame = 64
 
-	beaconGlow = 200 * time.Millisecond // for which a broadcast stays in the frames
+	beaconDisplayTime = 200 * time.Millisecond // for which a broadcast stays in the frames
 )
 
 // A pane is one protocol's world, and what has been seen of it.
@@ -32,8 +32,8 @@ type pane struct {
 	world    *sim.World
 	hold     time.Duration
 
-	stories     []*story             // in order of number
-	forgotten   map[proto.Reason]int // the drops of earlier packets
+	histories   []*history           // in order of number
+	olderDrops  map[proto.Reason]int // the drops of earlier packets
 	deliveredBy bySecond
 	searches    searches
 	beaconed    map[int]time.Duration // when each node last broadcast a control frame
@@ -49,7 +49,7 @@ func newPane(protocol string, s scenario.Scenario, f *scenario.Flight, boot time
 	}
 	p := &pane{
 		protocol: protocol, world: w, hold: s.Router.Hold,
-		forgotten: map[proto.Reason]int{}, beaconed: map[int]time.Duration{}, beliefs: map[int]proto.State{},
+		olderDrops: map[proto.Reason]int{}, beaconed: map[int]time.Duration{}, beliefs: map[int]proto.State{},
 	}
 	w.Observe = p.observe
 	return p, w.Advance(boot)
@@ -58,15 +58,15 @@ func newPane(protocol string, s scenario.Scenario, f *scenario.Flight, boot time
 func (p *pane) observe(e sim.Event) {
 	switch {
 	case e.Kind == sim.Sent:
-		if len(p.stories) == keptStories {
-			if old := p.stories[0]; !old.delivered {
-				p.forgotten[cmp.Or(old.reason, unseen)]++
+		if len(p.histories) == keptHistories {
+			if old := p.histories[0]; !old.delivered {
+				p.olderDrops[cmp.Or(old.reason, unseen)]++
 			}
-			p.stories = p.stories[1:]
+			p.histories = p.histories[1:]
 		}
-		p.stories = append(p.stories, &story{number: e.Packet, from: e.Node, to: e.Peer, at: e.Node, sent: e.Time, last: e.Time})
+		p.histories = append(p.histories, &history{number: e.Packet, from: e.Node, to: e.Peer, at: e.Node, sent: e.Time, last: e.Time})
 	case e.Packet != sim.NoPacket:
-		if s := p.story(e.Packet); s != nil && !s.delivered {
+		if s := p.history(e.Packet); s != nil && !s.delivered {
 			if s.follow(e); s.delivered {
 				p.deliveredBy.add(s.sent, 1)
 			}
@@ -78,18 +78,18 @@ func (p *pane) observe(e sim.Event) {
 	}
 }
 
-func (p *pane) story(number int) *story {
-	if len(p.stories) == 0 || number < p.stories[0].number || number-p.stories[0].number >= len(p.stories) {
+func (p *pane) history(number int) *history {
+	if len(p.histories) == 0 || number < p.histories[0].number || number-p.histories[0].number >= len(p.histories) {
 		return nil
 	}
-	return p.stories[number-p.stories[0].number]
+	return p.histories[number-p.histories[0].number]
 }
 
 // show is the pane's part of a frame, and the packets whose fate is open.
 func (p *pane) show(st *Studio, q web.Query) (shown web.Pane, open bySecond) {
 	shown = web.Pane{Protocol: p.protocol, Searches: p.searches.show(st)}
-	drops, counts, holders := maps.Clone(p.forgotten), map[string]int{}, map[int]bool{}
-	for i, s := range slices.Backward(p.stories) {
+	drops, counts, holders := maps.Clone(p.olderDrops), map[string]int{}, map[int]bool{}
+	for i, s := range slices.Backward(p.histories) {
 		state := p.stateOf(s, holders)
 		counts[state]++
 		switch state {
@@ -98,7 +98,7 @@ func (p *pane) show(st *Studio, q web.Query) (shown web.Pane, open bySecond) {
 		case moving, held:
 			open.add(s.sent, 1)
 		}
-		if asked := s.number == q.Packet; asked || i >= len(p.stories)-shownStories || (state == held || state == dropped) && counts[state] <= shownStories {
+		if asked := s.number == q.Packet; asked || i >= len(p.histories)-shownHistories || (state == held || state == dropped) && counts[state] <= shownHistories {
 			shown.Packets = append(shown.Packets, s.show(st, state, asked))
 		}
 	}
@@ -107,7 +107,7 @@ func (p *pane) show(st *Studio, q web.Query) (shown web.Pane, open bySecond) {
 	}
 	shown.Figures = p.figures(&st.ceiling, counts[moving]+counts[held])
 	for _, m := range st.members {
-		if at, ok := p.beaconed[m.index]; ok && st.now-at < beaconGlow && !m.deleted {
+		if at, ok := p.beaconed[m.index]; ok && st.now-at < beaconDisplayTime && !m.deleted {
 			shown.Beacons = append(shown.Beacons, m.key())
 		}
 	}

@@ -11,11 +11,10 @@ import (
 	"github.com/kimononet/kimono/proto/wire"
 )
 
-// A search stays in the frames for searchGlow after it has stopped spreading. While there are
-// maxSearches, no other is followed.
+// A search is shown for searchDisplayTime after it has stopped spreading. At most maxSearches are followed at once.
 const (
-	maxSearches = 4
-	searchGlow  = time.Second
+	maxSearches       = 4
+	searchDisplayTime = time.Second
 )
 
 // searches follows the floods that look for a node, by the frames that each router receives.
@@ -66,7 +65,7 @@ func (ss *searches) follow(e sim.Event) {
 }
 
 func (ss *searches) expire(now time.Duration) {
-	ss.all = slices.DeleteFunc(ss.all, func(s *search) bool { return now-s.last > searchGlow })
+	ss.all = slices.DeleteFunc(ss.all, func(s *search) bool { return now-s.last > searchDisplayTime })
 }
 
 func (ss *searches) show(st *Studio) (shown []web.Search) {

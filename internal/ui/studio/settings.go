@@ -106,10 +106,10 @@ func (st *Studio) adopt(s scenario.Scenario, changed string) {
 		m.deleted = true
 	}
 	for range s.Nodes - len(members) {
-		st.enlist(geo.Vector{X: st.rng.Float64() * area.X, Y: st.rng.Float64() * area.Y, Z: st.rng.Float64() * area.Z})
+		st.addMember(geo.Vector{X: st.rng.Float64() * area.X, Y: st.rng.Float64() * area.Y, Z: st.rng.Float64() * area.Z})
 	}
 	if changed == "gateways" {
-		st.postGateways(s.Gateways)
+		st.placeGateways(s.Gateways)
 	}
 	for _, m := range members {
 		switch p := st.pose(m); {
@@ -130,8 +130,8 @@ func (st *Studio) gateways() int {
 	return len(slices.DeleteFunc(st.present(), func(m *member) bool { return !m.Backbone }))
 }
 
-// postGateways wires the first nodes, and stands them where a scenario would. Those that it unwires fly off.
-func (st *Studio) postGateways(count int) {
+// placeGateways wires the first nodes, and stands them where a scenario would. Those that it unwires fly off.
+func (st *Studio) placeGateways(count int) {
 	posts := st.blankFlight(count).Nodes
 	for i, m := range st.present() {
 		switch p := st.pose(m); {

@@ -21,26 +21,26 @@ const (
 )
 
 const (
-	maxHops = 300 // of one story
+	maxHops = 300 // of one history
 
-	// A packet that has not moved for restTime is held. One that has not for the hold time and
-	// settling is gone, though nobody has said why.
-	restTime = 100 * time.Millisecond
-	settling = 2 * time.Second
+	// A packet that has not moved for restTime counts as held. After the hold time plus drainTime, it
+	// counts as dropped with the reason unseen.
+	restTime  = 100 * time.Millisecond
+	drainTime = 2 * time.Second
 
 	unseen proto.Reason = "vanished"
 )
 
-// A story is what the observer has seen of one packet. Nodes are indices.
-type story struct {
+// A history is what the observer has seen of one packet. Nodes are indices.
+type history struct {
 	number       int
 	from, to, at int
 	sent, last   time.Duration
 	hops         []hop
 	delivered    bool
 
-	reason  proto.Reason // why the last copy ended, unless another has moved since
-	slipped bool         // the air lost that copy, so its sender may try again
+	reason    proto.Reason // why the last copy ended, unless another has moved since
+	lostInAir bool         // the air lost that copy, so its sender may try again
 }
 
 type hop struct {
@@ -51,7 +51,7 @@ type hop struct {
 	lost           proto.Reason
 }
 
-func (s *story) follow(e sim.Event) {
+func (s *history) follow(e sim.Event) {
 	inFlight := slices.IndexFunc(s.hops, func(h hop) bool {
 		return !h.arrived && h.lost == "" && (e.Kind == sim.Dropped && h.from == e.Node || e.Kind == sim.Received && h.from == e.Peer && h.to == e.Node)
 	})
@@ -77,34 +77,34 @@ func (s *story) follow(e sim.Event) {
 			s.hops[inFlight].lost = e.Reason
 		}
 		if e.Reason != proto.Duplicate || s.reason == "" { // the end of the first copy says more than that of a spare one
-			s.reason, s.slipped, s.at = e.Reason, inFlight >= 0, e.Node
+			s.reason, s.lostInAir, s.at = e.Reason, inFlight >= 0, e.Node
 		}
 	}
 	s.last = e.Time
 }
 
-func (s *story) add(h hop) {
+func (s *history) add(h hop) {
 	if len(s.hops) < maxHops {
 		s.hops = append(s.hops, h)
 	}
 }
 
 // stepAfter is the step after the one that first brought the packet to a node, or zero if none did.
-func (s *story) stepAfter(node int) int {
+func (s *history) stepAfter(node int) int {
 	if i := slices.IndexFunc(s.hops, func(h hop) bool { return h.to == node && h.arrived }); i >= 0 {
 		return s.hops[i].step + 1
 	}
 	return 0
 }
 
-// stateOf judges a packet. A router does not say when it holds one, so a packet that rests on a
-// router that holds any is taken to be among them. What the routers have said is kept in holders.
-func (p *pane) stateOf(s *story, holders map[int]bool) string {
+// stateOf classifies a packet. A router does not say which packets it holds, so one that rests on a
+// router that holds any counts as held. holders caches the routers' answers.
+func (p *pane) stateOf(s *history, holders map[int]bool) string {
 	rest := p.world.Now() - s.last
 	switch {
 	case s.delivered:
 		return delivered
-	case s.reason != "" && !s.slipped, rest > p.hold+settling:
+	case s.reason != "" && !s.lostInAir, rest > p.hold+drainTime:
 		return dropped
 	case rest < restTime:
 		return moving
@@ -115,7 +115,7 @@ func (p *pane) stateOf(s *story, holders map[int]bool) string {
 	switch {
 	case holders[s.at]:
 		return held
-	case s.slipped && s.reason != "":
+	case s.lostInAir && s.reason != "":
 		return dropped
 	}
 	return moving
@@ -151,7 +151,7 @@ func (st *Studio) showHops(hops []hop) (shown []web.Hop) {
 	return shown
 }
 
-func (s *story) show(st *Studio, state string, inFull bool) web.Packet {
+func (s *history) show(st *Studio, state string, inFull bool) web.Packet {
 	p := web.Packet{Number: s.number, From: st.keyAt(s.from), To: st.keyAt(s.to), At: st.keyAt(s.at), State: state, Hops: st.showHops(s.hops)}
 	if !inFull {
 		return p

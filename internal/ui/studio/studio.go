@@ -25,16 +25,16 @@ const (
 )
 
 const (
-	// Time passes when a page asks for a frame: by what has passed since the last one, up to maxGap,
-	// in slices, for as long as the budget of real time lasts.
+	// Simulated time advances when a page asks for a frame: by the real time since the last request, up to
+	// maxGap. It advances in slices, and stops when it has used its budget of real time.
 	maxGap = 500 * time.Millisecond
 	slice  = 20 * time.Millisecond
 	budget = 60 * time.Millisecond
 
 	stepLength = 500 * time.Millisecond
 
-	// maxLead is the most of a warm-up that is simulated.
-	maxLead = time.Minute
+	// maxWarmup is the most of a warm-up that is simulated.
+	maxWarmup = time.Minute
 )
 
 // The states of a run.
@@ -56,7 +56,7 @@ type Studio struct {
 	traffic   traffic
 	length    time.Duration // of the tracks
 
-	flight  *scenario.Flight // a blank one; flown has the nodes
+	flight  *scenario.Flight // has no tracks or packets; currentFlight adds the nodes
 	links   *radio.Propagation
 	panes   []*pane
 	ceiling tally
@@ -66,7 +66,7 @@ type Studio struct {
 	note      string // why it stopped, if not by the user's wish
 	speed     float64
 	now, goal time.Duration
-	looked    time.Time
+	lastFrame time.Time
 }
 
 // New sets a scenario running. It takes one protocol, or two to show side by side.
@@ -87,7 +87,7 @@ func (st *Studio) open(s scenario.Scenario) error {
 	st.traffic = newTraffic(&s, f, st.members)
 	st.now, st.state = 0, running
 	if len(s.Listed)+len(s.Tracks) == 0 {
-		st.now = min(s.Traffic.Warmup, maxLead)
+		st.now = min(s.Traffic.Warmup, maxWarmup)
 	}
 	s.Listed, s.Tracks = nil, nil
 	st.scenario = s
@@ -121,15 +121,15 @@ func check(s *scenario.Scenario, protocols []string) error {
 // The routers start a warm-up ago, so they know their neighbours by the time that they catch up.
 func (st *Studio) rebuild() error {
 	st.flight = st.blankFlight(0)
-	st.muster()
+	st.compactMembers()
 
-	lead := min(st.scenario.Traffic.Warmup, maxLead)
-	boot := max(0, st.now-lead)
-	f := st.flown()
+	warmup := min(st.scenario.Traffic.Warmup, maxWarmup)
+	boot := max(0, st.now-warmup)
+	f := st.currentFlight()
 	st.links = radio.NewPropagation(st.scenario.Radio, f)
 	for i := range f.Nodes {
 		n := &f.Nodes[i]
-		n.Start = max(n.Start, boot+time.Duration(st.rng.Float64()*float64(min(lead, time.Second))))
+		n.Start = max(n.Start, boot+time.Duration(st.rng.Float64()*float64(min(warmup, time.Second))))
 		st.links.Fly(i, n.Track)
 	}
 	st.panes, st.ceiling, st.goal, st.note = nil, tally{since: st.now}, st.now, ""
@@ -163,12 +163,12 @@ func (st *Studio) restart() error {
 	return st.rebuild()
 }
 
-// pass lets the time go by that has since the last frame.
+// pass advances the simulation by the time since the last frame.
 func (st *Studio) pass(now time.Time) {
 	if st.state == running {
-		st.goal = st.now + time.Duration(float64(min(now.Sub(st.looked), maxGap))*st.speed)
+		st.goal = st.now + time.Duration(float64(min(now.Sub(st.lastFrame), maxGap))*st.speed)
 	}
-	st.looked = now
+	st.lastFrame = now
 	for st.state != stopped && (st.now < st.goal || st.isCatchingUp()) {
 		if err := st.advance(); err != nil {
 			st.state, st.note = stopped, err.Error()

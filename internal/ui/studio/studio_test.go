@@ -129,14 +129,14 @@ func TestAPacketBehindAGapIsHeldAndThenDropped(t *testing.T) {
 	b.fly(4, nothing)
 	b.do(web.Command{Do: "move", Node: key(1), X: 120, Y: 440})
 	q := web.Query{Node: key(2), Packet: 0}
-	story := func(f *web.Frame) web.Packet {
+	history := func(f *web.Frame) web.Packet {
 		return f.Panes[0].Packets[slices.IndexFunc(f.Panes[0].Packets, func(p web.Packet) bool { return p.Story != nil })]
 	}
-	if p := story(b.fly(4, q)); p.State != held {
+	if p := history(b.fly(4, q)); p.State != held {
 		t.Errorf("after 3 s it is %+v, want it held", p)
 	}
 	f := b.fly(10, q)
-	p := story(f)
+	p := history(f)
 	if end := p.Story[len(p.Story)-1]; p.State != dropped || !strings.HasPrefix(end.Value, "Dropped at") || end.Note == "" {
 		t.Errorf("after 13 s it is %+v, want it dropped, with the reason", p)
 	}

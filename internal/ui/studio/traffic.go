@@ -48,7 +48,7 @@ func newTraffic(s *scenario.Scenario, f *scenario.Flight, members []*member) tra
 func (t *traffic) due(s *scenario.Scenario, number int) time.Duration {
 	switch {
 	case t.toSink && s.Traffic.Packets > 0:
-		return min(s.Traffic.Warmup, maxLead) + time.Duration(min(float64(number)/s.Traffic.Rate*1e9, 1e18))
+		return min(s.Traffic.Warmup, maxWarmup) + time.Duration(min(float64(number)/s.Traffic.Rate*1e9, 1e18))
 	case len(t.plan) > 0:
 		return t.plan[number%len(t.plan)].Time + time.Duration(min(float64(number/len(t.plan))*float64(t.period), 1e18))
 	}
@@ -72,7 +72,7 @@ func (st *Studio) sendUntil(end time.Duration) error {
 		if err := st.advanceWorlds(st.now); err != nil {
 			return err
 		}
-		st.strike(p)
+		st.applyHostility(p)
 		for _, pane := range st.panes {
 			pane.world.Send(p.Packet)
 		}
@@ -81,7 +81,7 @@ func (st *Studio) sendUntil(end time.Duration) error {
 	if len(sent) == 0 {
 		return nil
 	}
-	f := st.flown()
+	f := st.currentFlight()
 	f.Packets = sent
 	counts, err := ceiling.Count(context.Background(), &st.scenario, f)
 	st.ceiling.add(st.now, len(sent), counts)
@@ -105,13 +105,13 @@ func (st *Studio) nextPacket() (p planned, ok bool) {
 	return p, p.from.isUp(st.now) && !p.to.deleted
 }
 
-// strike destroys each node with the chance of Hostility, but spares the ends of the packet and of every flow.
-func (st *Studio) strike(p planned) {
+// applyHostility destroys each node with the chance of Hostility, but spares the ends of the packet and of every flow.
+func (st *Studio) applyHostility(p planned) {
 	chance := st.scenario.Faults.Hostility
 	for _, m := range st.members {
 		if chance > 0 && m != p.from && m != p.to && m.isUp(st.now) && st.rng.Float64() < chance &&
 			!slices.ContainsFunc(st.traffic.plan, func(q planned) bool { return q.from == m || q.to == m }) {
-			m.struck = true
+			m.destroyed = true
 			st.destroy(m)
 		}
 	}

@@ -51,7 +51,7 @@ type Link struct {
 	Weak    bool    `json:"weak,omitempty"`    // only one end knows of it
 }
 
-// An Alert is a node that needs the operator's eye.
+// An Alert is a node that needs the operator's attention.
 type Alert struct {
 	Key   Key    `json:"key"`
 	Brief string `json:"brief"` // for the map
@@ -78,7 +78,7 @@ type Row struct {
 	Note  string `json:"note,omitempty"`
 }
 
-// A Role is a node's office in its protocol, and the gateway whose zone it is in.
+// A Role is a node's function in its protocol, and the gateway whose zone it is in.
 type Role struct {
 	Key  Key    `json:"key"`
 	Name string `json:"name,omitempty"`

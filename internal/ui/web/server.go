@@ -23,8 +23,8 @@ const (
 	maxConnections = 64
 	maxHeader      = 16 << 10
 
-	// patience is how long a client gets to send a request, to take its answer, and to send another.
-	patience = 30 * time.Second
+	// clientTimeout is how long a client gets to send a request, to take its answer, and to send another.
+	clientTimeout = 30 * time.Second
 )
 
 var hostName = regexp.MustCompile(`^[A-Za-z0-9_.-]+$`)
@@ -92,7 +92,7 @@ func (s *Server) Close() { s.listener.Close() }
 func (s *Server) Serve(ctx context.Context) error {
 	server := &http.Server{
 		Handler:     http.HandlerFunc(s.guard),
-		ReadTimeout: patience, WriteTimeout: patience, MaxHeaderBytes: maxHeader,
+		ReadTimeout: clientTimeout, WriteTimeout: clientTimeout, MaxHeaderBytes: maxHeader,
 		BaseContext: func(net.Listener) context.Context { return ctx },
 		ErrorLog:    log.New(io.Discard, "", 0), // a client's mistakes must not fill the node's log
 	}
@@ -119,8 +119,8 @@ func (s *Server) guard(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// isOurs refuses a name that another site could have pointed here, to make its pages our origin.
-// An IP address cannot be such a name, so any will do, behind any port forwarding.
+// isOurs guards against DNS rebinding, by refusing a host name that another site could have pointed
+// here. Any IP address is accepted, so that port forwarding works.
 func (s *Server) isOurs(host string) bool {
 	if name, _, err := net.SplitHostPort(host); err == nil {
 		host = name

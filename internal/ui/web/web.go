@@ -118,7 +118,8 @@ func (e editing) load(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// body reads a request's, or refuses the request. No form on another site can send either type that we take.
+// body reads a request's body, or refuses the request. No form on another site can send either content
+// type that we take.
 func body(w http.ResponseWriter, r *http.Request, kind string, limit int64) ([]byte, bool) {
 	if given, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); given != kind {
 		http.Error(w, "the content type must be "+kind, http.StatusUnsupportedMediaType)

@@ -23,7 +23,7 @@ const (
 
 	dialTimeout = 3 * time.Second
 
-	// maxSilence is how long a TCP peer may say nothing before we call again. One that lost
+	// maxSilence is how long a TCP peer may say nothing before we reconnect. One that lost
 	// its power never closes the connection.
 	maxSilence = 10 * time.Second
 )
@@ -74,8 +74,8 @@ type port interface {
 	// send writes to whoever was last received from, if the port leads back there.
 	send(p []byte)
 
-	// abandoned reports whether a port that has been silent for so long is best opened anew.
-	abandoned(silence time.Duration) bool
+	// shouldReopen reports whether a port that has been silent for so long is best opened anew.
+	shouldReopen(silence time.Duration) bool
 
 	SetReadDeadline(time.Time) error
 	SetWriteDeadline(time.Time) error
@@ -167,7 +167,7 @@ func (d device) send(p []byte) {
 	}
 }
 
-func (d device) abandoned(time.Duration) bool {
+func (d device) shouldReopen(time.Duration) bool {
 	now, err := os.Stat(d.Name())
 	return err != nil || !os.SameFile(now, d.info)
 }
@@ -179,8 +179,8 @@ func (c tcpPort) receive(p []byte) (int, netip.AddrPort, error) {
 	return n, netip.AddrPort{}, err
 }
 
-func (c tcpPort) send(p []byte)                        { _, _ = c.Write(p) }
-func (c tcpPort) abandoned(silence time.Duration) bool { return silence > maxSilence }
+func (c tcpPort) send(p []byte)                           { _, _ = c.Write(p) }
+func (c tcpPort) shouldReopen(silence time.Duration) bool { return silence > maxSilence }
 
 type udpPort struct {
 	*net.UDPConn
@@ -198,4 +198,4 @@ func (c *udpPort) send(p []byte) {
 	}
 }
 
-func (c *udpPort) abandoned(time.Duration) bool { return false }
+func (c *udpPort) shouldReopen(time.Duration) bool { return false }

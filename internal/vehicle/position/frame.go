@@ -41,7 +41,7 @@ type frame struct {
 }
 
 // nextFrame finds the first whole frame in p, at p[start:end]. It tries every offset, and trusts no
-// length before the CRC has borne it out, so damage costs only the frame that it hits. Signatures,
+// length before the CRC has confirmed it, so damage costs only the frame that it hits. Signatures,
 // for which we have no key, and other messages pass by as noise.
 func nextFrame(p []byte) (f frame, start, end int, ok bool) {
 	for start = range p {

@@ -21,7 +21,7 @@ type gpsdDecoder struct {
 	last  gpsdMessage // the last that gave a fix
 	fixed time.Time   // when its instant was first reported
 
-	greeted, receiver bool // the peer is a gpsd, and it has a device
+	isGPSD, receiver bool // the peer is a gpsd, and it has a device
 }
 
 // A gpsdMessage has the parts that we use of several classes. A TPV is a fix.
@@ -37,16 +37,16 @@ type gpsdMessage struct {
 	Eph                 float64
 }
 
-func (d *gpsdDecoder) greet() []byte {
-	d.line, d.greeted, d.receiver = nil, false, false
+func (d *gpsdDecoder) start() []byte {
+	d.line, d.isGPSD, d.receiver = nil, false, false
 	return []byte(`?WATCH={"enable":true,"json":true};` + "\n")
 }
 
-func (d *gpsdDecoder) trouble(time.Time) string {
+func (d *gpsdDecoder) diagnose(time.Time) string {
 	switch {
 	case d.receiver:
 		return "no fix"
-	case d.greeted:
+	case d.isGPSD:
 		return "gpsd has no receiver"
 	}
 	return ""
@@ -72,7 +72,7 @@ func (d *gpsdDecoder) decode(now time.Time, p []byte, _ netip.AddrPort) (reports
 }
 
 func (d *gpsdDecoder) take(now time.Time, m gpsdMessage) (report, bool) {
-	d.greeted = d.greeted || m.Class == "VERSION"
+	d.isGPSD = d.isGPSD || m.Class == "VERSION"
 	d.receiver = d.receiver || m.Class == "TPV" || len(m.Devices) > 0
 	r, ok := m.report()
 	if !ok || m.Device != d.last.Device && recent(now, d.fixed) { // of two receivers, keep to one

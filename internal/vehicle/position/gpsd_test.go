@@ -28,7 +28,7 @@ func TestGPSDReports(t *testing.T) {
 		{0, tpvLine("a", 1, `"mode":2,"alt":5`), "north 0 alt 0 speed 0 course 0 climb 0"},
 		{0, tpvLine("a", 1, `"mode":3,"altHAE":150,"altMSL":100,"speed":9,"track":45,"climb":-2`), "north 0 alt 100 speed 9 course 45 climb -2"},
 		{0, tpvLine("b", 2, `"mode":3,"alt":70`), "none"},
-		{patience, tpvLine("b", 4, `"mode":3,"alt":70`), "north 0 alt 70 speed 0 course 0 climb 0"},
+		{staleAfter, tpvLine("b", 4, `"mode":3,"alt":70`), "north 0 alt 70 speed 0 course 0 climb 0"},
 		{0, tpvLine("b", 5, `"mode":3,"x":"`+strings.Repeat("x", maxGPSDLine)+`"`), "none"},
 		{0, tpvLine("b", 6, `"mode":3,"alt":70`), "north 0 alt 70 speed 0 course 0 climb 0"},
 	})
@@ -40,7 +40,7 @@ func TestGPSDLosesItsFixAndDoesNotSaySo(t *testing.T) {
 	b.play(t, []exchange{
 		{0, frozen, hovers},
 		{time.Second, frozen, "none"},
-		{patience, tpvLine("a", 0, `"mode":3,"altMSL":100,"eph":30`), "none"},
+		{staleAfter, tpvLine("a", 0, `"mode":3,"altMSL":100,"eph":30`), "none"},
 	})
 	b.wantTrouble(t, "no fix")
 }

@@ -104,7 +104,7 @@ func readNMEA(p []byte) (epochs []report, ok bool) {
 			e.Time = next.Time.Add(e.At - next.At)
 		}
 	}
-	return epochs, !d.understood.IsZero()
+	return epochs, !d.parsedAt.IsZero()
 }
 
 // timeline puts reports on a clock that starts at zero and only advances, and completes their velocities.
@@ -116,7 +116,7 @@ func timeline(reports []report) []Sample {
 		if i > 0 {
 			samples[i].At = samples[i-1].At + step(reports[i-1], r)
 		}
-		// A fix heads for the next. The last one keeps the velocity that brought it there.
+		// A fix's velocity points to the next fix. The last fix keeps the velocity that brought it there.
 		for _, from := range []int{i, i - 1} {
 			if from < 0 || from+1 == len(reports) || !reports[from].timed || !reports[from+1].timed {
 				continue

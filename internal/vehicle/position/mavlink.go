@@ -40,7 +40,7 @@ func parseMAVLink(spec, rest string) (Source, error) {
 		if err != nil || n == 0 {
 			return nil, fmt.Errorf("system %q: must be from 1 to 255", system)
 		}
-		d.ours.system, d.settled = byte(n), true
+		d.ours.system, d.warned = byte(n), true
 	}
 	from, err := parseEndpoint(rest, mavlinkBaud, "udp", "tcp")
 	return newStream(spec, from, d), err
@@ -54,9 +54,9 @@ type vehicle struct {
 	heard             time.Time
 }
 
-// claims reports whether f is the vehicle's. The first autopilot heard becomes the vehicle, and no
+// accepts reports whether f is the vehicle's. The first autopilot heard becomes the vehicle, and no
 // other system takes its place: a stale position does less harm than another aircraft's.
-func (v *vehicle) claims(now time.Time, f frame, from netip.AddrPort) bool {
+func (v *vehicle) accepts(now time.Time, f frame, from netip.AddrPort) bool {
 	switch {
 	case v.system != 0 && f.system != v.system,
 		v.component != 0 && f.component != v.component,
@@ -98,38 +98,38 @@ type mavlinkDecoder struct {
 	ours     vehicle
 	sequence byte
 
-	rival   byte // another system with an autopilot, if one was heard
-	settled bool // the user has named our system, or has been told to
+	otherSystem byte // another system with an autopilot, if one was heard
+	warned      bool // the user has named our system, or has been told to
 
-	understood, positioned, asked time.Time // when any frame last came, our position came, and we asked for it
+	parsedAt, positioned, asked time.Time // when any frame last came, our position came, and we asked for it
 }
 
-func (d *mavlinkDecoder) greet() []byte {
+func (d *mavlinkDecoder) start() []byte {
 	d.pending = nil
 	return nil
 }
 
-func (d *mavlinkDecoder) trouble(now time.Time) string {
+func (d *mavlinkDecoder) diagnose(now time.Time) string {
 	switch {
 	case recent(now, d.positioned):
 		return "no fix"
 	case recent(now, d.ours.heard):
 		return "heartbeat, no position"
-	case recent(now, d.understood) && d.ours.system != 0:
+	case recent(now, d.parsedAt) && d.ours.system != 0:
 		return fmt.Sprintf("MAVLink, but not from system %d", d.ours.system)
-	case recent(now, d.understood):
+	case recent(now, d.parsedAt):
 		return "MAVLink, but no autopilot"
 	}
 	return ""
 }
 
-func (d *mavlinkDecoder) doubt() string {
-	if d.settled || d.rival == 0 {
+func (d *mavlinkDecoder) warning() string {
+	if d.warned || d.otherSystem == 0 {
 		return ""
 	}
-	d.settled = true
+	d.warned = true
 	return fmt.Sprintf("following MAVLink system %d, which spoke before system %d; to choose, end the source with ,system=N",
-		d.ours.system, d.rival)
+		d.ours.system, d.otherSystem)
 }
 
 func (d *mavlinkDecoder) decode(now time.Time, p []byte, from netip.AddrPort) (reports []report, answer []byte) {
@@ -139,15 +139,15 @@ func (d *mavlinkDecoder) decode(now time.Time, p []byte, from netip.AddrPort) (r
 		if !ok {
 			break
 		}
-		rest, d.understood = rest[end:], now
-		switch ours := d.ours.claims(now, f, from); {
+		rest, d.parsedAt = rest[end:], now
+		switch ours := d.ours.accepts(now, f, from); {
 		case ours && f.message == msgGlobalPositionInt:
 			d.positioned = now
 			if r, ok := f.position(); ok {
 				reports = append(reports, r)
 			}
 		case f.system != d.ours.system && f.fromAutopilot():
-			d.rival = f.system
+			d.otherSystem = f.system
 		}
 	}
 	d.pending = append(d.pending[:0], rest[max(0, len(rest)-maxFrame):]...)
@@ -156,12 +156,12 @@ func (d *mavlinkDecoder) decode(now time.Time, p []byte, from netip.AddrPort) (r
 
 // ask returns a request for positions, if one is due and would reach the vehicle.
 func (d *mavlinkDecoder) ask(now time.Time, to netip.AddrPort) (p []byte) {
-	onlyStrangers := d.ours.component == 0 && recent(now, d.understood)
-	if onlyStrangers || to != d.ours.peer || now.Sub(d.positioned) < askInterval || now.Sub(d.asked) < askInterval {
+	onlyOthers := d.ours.component == 0 && recent(now, d.parsedAt)
+	if onlyOthers || to != d.ours.peer || now.Sub(d.positioned) < askInterval || now.Sub(d.asked) < askInterval {
 		return nil
 	}
 	d.asked = now
-	if !recent(now, d.understood) {
+	if !recent(now, d.parsedAt) {
 		// A port may stay mute until it hears a heartbeat. Ours is not a ground station's,
 		// which would keep the autopilot from noticing the loss of the real one.
 		p = d.append(p, msgHeartbeat, []byte{5: autopilotInvalid, 7: stateActive, 8: 3})

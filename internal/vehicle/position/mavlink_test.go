@@ -139,7 +139,7 @@ func TestAutopilotIsAskedAgainAfterItReboots(t *testing.T) {
 
 func TestMutePortIsWokenButNotAsByAGroundStation(t *testing.T) {
 	b := newBench(new(mavlinkDecoder))
-	b.after(retry, nil)
+	b.after(retryInterval, nil)
 	got := frames(b.answer)
 	if !asksForPositions(b.answer, 0) || got[0].message != msgHeartbeat || got[0].payload[4] == typeGCS || got[0].fromAutopilot() {
 		t.Errorf("got %+v, want a companion's heartbeat and a request", got)
@@ -169,7 +169,7 @@ func TestSecondSenderWithOurSystemIDWaitsForTheFirstToFallSilent(t *testing.T) {
 	b.from = netip.MustParseAddrPort("127.0.0.1:1")
 	b.play(t, []exchange{{0, hovering(1), hovers}})
 	b.from = netip.MustParseAddrPort("127.0.0.1:2")
-	b.play(t, []exchange{{time.Second, hovering(1), "none"}, {patience, hovering(1), hovers}})
+	b.play(t, []exchange{{time.Second, hovering(1), "none"}, {staleAfter, hovering(1), hovers}})
 }
 
 // A line is the autopilot's end of a pty or a socket.

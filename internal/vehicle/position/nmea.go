@@ -18,24 +18,24 @@ type nmeaDecoder struct {
 
 	epoch report
 	kinds map[string]bool // the sentences that gave epoch its position
-	open  bool            // epoch has a position, and the receiver has not taken it back
+	open  bool            // epoch has a position, and no later sentence has declared it void
 
 	clock    time.Duration // the last time of day, plus a day for each midnight passed
 	midnight time.Time     // the date at which clock was zero, if known
 
-	understood, repeated time.Time // when a sentence last came, and last gave an old fix again
+	parsedAt, repeated time.Time // when a sentence last came, and last gave an old fix again
 }
 
-func (d *nmeaDecoder) greet() []byte {
+func (d *nmeaDecoder) start() []byte {
 	d.scanner = sentenceScanner{}
 	return nil
 }
 
-func (d *nmeaDecoder) trouble(now time.Time) string {
+func (d *nmeaDecoder) diagnose(now time.Time) string {
 	switch {
 	case recent(now, d.repeated):
 		return "the receiver repeats an old fix"
-	case recent(now, d.understood):
+	case recent(now, d.parsedAt):
 		return "no fix"
 	}
 	return ""
@@ -44,7 +44,7 @@ func (d *nmeaDecoder) trouble(now time.Time) string {
 func (d *nmeaDecoder) decode(now time.Time, p []byte, _ netip.AddrPort) (reports []report, _ []byte) {
 	for _, b := range p {
 		if fields := d.scanner.scan(b); fields != nil {
-			d.understood = now
+			d.parsedAt = now
 			if d.take(now, parseSentence(fields)) {
 				reports = append(reports, d.epoch)
 			}

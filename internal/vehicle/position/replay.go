@@ -61,7 +61,7 @@ func between(a, b Sample, at time.Duration) geo.Fix {
 	if v, ok := velocity(a, b); ok {
 		way := geo.Fix{Position: a.Position, Velocity: v}.After(at - a.At)
 		fix.Position = way.Position
-		if b.At-a.At > patience || !a.HasSpeed { // what a measured says little of so long a way
+		if b.At-a.At > staleAfter || !a.HasSpeed { // a's own velocity is unknown, or too old for so long a gap
 			fix.Velocity = way.Velocity
 		}
 	}

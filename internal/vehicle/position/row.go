@@ -51,7 +51,7 @@ func (r row) report() (report, error) {
 	return out, err
 }
 
-// blank knows how programs write a value that they do not have.
+// blank reports whether s is one of the ways in which programs write a missing value.
 func blank(s string) bool {
 	switch strings.ToLower(strings.TrimSpace(s)) {
 	case "", "-", "na", "n/a", "#n/a", "nan", "null", "none":

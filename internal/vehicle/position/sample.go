@@ -13,9 +13,9 @@ const (
 	// Two fixes that imply more than this, in metres a second, are a jump and give no velocity.
 	maxDerivedSpeed, maxDerivedClimb = 350, 100
 
-	// walkingPace, in metres a second, is the speed below which the step from one fix to the next
+	// minCourseSpeed, in metres a second, is the speed below which the step from one fix to the next
 	// is mostly noise. Receivers leave the course out there, and we do not make one up.
-	walkingPace = 1
+	minCourseSpeed = 1
 
 	// nullIsland is how far from 0,0, in degrees, an autopilot that has no origin yet may drift.
 	nullIsland = 0.01
@@ -38,14 +38,14 @@ type report struct {
 	amends   bool // it tells more of the same instant as the report before
 }
 
-// stamp dates r, unless no clock could have meant t.
+// stamp sets r's time, unless t is implausible.
 func (r *report) stamp(t time.Time) {
 	if t.Year() >= 1970 && t.Year() < 2200 {
 		r.Time, r.At, r.timed = t.UTC(), time.Duration(t.UnixNano()), true
 	}
 }
 
-// plausible reports whether a device could mean r.
+// plausible reports whether r is valid, and not the 0,0 that stands for no fix.
 func (r report) plausible() bool { return r.Valid() && !r.atZero() }
 
 func (r report) atZero() bool   { return r.Lat == 0 && r.Lon == 0 }
@@ -56,7 +56,7 @@ func (s *Sample) derive(v geo.Velocity) {
 	switch {
 	case !s.HasSpeed:
 		s.Speed, s.HasSpeed = v.Speed, true
-	case s.Speed < walkingPace:
+	case s.Speed < minCourseSpeed:
 		return
 	}
 	if !s.HasCourse && v.Speed > 0 {
@@ -64,7 +64,7 @@ func (s *Sample) derive(v geo.Velocity) {
 	}
 }
 
-// velocity is what takes one from a to b in the time between them, if anything plausibly does.
+// velocity is the mean velocity from a to b. It is not ok if that is implausibly fast.
 func velocity(a, b Sample) (v geo.Velocity, ok bool) {
 	seconds := (b.At - a.At).Seconds()
 	if seconds <= 0 {

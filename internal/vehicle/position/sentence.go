@@ -90,7 +90,7 @@ func parseSentence(f fields) (s sentence) {
 	return s
 }
 
-// measured reads the mode letter, which receivers before NMEA 2.3 leave out.
+// measured reports whether the mode letter allows a fix. Receivers before NMEA 2.3 leave it out.
 func measured(mode string) bool { return mode != "N" }
 
 func (s *sentence) place(f fields, clock, lat int, valid bool) {

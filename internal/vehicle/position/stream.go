@@ -13,12 +13,12 @@ import (
 )
 
 const (
-	// patience is how long something may stay away before the condition says so. It matches the
-	// time for which a router trusts a fix.
-	patience = 3 * time.Second
+	// staleAfter is how long fixes or data may be missing before Condition reports it. It matches the time
+	// for which a router trusts a fix.
+	staleAfter = 3 * time.Second
 
-	// retry is the pause before a failed port is opened again, and the longest wait for a read.
-	retry = 500 * time.Millisecond
+	// retryInterval is the pause before a failed port is opened again, and the longest wait for a read.
+	retryInterval = 500 * time.Millisecond
 
 	// readSize holds a full pipe, so that a backlog comes in one read and only its last fix counts.
 	readSize = 64 << 10
@@ -28,26 +28,26 @@ const (
 	logInterval = time.Minute
 )
 
-// errAbandoned ends a port that is silent, as the condition says already.
-var errAbandoned = errors.New("abandoned")
+// errReopen closes a silent port. It is not logged, because Condition reports the silence already.
+var errReopen = errors.New("abandoned")
 
 // A decoder speaks one protocol. It does no I/O, and is told the time.
 type decoder interface {
-	// greet starts a new connection, and returns what to say first.
-	greet() []byte
+	// start starts a new connection, and returns what to say first.
+	start() []byte
 
 	// decode takes the next bytes, none if the port is silent. It returns the fixes that they
 	// complete, and what to answer.
 	decode(now time.Time, p []byte, from netip.AddrPort) (reports []report, answer []byte)
 
-	// trouble says why there is no fix, or nothing if the peer has not been understood of late.
-	trouble(now time.Time) string
+	// diagnose says why there is no fix. It is empty if nothing from the peer has been parsed recently.
+	diagnose(now time.Time) string
 }
 
-// A doubter is a decoder that may have to guess whose fixes are ours.
-type doubter interface {
-	// doubt returns a warning, once, when there is reason for one.
-	doubt() string
+// A warner is a decoder that may have to guess which of several vehicles is ours.
+type warner interface {
+	// warning returns a warning, once, when there is reason for one.
+	warning() string
 }
 
 // A stream is a Source that reads a device or a socket.
@@ -69,8 +69,8 @@ func (s *stream) String() string { return s.spec }
 
 func (s *stream) Run(ctx context.Context, move func(geo.Fix), log *slog.Logger) {
 	s.log = log.With("source", s.spec)
-	for wait := time.Duration(0); sleep(ctx, wait); wait = retry {
-		if err := s.follow(ctx, move); ctx.Err() == nil && !errors.Is(err, errAbandoned) {
+	for wait := time.Duration(0); sleep(ctx, wait); wait = retryInterval {
+		if err := s.follow(ctx, move); ctx.Err() == nil && !errors.Is(err, errReopen) {
 			s.set(time.Now(), s.from.explain(err))
 		}
 	}
@@ -84,12 +84,12 @@ func (s *stream) follow(ctx context.Context, move func(geo.Fix)) error {
 	}
 	defer port.Close()
 	defer context.AfterFunc(ctx, func() { port.Close() })()
-	say(port, s.decoder.greet())
+	writeTo(port, s.decoder.start())
 
 	opened := time.Now()
 	var heard, fixed time.Time
 	for buf := make([]byte, readSize); ; {
-		if err := port.SetReadDeadline(time.Now().Add(retry)); err != nil {
+		if err := port.SetReadDeadline(time.Now().Add(retryInterval)); err != nil {
 			return errors.New("not a serial port or a FIFO")
 		}
 		n, from, err := port.receive(buf)
@@ -99,8 +99,8 @@ func (s *stream) follow(ctx context.Context, move func(geo.Fix)) error {
 			heard = now
 		case !errors.Is(err, os.ErrDeadlineExceeded):
 			return errors.New("disconnected")
-		case port.abandoned(min(now.Sub(heard), now.Sub(opened))):
-			return errAbandoned
+		case port.shouldReopen(min(now.Sub(heard), now.Sub(opened))):
+			return errReopen
 		}
 
 		reports, answer := s.decoder.decode(now, buf[:max(n, 0)], from)
@@ -109,25 +109,25 @@ func (s *stream) follow(ctx context.Context, move func(geo.Fix)) error {
 			s.set(now, "")
 			move(fix)
 		} else if !recent(now, fixed) && now.Sub(opened) > time.Second { // most devices speak each second
-			s.set(now, s.trouble(now, heard))
+			s.set(now, s.diagnose(now, heard))
 		}
-		say(port, answer)
+		writeTo(port, answer)
 		s.warn()
 	}
 }
 
 func (s *stream) warn() {
-	if d, ok := s.decoder.(doubter); ok {
-		if words := d.doubt(); words != "" {
-			s.log.Warn(words)
+	if d, ok := s.decoder.(warner); ok {
+		if text := d.warning(); text != "" {
+			s.log.Warn(text)
 		}
 	}
 }
 
-func (s *stream) trouble(now, heard time.Time) string {
-	switch words := s.decoder.trouble(now); {
-	case words != "":
-		return words
+func (s *stream) diagnose(now, heard time.Time) string {
+	switch text := s.decoder.diagnose(now); {
+	case text != "":
+		return text
 	case !recent(now, heard):
 		return "no data from " + s.from.address
 	case s.from.network == "":
@@ -136,42 +136,50 @@ func (s *stream) trouble(now, heard time.Time) string {
 	return "unreadable data; check the protocol and the port"
 }
 
-// say writes without holding up the reading for long. What matters is said again if it was lost.
-func say(to port, p []byte) {
-	if len(p) > 0 && to.SetWriteDeadline(time.Now().Add(retry/5)) == nil {
+// writeTo writes with a short deadline, so that reading is not held up. The decoders repeat a request that is lost.
+func writeTo(to port, p []byte) {
+	if len(p) > 0 && to.SetWriteDeadline(time.Now().Add(retryInterval/5)) == nil {
 		to.send(p)
 	}
 }
 
-// recent reports whether then is within our patience. The zero time is not.
-func recent(now, then time.Time) bool { return now.Sub(then) < patience }
+// recent reports whether then is less than staleAfter ago. The zero time is not.
+func recent(now, then time.Time) bool { return now.Sub(then) < staleAfter }
 
 // A condition holds the words for Source.Condition, and logs their changes.
 type condition struct {
 	current atomic.Value // a string
 
-	log    *slog.Logger
-	logged string    // the last line's text
-	spent  time.Time // when the lines so far would all be out, at one each logInterval
+	log      *slog.Logger
+	logged   string    // the last line's text
+	budgetAt time.Time // the rate limit: when the lines so far would all have been logged, at one each logInterval
 }
 
 func (c *condition) Condition() string {
-	words, _ := c.current.Load().(string)
-	return words
+	text, _ := c.current.Load().(string)
+	return text
 }
 
-func (c *condition) set(now time.Time, words string) {
-	c.current.Store(words)
-	level, line := slog.LevelWarn, "no position: "+words
-	if words == "" {
+func (c *condition) set(now time.Time, text string) {
+	c.current.Store(text)
+	level, line := slog.LevelWarn, "no position: "+text
+	if text == "" {
 		level, line = slog.LevelInfo, "position fixed"
 	}
-	if c.spent.Before(now) {
-		c.spent = now
+	if c.budgetAt.Before(now) {
+		c.budgetAt = now
 	}
-	if line == c.logged || c.spent.Sub(now) > (logBurst-1)*logInterval {
+	if line == c.logged || c.budgetAt.Sub(now) > (logBurst-1)*logInterval {
 		return
 	}
-	c.logged, c.spent = line, c.spent.Add(logInterval)
+	c.logged, c.budgetAt = line, c.budgetAt.Add(logInterval)
 	c.log.Log(context.Background(), level, line)
+}
+
+// Path is the serial port, pty or FIFO that a source reads, or empty if it reads none.
+func Path(source Source) string {
+	if s, ok := source.(*stream); ok && s.from.network == "" {
+		return s.from.address
+	}
+	return ""
 }

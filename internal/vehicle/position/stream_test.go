@@ -76,20 +76,20 @@ func (r *running) reaches(lat float64, feed func()) {
 }
 
 // says calls feed until the source's condition has those words.
-func (r *running) says(words string, feed func()) {
+func (r *running) says(text string, feed func()) {
 	r.t.Helper()
-	testenv.Eventually(r.t, fmt.Sprintf("%v says %q", r, words), func() bool {
+	testenv.Eventually(r.t, fmt.Sprintf("%v says %q", r, text), func() bool {
 		feed()
-		return strings.Contains(r.Condition(), words)
+		return strings.Contains(r.Condition(), text)
 	})
 }
 
 // logs waits until the source has logged those words.
-func (r *running) logs(words string) {
+func (r *running) logs(text string) {
 	r.t.Helper()
-	testenv.Eventually(r.t, fmt.Sprintf("%v logs %q", r, words), func() bool {
+	testenv.Eventually(r.t, fmt.Sprintf("%v logs %q", r, text), func() bool {
 		_, lines := r.seen()
-		return strings.Contains(strings.Join(lines, ""), words)
+		return strings.Contains(strings.Join(lines, ""), text)
 	})
 }
 

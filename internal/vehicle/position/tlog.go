@@ -19,7 +19,7 @@ func readTlog(raw []byte) (reports []report) {
 		if !ok {
 			break
 		}
-		if ours.claims(time.Time{}, f, netip.AddrPort{}) && f.message == msgGlobalPositionInt {
+		if ours.accepts(time.Time{}, f, netip.AddrPort{}) && f.message == msgGlobalPositionInt {
 			if r, ok := f.position(); ok && start >= stampSize {
 				r.stamp(time.UnixMicro(int64(binary.BigEndian.Uint64(raw[start-stampSize:]))))
 				reports = append(reports, r)

@@ -21,7 +21,7 @@ const (
 // fix over several sentences, and waiting for the last would make it old. So the first goes out
 // at once, filled in from earlier fixes, and the others amend it.
 type tracker struct {
-	started time.Time // the zero of the clock that we lend to reports without one
+	started time.Time // the zero time for reports that have no time of their own
 
 	last    report
 	arrived time.Time // when last's instant was first reported
@@ -29,7 +29,7 @@ type tracker struct {
 
 	// The place and the height come in different sentences, and are followed apart.
 	place, height jumpGuard
-	travel, climb pace
+	travel, climb velocityEstimate
 
 	moving   Sample // the last with a speed from the device
 	measured time.Time
@@ -89,41 +89,41 @@ func (t *tracker) complete(now time.Time) geo.Fix {
 	return s.predictable()
 }
 
-// A pace is the velocity that recent fixes imply, or zero if they imply none.
-type pace struct {
+// A velocityEstimate is the velocity that recent fixes imply, or zero if they imply none.
+type velocityEstimate struct {
 	geo.Velocity
 	anchor Sample // where the current baseline began
 }
 
-func (p *pace) add(s Sample) {
+func (p *velocityEstimate) add(s Sample) {
 	span := s.At - p.anchor.At
 	if span >= 0 && span < baseline && p.anchor != (Sample{}) {
 		return
 	}
 	p.Velocity = geo.Velocity{}
-	if v, ok := velocity(p.anchor, s); ok && span < patience {
+	if v, ok := velocity(p.anchor, s); ok && span < staleAfter {
 		p.Velocity = v
 	}
 	p.anchor = s
 }
 
-// A jumpGuard holds back a position far from the last, until those that follow bear it out.
+// A jumpGuard holds back a position far from the last, until the following ones confirm it.
 type jumpGuard struct {
-	trusted, suspect sighting
+	trusted, suspect timedPosition
 	votes            int // fixes in a row that agree with suspect
 }
 
-type sighting struct {
+type timedPosition struct {
 	geo.Position
 	when time.Time
 }
 
-func (s sighting) reaches(next sighting) bool {
+func (s timedPosition) reaches(next timedPosition) bool {
 	return geo.Distance(s.Position, next.Position) <= jumpDistance+jumpSpeed*next.when.Sub(s.when).Seconds()
 }
 
 func (g *jumpGuard) admits(now time.Time, p geo.Position) bool {
-	next := sighting{p, now}
+	next := timedPosition{p, now}
 	if !g.trusted.when.IsZero() && !g.trusted.reaches(next) {
 		if !g.suspect.reaches(next) {
 			g.votes = 0

@@ -30,7 +30,7 @@ func (b *bench) after(d time.Duration, p []byte) (geo.Fix, bool) {
 
 func (b *bench) wantTrouble(t *testing.T, want string) {
 	t.Helper()
-	if got := b.trouble(b.now); got != want {
+	if got := b.diagnose(b.now); got != want {
 		t.Errorf("got the condition %q, want %q", got, want)
 	}
 }
@@ -97,7 +97,7 @@ func TestAnOldFixIsNotRepeatedAsNew(t *testing.T) {
 		{0, append(rmc(0, 0, 0, "0"), rmc(1, 5, 0, "0")...), "north 5 alt 0 speed 0 course 0 climb 0"},
 		{0, rmc(1, 9, 0, "0"), "north 9 alt 0 speed 0 course 0 climb 0"}, // a fast receiver with whole seconds
 		{time.Second, rmc(1, 9, 0, "0"), "none"},
-		{patience, append(rmc(1, 9, 0, "0"), gga(1, 9, 100)...), "none"},
+		{staleAfter, append(rmc(1, 9, 0, "0"), gga(1, 9, 100)...), "none"},
 	})
 	b.wantTrouble(t, "the receiver repeats an old fix")
 }

@@ -22,14 +22,14 @@ const (
 type Reader struct {
 	fd      int
 	single  []byte
-	streak  int   // small packets since the device was last empty
-	list    *list // nil until it is needed
-	refused bool  // the kernel has no lists for us
+	streak  int  // small packets since the device was last empty
+	aio     *aio // nil until it is needed
+	refused bool // asynchronous I/O is unavailable
 	packets [Depth][]byte
 }
 
-// A list is the kernel's context, and a read into each of Depth buffers.
-type list struct {
+// An aio is an asynchronous I/O context, with a read into each of Depth buffers.
+type aio struct {
 	context  uintptr
 	buffers  [Depth][]byte
 	requests [Depth]request
@@ -56,14 +56,14 @@ type result struct {
 func NewReader(fd, size int) *Reader { return &Reader{fd: fd, single: make([]byte, size)} }
 
 // Read returns the next packets, or none if the device is empty. They are good until the next call.
-// None of its system calls can block, so Go's scheduler does not hear of them.
+// None of its system calls can block, so they bypass Go's scheduler.
 func (r *Reader) Read() (packets [][]byte, err error) {
-	if r.streak >= Depth && r.hasList() {
-		if packets = r.readList(); len(packets) < Depth {
+	if r.streak >= Depth && r.setUpAIO() {
+		if packets = r.readAIO(); len(packets) < Depth {
 			r.streak = 0
 		}
 	}
-	if len(packets) == 0 { // and if the list has met an error, so will this
+	if len(packets) == 0 { // a plain read also reports any error that readAIO met
 		n, _, errno := unix.RawSyscall(unix.SYS_READ, uintptr(r.fd), uintptr(unsafe.Pointer(&r.single[0])), uintptr(len(r.single)))
 		switch errno {
 		case 0:
@@ -82,11 +82,11 @@ func (r *Reader) Read() (packets [][]byte, err error) {
 	return packets, nil
 }
 
-func (r *Reader) hasList() bool {
-	if r.list != nil || r.refused {
+func (r *Reader) setUpAIO() bool {
+	if r.aio != nil || r.refused {
 		return !r.refused
 	}
-	l := new(list)
+	l := new(aio)
 	if _, _, errno := unix.Syscall(unix.SYS_IO_SETUP, Depth, uintptr(unsafe.Pointer(&l.context)), 0); errno != 0 {
 		r.refused = true
 		return false
@@ -96,12 +96,12 @@ func (r *Reader) hasList() bool {
 		l.buffers[i], l.pointers[i] = b, &l.requests[i]
 		l.requests[i] = request{index: uint64(i), fd: uint32(r.fd), buffer: uint64(uintptr(unsafe.Pointer(&b[0]))), size: uint64(len(b))}
 	}
-	r.list = l
+	r.aio = l
 	return true
 }
 
-func (r *Reader) readList() [][]byte {
-	l, packets := r.list, r.packets[:0]
+func (r *Reader) readAIO() [][]byte {
+	l, packets := r.aio, r.packets[:0]
 	n, _, errno := unix.RawSyscall(unix.SYS_IO_SUBMIT, l.context, Depth, uintptr(unsafe.Pointer(&l.pointers)))
 	if errno == 0 {
 		n, _, errno = unix.RawSyscall6(unix.SYS_IO_GETEVENTS, l.context, n, n, uintptr(unsafe.Pointer(&l.results)), 0, 0)
@@ -118,10 +118,10 @@ func (r *Reader) readList() [][]byte {
 	return packets
 }
 
-// Close frees what r has of the kernel. It leaves the device open.
+// Close frees the asynchronous I/O context. It leaves the device open.
 func (r *Reader) Close() {
-	if r.list != nil {
-		_, _, _ = unix.Syscall(unix.SYS_IO_DESTROY, r.list.context, 0, 0) // it fails only for a context that is none
+	if r.aio != nil {
+		_, _, _ = unix.Syscall(unix.SYS_IO_DESTROY, r.aio.context, 0, 0) // it fails only for an invalid context
 	}
-	r.list, r.refused = nil, true
+	r.aio, r.refused = nil, true
 }

@@ -66,7 +66,7 @@ func TestPacketsComeWholeAndInOrder(t *testing.T) {
 
 func TestABacklogIsReadManyAtATimeWithNoAllocation(t *testing.T) {
 	r, write := device(t)
-	if !r.hasList() {
+	if !r.setUpAIO() {
 		testenv.Missing(t, "needs a kernel with asynchronous I/O")
 	}
 	packet := []byte("small")

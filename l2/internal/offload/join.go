@@ -66,8 +66,8 @@ func (j *Joiner) Take() (write []byte, count int) {
 	return j.buffer[:HeaderSize+len(j.packet)], count
 }
 
-// shapeOf is zero but for a whole packet that carries data and nothing special.
-// The kernel will not check a joined packet, so this does.
+// shapeOf returns zero unless p is an unfragmented data packet that can be joined. It verifies the
+// checksums, because the kernel does not check a joined packet.
 func (j *Joiner) shapeOf(p []byte) (s shape) {
 	const dontFragment = 0x4000
 	var protocol byte

@@ -66,7 +66,7 @@ func (h header) write(b []byte) {
 
 func isIPv4(packet []byte) bool { return packet[0]>>4 == 4 }
 
-// setLength makes the IP header, which has ipSize bytes, true to the packet's size.
+// setLength updates the length and checksum of the IP header, which has ipSize bytes.
 func setLength(packet []byte, ipSize int) {
 	if !isIPv4(packet) {
 		be.PutUint16(packet[4:], uint16(len(packet)-ipheader.Length6))

@@ -10,7 +10,7 @@ import (
 const maxHeaders = 256
 
 // Split hands send each IP packet that one read from the device stands for, and reports whether
-// it made sense. It works in place, so a packet is good only until send returns.
+// the read was well formed. It works in place, so a packet is good only until send returns.
 func Split(read []byte, send func(packet []byte)) bool {
 	if len(read) < HeaderSize+ipheader.Length4 {
 		return false
