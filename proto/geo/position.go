@@ -60,7 +60,7 @@ func ParsePosition(s string) (Position, error) {
 	return p, p.Check()
 }
 
-// Check reports a coordinate that no place has. NaN is one.
+// Check returns an error for a coordinate that is out of range or NaN.
 func (p Position) Check() error {
 	switch {
 	case !within(p.Lat, -90, 90):

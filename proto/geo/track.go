@@ -33,7 +33,7 @@ func (t Track) After(d time.Duration) Track {
 // Distance is the length of a radio link from t to u, in metres. Height counts when both know theirs.
 func (t Track) Distance(u Track) float64 {
 	ground := u.Point.sub(t.Point)
-	height, _ := t.below(u)
+	height, _ := t.heightTo(u)
 	return math.Sqrt(ground.dot(ground) + height*height)
 }
 
@@ -41,7 +41,7 @@ func (t Track) Distance(u Track) float64 {
 // It is infinite if they keep their distance.
 func (t Track) Within(u Track, limit float64) float64 {
 	p, v := u.Point.sub(t.Point), u.velocity.sub(t.velocity)
-	height, climb := t.below(u)
+	height, climb := t.heightTo(u)
 	a, b, c := v.dot(v)+climb*climb, p.dot(v)+height*climb, p.dot(p)+height*height-limit*limit
 	switch {
 	case c > 0:
@@ -52,8 +52,8 @@ func (t Track) Within(u Track, limit float64) float64 {
 	return (math.Sqrt(b*b-a*c) - b) / a
 }
 
-// below is how far u is above t, and how fast that grows.
-func (t Track) below(u Track) (height, climb float64) {
+// heightTo is how far u is above t, and how fast that grows.
+func (t Track) heightTo(u Track) (height, climb float64) {
 	if !t.hasAlt || !u.hasAlt {
 		return 0, 0
 	}

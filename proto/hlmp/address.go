@@ -15,10 +15,10 @@ const (
 	defaultPool              = "10.77.0.0/24"
 	minPoolBits, maxPoolBits = 8, 30
 
-	// probeBeats is how long a new claim is announced before it stands.
-	probeBeats = 3
+	// probeUnits is how many time units a new claim is announced for before it takes effect.
+	probeUnits = 3
 
-	// maxDraws bounds one search for a free address. The next follows after probeBeats.
+	// maxDraws bounds one search for a free address. The next follows after probeUnits.
 	maxDraws = 64
 )
 
@@ -58,7 +58,7 @@ func (a *alive) ipv4() (ip [4]byte) {
 	return ip
 }
 
-// address is how this node comes by its claim.
+// address is the state of this node's address selection.
 type address struct {
 	pool     netip.Prefix
 	noPool   bool
@@ -103,7 +103,7 @@ func (r *router) adoptAddresses() {
 	}
 }
 
-// settleAddress takes the claim one step on.
+// settleAddress advances the claim to its next rank when that is due.
 func (r *router) settleAddress() {
 	a, c := &r.address, &r.self.claim
 	if r.now < a.settleAt {
@@ -117,11 +117,11 @@ func (r *router) settleAddress() {
 	case c.rank == probing:
 		c.rank = chosen
 		r.out.Notify(proto.Event{Kind: proto.AddressTaken, Address: a.prefix})
-		r.announce(r.beat)
+		r.announce(r.timeUnit)
 	case a.started:
 		c.rank = configured
 	default:
-		a.settleAt = r.now.Add(probeBeats * r.beat)
+		a.settleAt = r.now.Add(probeUnits * r.timeUnit)
 	}
 	a.started = true
 }
@@ -129,8 +129,8 @@ func (r *router) settleAddress() {
 // draw claims a random address that no known user has, if it finds one.
 func (r *router) draw() {
 	a := &r.address
-	r.plan()
-	r.self.claim, a.prefix, a.settleAt = claim{}, netip.Prefix{}, r.now.Add(probeBeats*r.beat)
+	r.updatePaths()
+	r.self.claim, a.prefix, a.settleAt = claim{}, netip.Prefix{}, r.now.Add(probeUnits*r.timeUnit)
 	for range maxDraws {
 		addr := host(a.pool, 1+r.cfg.Rand.Uint32N(lastHost(a.pool)-1))
 		if r.paths.holders[addr] == nil && !r.self.has(addr) {
@@ -138,7 +138,7 @@ func (r *router) draw() {
 			break
 		}
 	}
-	r.announce(r.beat)
+	r.announce(r.timeUnit)
 }
 
 // host is the address with a number in an IPv4 subnet, and lastHost the number of its broadcast address.
@@ -150,7 +150,7 @@ func host(subnet netip.Prefix, number uint32) netip.Addr {
 
 func lastHost(subnet netip.Prefix) uint32 { return ^uint32(0) >> subnet.Bits() }
 
-// isBroadcast knows what the host may not: the broadcast address of a subnet that the router chose.
+// isBroadcast reports whether addr is the broadcast address of the router's subnet, which the host may not know.
 func (a *address) isBroadcast(addr netip.Addr) bool {
 	return isPool(a.prefix) && addr == host(a.prefix, lastHost(a.prefix))
 }
@@ -159,11 +159,11 @@ func (a *address) isBroadcast(addr netip.Addr) bool {
 func (r *router) checkUser(u *user) {
 	switch mine := r.self.claim.addr; {
 	case slices.Contains(u.addresses, mine):
-		r.contest(u.id, fixed)
+		r.resolveConflict(u.id, fixed)
 	case u.claim.rank != noClaim && u.claim.addr == mine:
-		r.contest(u.id, u.claim.rank)
+		r.resolveConflict(u.id, u.claim.rank)
 	case slices.Contains(r.self.addresses, u.claim.addr):
-		r.announce(r.beat)
+		r.announce(r.timeUnit)
 	}
 	i := slices.IndexFunc(r.self.addresses, func(addr netip.Addr) bool { return slices.Contains(u.addresses, addr) })
 	if i >= 0 && !u.clashed {
@@ -173,19 +173,19 @@ func (r *router) checkUser(u *user) {
 	u.clashed = i >= 0
 }
 
-// checkSender is the weak detection on any other message. It tells something only of a stranger,
-// who is taken to have the least right that a header can show.
+// checkSender is the paper's weak detection, for any other message. It applies only to an unknown
+// sender, which is assumed to have the lowest rank that puts an address in a header.
 func (r *router) checkSender(m *message) {
 	if id := m.sender.node(); m.sender.addr() == r.self.claim.addr && id != r.cfg.ID && r.users.byID[id] == nil {
-		r.contest(id, chosen)
+		r.resolveConflict(id, chosen)
 	}
 }
 
-// contest settles who keeps the address of this node's claim. Both sides decide alike.
-func (r *router) contest(rival proto.ID, theirs rank) {
+// resolveConflict settles who keeps the address of this node's claim. Both sides decide alike.
+func (r *router) resolveConflict(rival proto.ID, theirs rank) {
 	mine := r.self.claim
 	if mine.rank > theirs || mine.rank == theirs && r.cfg.ID < rival {
-		r.announce(r.beat)
+		r.announce(r.timeUnit)
 		return
 	}
 	if mine.inUse() {

@@ -19,33 +19,33 @@ const (
 	seenSpan = 30 * time.Second
 )
 
-// floods is the Message ID List, the floods that wait out their jitter, and the limits on their
-// rate. Neither strangers nor applications can use up the share of the users that we know.
+// floods holds the Message ID List, the floods that wait out their jitter, and the rate limits. Known
+// users have a limit of their own, which unknown users and applications cannot use up.
 type floods struct {
 	seen    bounded.Memory[uuid, struct{}]
 	waiting proto.Output
 	dueAt   proto.Time
 
-	users, strangers, ownData, relayedData bounded.Bucket
+	users, unknownUsers, ownData, relayedData bounded.Bucket
 }
 
 func newFloods() floods {
 	return floods{
 		seen: bounded.NewMemory[uuid, struct{}](maxSeen, seenSpan), dueAt: proto.Never,
-		users:       bounded.Bucket{PerSecond: 4 * maxUsers, Burst: 4 * maxUsers},
-		strangers:   bounded.Bucket{PerSecond: 50, Burst: maxUsers},
-		ownData:     bounded.Bucket{PerSecond: 100, Burst: 200},
-		relayedData: bounded.Bucket{PerSecond: 400, Burst: 800},
+		users:        bounded.Bucket{PerSecond: 4 * maxUsers, Burst: 4 * maxUsers},
+		unknownUsers: bounded.Bucket{PerSecond: 50, Burst: maxUsers},
+		ownData:      bounded.Bucket{PerSecond: 100, Burst: 200},
+		relayedData:  bounded.Bucket{PerSecond: 400, Burst: 800},
 	}
 }
 
 // beacons is the timing of this node's I'm Alive messages.
 type beacons struct{ sentAt, dueAt proto.Time }
 
-// announce has the next I'm Alive follow the last within a time.
+// announce schedules the next I'm Alive for at most that long after the last.
 func (r *router) announce(within time.Duration) {
 	if at := max(r.now, r.beacons.sentAt.Add(within)); at < r.beacons.dueAt {
-		r.beacons.dueAt = min(r.beacons.dueAt, at.Add(r.jitter(r.beat/20)))
+		r.beacons.dueAt = min(r.beacons.dueAt, at.Add(r.jitter(r.timeUnit/20)))
 	}
 }
 
@@ -53,7 +53,7 @@ func (r *router) sendAlive() {
 	if r.now < r.beacons.dueAt {
 		return
 	}
-	r.beacons = beacons{r.now, r.now.Add(r.self.interval - r.beat/20 + r.jitter(r.beat/10))}
+	r.beacons = beacons{r.now, r.now.Add(r.self.interval - r.timeUnit/20 + r.jitter(r.timeUnit/10))}
 	r.self.arcs = r.self.arcs[:0]
 	for _, u := range r.users.all {
 		if u.link.listed {
@@ -86,7 +86,7 @@ func (r *router) receiveFlood(m *message, from proto.ID) error {
 	limit := &f.relayedData
 	if !m.isData() {
 		if limit = &f.users; r.users.byID[sender] == nil {
-			limit = &f.strangers
+			limit = &f.unknownUsers
 		}
 		if err := r.receiveAlive(m, m.jumps == 1 && from == sender); err != nil {
 			return err

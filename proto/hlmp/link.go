@@ -18,25 +18,25 @@ const (
 	// one comes back with one I'm Alive.
 	goodQuality, newQuality, failedQuality = 0.5, 0.6, 0.4
 
-	// In the user's intervals: the silence that ends a link, and that after which it counts as new.
+	// In the user's intervals: a link ends after linkSilence without a frame, and counts as new after linkMemory.
 	linkSilence, linkMemory = 2.5, 8
 
-	// A neighbour repeats every I'm Alive. So in a crowd a link ends much sooner: when this many have
-	// passed without a word from it, in no less than a quarter of a beat.
-	missedEchoes = 8
+	// A neighbour relays every I'm Alive. So in a dense mesh a link ends much sooner: when this many have
+	// passed without a frame from the neighbour, over at least a quarter of a timeUnit.
+	maxMissedRelays = 8
 
-	// maxStrikes frames in a row fail before the link does, since TCP would have tried again too.
-	maxStrikes = 4
+	// A link fails only after maxLinkFailures frames in a row, since TCP would have retried too.
+	maxLinkFailures = 4
 )
 
 // A link is what this node knows of the direct way to a user.
 type link struct {
-	quality  float64
-	directAt proto.Time // of the last I'm Alive that came over it
-	heardAt  proto.Time // of the last frame
-	echoes   uint       // the count of all I'm Alive messages at that time
-	strikes  int
-	listed   bool // in this node's I'm Alive
+	quality       float64
+	directAt      proto.Time // of the last I'm Alive that came over it
+	heardAt       proto.Time // of the last frame
+	alivesAtHeard uint       // the count of all I'm Alive messages at that time
+	failures      int
+	listed        bool // in this node's I'm Alive
 }
 
 func (l *link) sample(now proto.Time, direct bool, interval time.Duration) {
@@ -53,12 +53,12 @@ func (l *link) sample(now proto.Time, direct bool, interval time.Duration) {
 }
 
 // hear notes a frame from u.
-func (r *router) hear(u *user) { u.link.heardAt, u.link.echoes = r.now, r.users.alives }
+func (r *router) hear(u *user) { u.link.heardAt, u.link.alivesAtHeard = r.now, r.users.alives }
 
 func (r *router) linkWorks(u *user) bool {
 	silence := r.now.Sub(u.link.heardAt)
 	return u.link.quality >= goodQuality && float64(silence) < linkSilence*float64(u.interval) &&
-		(silence < r.beat/4 || r.users.alives-u.link.echoes < missedEchoes)
+		(silence < r.timeUnit/4 || r.users.alives-u.link.alivesAtHeard < maxMissedRelays)
 }
 
 // setListed makes a user a neighbour if there is room, or ends that.
@@ -73,18 +73,18 @@ func (r *router) setListed(u *user, listed bool) {
 	}
 	u.link.listed = listed
 	r.graphChanged()
-	r.announce(r.beat)
+	r.announce(r.timeUnit)
 }
 
 // noteOutcome tells the others of a failed link soon, since until then they send to a dead end.
 func (r *router) noteOutcome(u *user, outcome proto.Outcome) {
-	if u.link.strikes++; outcome == proto.Acked {
-		u.link.strikes = 0
+	if u.link.failures++; outcome == proto.Acked {
+		u.link.failures = 0
 	}
-	if u.link.strikes >= maxStrikes && u.link.listed {
-		u.link.quality, u.link.strikes = failedQuality, 0
+	if u.link.failures >= maxLinkFailures && u.link.listed {
+		u.link.quality, u.link.failures = failedQuality, 0
 		r.setListed(u, false)
-		r.announce(r.beat / 4)
+		r.announce(r.timeUnit / 4)
 	}
 }
 

@@ -71,7 +71,7 @@ func (e *end) append(b []byte) []byte { return append(append(b, e.uuid[:]...), e
 
 func (e *end) addr() netip.Addr { return netip.AddrFrom4(e.ip) }
 
-// A message is the paper's Communication Message. Parsing leaves its body where it lies.
+// A message is the paper's Communication Message. Parsing does not copy its body.
 type message struct {
 	meta           metaType
 	kind, protocol uint32
@@ -172,7 +172,7 @@ func kindOf(d *routed.Data) uint32 {
 	return kind
 }
 
-// packet is m as an application on the node to gets it.
+// packet is m as it is delivered to an application on the node to.
 func (m *message) packet(to proto.ID) proto.Packet {
 	return proto.Packet{
 		Source: m.sender.node(), Handle: m.handle(), To: proto.Address{ID: to}, Class: m.class(), Service: m.service(),

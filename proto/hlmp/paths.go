@@ -9,7 +9,7 @@ import (
 
 // cost is that of an arc into u: the paper's matrix (Figure 6).
 func (u *user) cost() int {
-	return [...]int{normal: 1, strained: 2, critical: 4}[u.signal] * [...]int{normal: 1, strained: 10, critical: 100}[u.traffic]
+	return [...]int{normal: 1, degraded: 2, critical: 4}[u.signal] * [...]int{normal: 1, degraded: 10, critical: 100}[u.traffic]
 }
 
 // A path is the cheapest way to a user. It is zero if there is none.
@@ -27,12 +27,12 @@ type paths struct {
 
 func (r *router) graphChanged() {
 	r.paths.fresh = false
-	if len(r.parcels.waiting) > 0 {
-		r.parcels.dueAt = r.now
+	if len(r.unicasts.waiting) > 0 {
+		r.unicasts.dueAt = r.now
 	}
 }
 
-func (r *router) plan() {
+func (r *router) updatePaths() {
 	if !r.paths.fresh {
 		r.paths.fresh = true
 		r.findPaths()
@@ -91,7 +91,7 @@ func (r *router) indexAddresses() {
 // find returns the user that an address names, with its path up to date, or nil.
 // A gateway stands in for an address only for IP packets: all else is meant for the node itself.
 func (r *router) find(to proto.Address, service proto.Service) *user {
-	r.plan()
+	r.updatePaths()
 	if to.ID != 0 {
 		return r.users.byID[to.ID]
 	}
@@ -102,7 +102,7 @@ func (r *router) find(to proto.Address, service proto.Service) *user {
 	return r.gateway(to.IP)
 }
 
-// gateway chooses among those that can be reached the longest prefix, and then the cheapest path.
+// gateway returns the reachable gateway with the longest prefix for addr, and among those the cheapest path.
 func (r *router) gateway(addr netip.Addr) (best *user) {
 	longest := -1
 	for _, u := range r.users.all {

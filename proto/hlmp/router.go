@@ -22,21 +22,22 @@ type router struct {
 	cfg  proto.Config
 	name string
 
-	// beat is the paper's second: the unit of every timer but the interval, and shorter if that is.
-	beat time.Duration
+	// timeUnit stands for the paper's one second, in every timer but the I'm Alive interval. It is one
+	// second, or that interval if it is shorter. docs/reference/hlmp.md calls it a beat.
+	timeUnit time.Duration
 
 	// The call in progress.
 	now proto.Time
 	out *proto.Output
 
-	self    alive // what this node tells the others
-	beacons beacons
-	address address
-	traffic traffic
-	users   users
-	paths   paths
-	floods  floods
-	parcels parcels
+	self     alive // what this node tells the others
+	beacons  beacons
+	address  address
+	traffic  traffic
+	users    users
+	paths    paths
+	floods   floods
+	unicasts unicasts
 
 	fix   geo.Fix // only for State and for traces
 	fixAt proto.Time
@@ -50,7 +51,7 @@ type router struct {
 
 // New returns a node. Its Config.Beacon is the time between two I'm Alive messages.
 func New(cfg proto.Config) (proto.Router, error) {
-	r := &router{name: cfg.ID.String(), traffic: newTraffic(), users: newUsers(), floods: newFloods(), parcels: newParcels()}
+	r := &router{name: cfg.ID.String(), traffic: traffic{overload: defaultOverload}, users: newUsers(), floods: newFloods(), unicasts: newUnicasts()}
 	if err := cmp.Or(option.CheckConfig(&cfg), r.options().Apply(cfg.Options)); err != nil {
 		return nil, err
 	}
@@ -59,7 +60,7 @@ func New(cfg proto.Config) (proto.Router, error) {
 	}
 	r.cfg = cfg
 	r.self = alive{interval: cmp.Or(cfg.Beacon, defaultInterval), gateways: cfg.Gateway}
-	r.beat = min(r.self.interval, defaultInterval)
+	r.timeUnit = min(r.self.interval, defaultInterval)
 	r.adoptAddresses()
 	r.users.room = (MaxDatagram - floodHeader - len(r.self.append(nil, r.name, uuidOf))) / uuidSize
 	return r, nil
@@ -86,13 +87,13 @@ func (r *router) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 		p.To = proto.Address{ID: proto.Broadcast}
 	}
 	d, err := routed.NewData(p, r.cfg.ID, 0)
-	own := parcel{message: r.newMessage(unicast, kindOf(&d), p.Payload), to: p.To, receipt: p.Receipt}
+	own := pending{message: r.newMessage(unicast, kindOf(&d), p.Payload), to: p.To, receipt: p.Receipt}
 	own.protocol = uint32(p.Port)
 	out.Accepted = proto.Handle{Source: r.cfg.ID, Number: le.Uint64(own.id[:])}
 	switch {
 	case err != nil:
 		own.kind = markBit // so that the drop names its payload
-		r.giveUp(&own, reasonOf(err))
+		r.giveUp(&own, routed.ReasonOf(err))
 	case p.To.ID == proto.Broadcast && p.Receipt != 0:
 		r.giveUp(&own, proto.BadField)
 	case p.To.ID == proto.Broadcast:
@@ -118,17 +119,14 @@ func (r *router) newMessage(meta metaType, kind uint32, body []byte) message {
 func (r *router) Receive(now proto.Time, _ proto.ID, frame []byte, out *proto.Output) {
 	r.now, r.out = now, out
 	if err := r.receive(frame); err != nil {
-		out.Drop(reasonOf(err), nil)
+		out.Drop(routed.ReasonOf(err), nil)
 	}
 }
 
 func (r *router) receive(frame []byte) error {
 	var m message
 	f, err := routed.Accept(frame, r.cfg.ID)
-	if err == nil {
-		err = m.parseFrame(f)
-	}
-	if err != nil {
+	if err = cmp.Or(err, m.parseFrame(f)); err != nil {
 		return err
 	}
 	if neighbor := r.users.byID[f.From]; neighbor != nil {
@@ -140,11 +138,6 @@ func (r *router) receive(frame []byte) error {
 	}
 	r.checkSender(&m)
 	return r.receiveUnicast(&m)
-}
-
-func reasonOf(err error) proto.Reason {
-	reason, _ := err.(proto.Reason) //nolint:errorlint // never wrapped, and errors.As allocates
-	return reason
 }
 
 func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto.Outcome, out *proto.Output) {
@@ -170,17 +163,17 @@ func (r *router) Tick(now proto.Time, out *proto.Output) {
 	r.settleAddress()
 	r.sendAlive()
 	r.relayFloods()
-	r.reviewParcels()
+	r.retryUnicasts()
 }
 
 func (r *router) Deadline() proto.Time {
-	return min(r.users.sweepAt, r.address.settleAt, r.beacons.dueAt, r.floods.dueAt, r.parcels.dueAt)
+	return min(r.users.sweepAt, r.address.settleAt, r.beacons.dueAt, r.floods.dueAt, r.unicasts.dueAt)
 }
 
 func (r *router) Stop(now proto.Time, out *proto.Output) {
 	r.now, r.out = now, out
 	r.abandonFloods()
-	r.abandonParcels()
+	r.abandonUnicasts()
 }
 
 // frameOf encodes m for one link. The result is good until the next call.

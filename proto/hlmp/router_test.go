@@ -58,7 +58,7 @@ func TestASilentUserFadesAndLeaves(t *testing.T) {
 	for _, step := range []struct {
 		second int
 		want   grade
-	}{{9, normal}, {10, strained}, {19, strained}, {20, critical}, {25, critical}} {
+	}{{9, normal}, {10, degraded}, {19, degraded}, {20, critical}, {25, critical}} {
 		m.run(u.heardAt.Add(time.Duration(step.second)*time.Second + 500*time.Millisecond).Sub(m.now))
 		if score := u.score(m.now); score != maxScore-step.second || u.signal != step.want || len(m.node(1).eventsOf(proto.Left)) > 0 {
 			t.Errorf("after %d s the score is %d and the grade %d, want %d and %d", step.second, score, u.signal, maxScore-step.second, step.want)
@@ -83,7 +83,7 @@ func TestEachImAliveAddsFiveToTheScore(t *testing.T) {
 }
 
 func TestTrafficSetsTheStateThatOthersSee(t *testing.T) {
-	for rate, want := range map[int]grade{8: normal, 15: strained, 25: critical} {
+	for rate, want := range map[int]grade{8: normal, 15: degraded, 25: critical} {
 		m := line(t, 3)
 		for range 4 * rate {
 			m.send(3, packetFor(2))
@@ -261,13 +261,13 @@ func TestTheLargestImAliveFitsInADatagram(t *testing.T) {
 
 func TestStopAccountsForAllThatWaits(t *testing.T) {
 	m := line(t, 2)
-	for range maxParcels + 1 {
+	for range maxPending + 1 {
 		m.send(1, packetFor(9))
 	}
 	m.send(2, packetFor(proto.Broadcast))
 	n := m.node(1)
 	m.call(n, func(out *proto.Output) { n.Stop(m.now, out) })
-	if want := map[proto.Reason]int{proto.HoldFull: 1, proto.Stopped: maxParcels + 1}; !reflect.DeepEqual(n.drops, want) {
+	if want := map[proto.Reason]int{proto.HoldFull: 1, proto.Stopped: maxPending + 1}; !reflect.DeepEqual(n.drops, want) {
 		t.Errorf("got %v, want %v", n.drops, want)
 	}
 }

@@ -15,7 +15,7 @@ func (r *router) State(now proto.Time) proto.State {
 			s.FixState = proto.FixStale
 		}
 	}
-	r.plan()
+	r.updatePaths()
 	var signals, loads [critical + 1]int
 	for _, u := range r.users.all {
 		n := proto.Neighbor{
@@ -30,17 +30,17 @@ func (r *router) State(now proto.Time) proto.State {
 		loads[u.traffic]++
 	}
 	unacked := 0
-	for _, p := range r.parcels.waiting {
+	for _, p := range r.unicasts.waiting {
 		if p.giveUpAt != 0 {
 			unacked++
 		}
 	}
-	s.Held = len(r.parcels.waiting) - unacked
+	s.Held = len(r.unicasts.waiting) - unacked
 	s.Details = []proto.Detail{
 		{Name: "users", Value: strconv.Itoa(len(s.Neighbors))},
-		{Name: "user_signal", Value: fmt.Sprintf("%d normal, %d low, %d critical", signals[normal], signals[strained], signals[critical])},
-		{Name: "user_traffic", Value: fmt.Sprintf("%d normal, %d overloaded, %d critical", loads[normal], loads[strained], loads[critical])},
-		{Name: "traffic_state", Value: [...]string{normal: "normal", strained: "overloaded", critical: "critical"}[r.self.traffic]},
+		{Name: "user_signal", Value: fmt.Sprintf("%d normal, %d low, %d critical", signals[normal], signals[degraded], signals[critical])},
+		{Name: "user_traffic", Value: fmt.Sprintf("%d normal, %d overloaded, %d critical", loads[normal], loads[degraded], loads[critical])},
+		{Name: "traffic_state", Value: [...]string{normal: "normal", degraded: "overloaded", critical: "critical"}[r.self.traffic]},
 		{Name: "awaiting_ack", Value: strconv.Itoa(unacked)},
 		{Name: "address_claim", Value: r.describeClaim()},
 		{Name: "addresses_lost", Value: strconv.Itoa(r.address.lost)},

@@ -1,6 +1,7 @@
 package hlmp
 
 import (
+	"cmp"
 	"net/netip"
 
 	"github.com/kimononet/kimono/internal/base/frametype"
@@ -25,14 +26,11 @@ const (
 )
 
 // Unwrap appends to b the message in a router's frame, and reports whether it is one for TCP.
-// Peers connect to the address in a header, so that of the node's own messages becomes radio.
+// Peers connect to the address in a header, so Unwrap puts radio there in the node's own messages.
 func Unwrap(b, frame []byte, radio netip.Addr) (_ []byte, overTCP bool, err error) {
 	var m message
 	f, err := routed.Parse(frame)
-	if err == nil {
-		err = m.parseFrame(f)
-	}
-	if err != nil {
+	if err = cmp.Or(err, m.parseFrame(f)); err != nil {
 		return b, false, err
 	}
 	if m.sender.node() == f.From {

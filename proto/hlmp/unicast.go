@@ -10,18 +10,18 @@ import (
 )
 
 const (
-	maxParcels = 512
+	maxPending = 512
 
 	// maxFailures is how often this node's links may fail to carry one message.
 	maxFailures = 32
 
-	// briefHold, in beats, is how long it may take to hear of a user. Only a regular packet for a
-	// known user waits longer.
-	briefHold = 3
+	// shortHoldUnits is how many time units a message waits for news of a user. Only a regular packet for
+	// a known user waits longer.
+	shortHoldUnits = 3
 )
 
-// A parcel is a unicast message in this node's hands.
-type parcel struct {
+// A pending is a unicast message that this node has yet to send, or to see acknowledged.
+type pending struct {
 	message
 	to        proto.Address
 	notBefore proto.Time
@@ -32,16 +32,16 @@ type parcel struct {
 	giveUpAt proto.Time // zero until it has been sent
 }
 
-// parcels is those that wait, for a path or for an acknowledgement, and the IDs of those that have passed.
-type parcels struct {
-	waiting []parcel
+// unicasts holds the messages that wait for a path or an acknowledgement, and the IDs of those seen before.
+type unicasts struct {
+	waiting []pending
 	dueAt   proto.Time
 	visits  bounded.Memory[uuid, visit]
-	safe    bounded.Memory[uuid, struct{}] // delivered here; apart, so that other traffic cannot push one out
+	safe    bounded.Memory[uuid, struct{}] // safe messages delivered here; kept apart, so that other traffic cannot evict them
 }
 
-func newParcels() parcels {
-	return parcels{
+func newUnicasts() unicasts {
+	return unicasts{
 		dueAt:  proto.Never,
 		visits: bounded.NewMemory[uuid, visit](maxSeen, seenSpan),
 		safe:   bounded.NewMemory[uuid, struct{}](maxSeen, safeSpan),
@@ -54,21 +54,21 @@ type visit struct {
 	jumps, failures uint8
 }
 
-// lastVisit takes a safe message that its sender must have sent again for a new one.
+// lastVisit returns when m was last here. A safe message counts as new once its sender must have resent it.
 func (r *router) lastVisit(m *message) (v visit, ok bool) {
-	if v, ok = r.parcels.visits.Get(m.id); m.meta == safeUnicast && r.now.Sub(v.at) > ackBeats/2*r.beat {
+	if v, ok = r.unicasts.visits.Get(m.id); m.meta == safeUnicast && r.now.Sub(v.at) > ackUnits/2*r.timeUnit {
 		return visit{}, false
 	}
 	return v, ok
 }
 
 func (r *router) noteVisit(m *message, failures uint8) {
-	r.parcels.visits.Put(r.now, m.id, visit{r.now, uint8(m.jumps), failures})
+	r.unicasts.visits.Put(r.now, m.id, visit{r.now, uint8(m.jumps), failures})
 }
 
-func (r *router) originate(p *parcel) {
+func (r *router) originate(p *pending) {
 	if p.receipt != 0 {
-		if p.meta = safeUnicast; len(r.parcels.waiting) == maxParcels { // it could not wait for its acknowledgement
+		if p.meta = safeUnicast; len(r.unicasts.waiting) == maxPending { // it could not wait for its acknowledgement
 			r.giveUp(p, proto.HoldFull)
 			return
 		}
@@ -80,19 +80,19 @@ func (r *router) originate(p *parcel) {
 // receiveUnicast delivers a message or passes it on (Algorithm 5).
 func (r *router) receiveUnicast(m *message) error {
 	r.traffic.count++
-	p := parcel{message: *m, to: proto.Address{ID: m.target.node()}}
+	p := pending{message: *m, to: proto.Address{ID: m.target.node()}}
 	if p.to.ID == r.cfg.ID {
 		return r.arrive(m)
 	}
 	last, again := r.lastVisit(m)
 	switch {
-	case again && m.jumps <= uint32(last.jumps): // it has not come round from here, so it is a spare copy
+	case again && m.jumps <= uint32(last.jumps): // it has not looped back, so it is a duplicate
 		return proto.Duplicate
 	case m.jumps == routed.MaxHops:
 		r.giveUp(&p, proto.HopLimit)
 		return nil
 	case again: // nodes disagree about the graph, and will soon have told each other
-		p.notBefore = r.now.Add(r.beat / 4)
+		p.notBefore = r.now.Add(r.timeUnit / 4)
 	}
 	r.noteVisit(m, last.failures)
 	r.forward(&p)
@@ -119,7 +119,7 @@ func (r *router) arrive(m *message) error {
 
 // reroute takes back a message that its next hop may not have got.
 func (r *router) reroute(m *message) {
-	p := parcel{message: *m, to: proto.Address{ID: m.target.node()}}
+	p := pending{message: *m, to: proto.Address{ID: m.target.node()}}
 	last, _ := r.lastVisit(m)
 	if last.failures == maxFailures {
 		r.giveUp(&p, proto.LinkFailed)
@@ -130,24 +130,24 @@ func (r *router) reroute(m *message) {
 }
 
 // forward sends p on its way, or has it wait.
-func (r *router) forward(p *parcel) {
+func (r *router) forward(p *pending) {
 	p.since = r.now
 	switch at, waits := r.try(p); {
 	case !waits:
-	case len(r.parcels.waiting) == maxParcels:
+	case len(r.unicasts.waiting) == maxPending:
 		r.giveUp(p, proto.HoldFull)
 	default:
 		kept := *p
 		kept.body = bytes.Clone(p.body)
-		r.parcels.waiting, r.parcels.dueAt = append(r.parcels.waiting, kept), min(r.parcels.dueAt, at)
+		r.unicasts.waiting, r.unicasts.dueAt = append(r.unicasts.waiting, kept), min(r.unicasts.dueAt, at)
 	}
 }
 
 // try sends p if it can, and gives it up if it must (Algorithms 4 and 6). If p is still to wait,
 // try says until when, though a change in the graph ends any wait.
-func (r *router) try(p *parcel) (until proto.Time, waits bool) {
+func (r *router) try(p *pending) (until proto.Time, waits bool) {
 	u := r.find(p.to, p.service())
-	limit, why := r.patience(p, u)
+	limit, why := r.waitLimit(p, u)
 	switch reachable := u != nil && u.path.via != 0; {
 	case r.now >= limit && (!reachable || p.giveUpAt != 0):
 		r.giveUp(p, why)
@@ -168,9 +168,9 @@ func (r *router) try(p *parcel) (until proto.Time, waits bool) {
 	return p.notBefore, true
 }
 
-// patience is how long p may wait for the user u, which is nil if unknown, and what then becomes of it.
-func (r *router) patience(p *parcel, u *user) (proto.Time, proto.Reason) {
-	brief := min(briefHold*r.beat, r.cfg.Hold)
+// waitLimit is how long p may wait for the user u, which is nil if unknown, and what then becomes of it.
+func (r *router) waitLimit(p *pending, u *user) (proto.Time, proto.Reason) {
+	brief := min(shortHoldUnits*r.timeUnit, r.cfg.Hold)
 	switch {
 	case p.giveUpAt != 0 && u == nil:
 		return r.now, proto.Unreachable // it has left
@@ -184,8 +184,8 @@ func (r *router) patience(p *parcel, u *user) (proto.Time, proto.Reason) {
 	return p.since.Add(r.cfg.Hold), proto.Unreachable
 }
 
-func (r *router) reviewParcels() {
-	all := &r.parcels
+func (r *router) retryUnicasts() {
+	all := &r.unicasts
 	if r.now < all.dueAt {
 		return
 	}
@@ -200,15 +200,15 @@ func (r *router) reviewParcels() {
 	all.waiting = slices.Delete(all.waiting, kept, len(all.waiting))
 }
 
-func (r *router) abandonParcels() {
-	for i := range r.parcels.waiting {
-		r.giveUp(&r.parcels.waiting[i], proto.Stopped)
+func (r *router) abandonUnicasts() {
+	for i := range r.unicasts.waiting {
+		r.giveUp(&r.unicasts.waiting[i], proto.Stopped)
 	}
-	r.parcels.waiting, r.parcels.dueAt = nil, proto.Never
+	r.unicasts.waiting, r.unicasts.dueAt = nil, proto.Never
 }
 
 // giveUp drops p, with the paper's warning if its sender is here and waits for one.
-func (r *router) giveUp(p *parcel, why proto.Reason) {
+func (r *router) giveUp(p *pending, why proto.Reason) {
 	r.out.DropPacket(why, p.handle(), p.payload())
 	if p.receipt != 0 {
 		r.out.Notify(proto.Event{Kind: proto.Unconfirmed, Node: p.to.ID, Receipt: p.receipt, Reason: why})

@@ -24,7 +24,7 @@ type grade uint8
 
 const (
 	normal   grade = iota
-	strained       // a low signal, or an overloaded node
+	degraded       // a low signal, or an overloaded node
 	critical
 )
 
@@ -71,7 +71,7 @@ func (r *router) receiveAlive(m *message, direct bool) error {
 	}
 	if !u.equal(&r.heard) {
 		if direct && len(r.heard.arcs) == 0 { // it has just started, and waits to learn who hears it
-			r.announce(r.beat / 4)
+			r.announce(r.timeUnit / 4)
 		}
 		u.alive, r.heard = r.heard, u.alive
 		r.graphChanged()
@@ -125,13 +125,13 @@ func (t *users) index(id proto.ID) int {
 	return i
 }
 
-// sweep does what the mere passing of time calls for.
+// sweep expires silent users, regrades the rest, and measures the traffic.
 func (r *router) sweep() {
 	t := &r.users
 	if r.now < t.sweepAt {
 		return
 	}
-	t.sweepAt = r.now.Add(r.beat / 8)
+	t.sweepAt = r.now.Add(r.timeUnit / 8)
 	for i := len(t.all) - 1; i >= 0; i-- {
 		if u := t.all[i]; r.now.Sub(u.zeroAt) >= u.interval { // its score is below zero
 			r.forget(u)
@@ -149,7 +149,7 @@ func (r *router) review(u *user) {
 	case score <= criticalScore:
 		signal = critical
 	case score <= lowScore:
-		signal = strained
+		signal = degraded
 	}
 	if signal != u.signal {
 		u.signal = signal
@@ -165,8 +165,6 @@ type traffic struct {
 	since    proto.Time
 }
 
-func newTraffic() traffic { return traffic{overload: defaultOverload} }
-
 func (r *router) measureTraffic() {
 	t := &r.traffic
 	elapsed := r.now.Sub(t.since)
@@ -177,7 +175,7 @@ func (r *router) measureTraffic() {
 	case rate > float64(2*t.overload):
 		r.self.traffic = critical
 	case rate > float64(t.overload):
-		r.self.traffic = strained
+		r.self.traffic = degraded
 	default:
 		r.self.traffic = normal
 	}

@@ -19,11 +19,11 @@ const (
 	// postGap is the least time between two looks for changes, which each cost a pass over the routes.
 	postGap = 2 * time.Millisecond
 
-	// The board lists so many nodes, each with so many gateways. A zone is as large as the board.
+	// The board lists up to maxBoard nodes, each with up to maxPosters gateways. A zone has up to maxBoard nodes too.
 	maxBoard, maxPosters = 4096, 4
 
-	// A route that breaks within busyTime of a packet is repaired at once. For lostLifetime, a
-	// packet for any lost node has it sought in this zone before it is paged.
+	// A route that breaks within busyTime of a packet is repaired at once. For lostLifetime after a node
+	// is lost, a packet for it causes a search in this zone before a page.
 	busyTime, lostLifetime = 3 * time.Second, 10 * time.Second
 )
 
@@ -36,8 +36,8 @@ type notice struct {
 	expires proto.Time
 }
 
-// pin takes a gateway's posting, and reports whether there was room.
-func (b board) pin(now proto.Time, gateway proto.ID, p posting) bool {
+// add takes a gateway's posting, and reports whether there was room.
+func (b board) add(now proto.Time, gateway proto.ID, p posting) bool {
 	notices, listed := b[p.node]
 	if !listed && p.hops != withdrawn && len(b) == maxBoard {
 		return false
@@ -94,7 +94,7 @@ func (g *gateway) publish() {
 	}
 	var broken []proto.ID
 	for id, m := range g.zone {
-		hops := g.standing(id, m)
+		hops := g.postedHops(id, m)
 		if hops == underRepair && m.hops < underRepair {
 			broken = append(broken, id)
 		}
@@ -113,8 +113,8 @@ func (g *gateway) publish() {
 	g.repair(broken)
 }
 
-// standing is what should now be posted of a member, whose loss it notes.
-func (g *gateway) standing(id proto.ID, m *member) uint8 {
+// postedHops returns the hop count to post for a member, and records when its route is lost.
+func (g *gateway) postedHops(id proto.ID, m *member) uint8 {
 	if r := g.Route(id); g.local(r) {
 		return r.Hops
 	}

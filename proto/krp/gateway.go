@@ -17,7 +17,7 @@ type gateway struct {
 
 	beaconAt                    proto.Time // zero until the first Tick
 	postAt, postAllAt, postedAt proto.Time
-	news                        bool // a posting or a name has come, which may end a search
+	recheck                     bool // a posting or a name has come, which may end a search
 
 	paged     bounded.Memory[proto.Address, proto.Time] // when each was last sought for a page
 	names     bounded.Memory[proto.Address, uint8]      // the claim by which each node has each address
@@ -35,7 +35,7 @@ func newGateway(n node) *gateway {
 		requests: bounded.Bucket{PerSecond: 20, Burst: 40},
 	}
 	g.Hooks = ondemand.Hooks{
-		Frame: g.receiveFrame, Message: g.receiveMessage, Ask: g.ask, Packet: g.steer,
+		Frame: g.receiveFrame, Message: g.receiveMessage, Ask: g.ask, Packet: g.routePacket,
 		LinkLost: func(proto.ID, *ondemand.Message) { g.publish() },
 	}
 	return g
@@ -50,8 +50,8 @@ func (g *gateway) Receive(now proto.Time, from proto.ID, frame []byte, out *prot
 	if g.postAt <= now {
 		g.publish()
 	}
-	if g.news {
-		g.news = false
+	if g.recheck {
+		g.recheck = false
 		g.answerReferrals()
 		for _, s := range g.Searches() {
 			g.handOver(s)
@@ -93,7 +93,7 @@ func (g *gateway) posted(id proto.ID) bool { return g.board.best(g.Now, id, 0).h
 
 func (g *gateway) receiveFrame(f routed.Frame) error {
 	switch f.Type {
-	case typeBeacon: // its own, relayed, or that of a gateway that the backbone reaches better
+	case typeBeacon: // ignored: gateways reach each other over the backbone
 		_, err := parseBeacon(f.Body)
 		return err
 	case typePost:
@@ -107,10 +107,10 @@ func (g *gateway) receiveFrame(f routed.Frame) error {
 func (g *gateway) receivePostings(f routed.Frame) error {
 	postings, err := parsePostings(f.Body)
 	for _, p := range postings {
-		if p.node != g.Config.ID && !g.board.pin(g.Now, f.From, p) {
+		if p.node != g.Config.ID && !g.board.add(g.Now, f.From, p) {
 			err = proto.TableFull
 		}
-		g.news = true
+		g.recheck = true
 	}
 	return err
 }
@@ -150,15 +150,15 @@ func (g *gateway) answerHost(m *ondemand.Message, from proto.ID) {
 	}
 }
 
-// steer sends a packet into this zone or to the gateway that is nearer to its destination, or
+// routePacket sends a packet into this zone or to the gateway that is nearer to its destination, or
 // keeps it while that is sought. One that the backbone brought stays here if it can.
-func (g *gateway) steer(d routed.Data, from proto.ID) bool {
+func (g *gateway) routePacket(d routed.Data, from proto.ID) bool {
 	switch d.Destination {
 	case g.Config.ID:
 		return false
 	case proto.Broadcast:
 		if d.Flags&remote == 0 {
-			g.carry(d, proto.Broadcast)
+			g.sendOnBackbone(d, proto.Broadcast)
 		}
 		return false
 	}
@@ -168,7 +168,7 @@ func (g *gateway) steer(d routed.Data, from proto.ID) bool {
 		if r != nil {
 			return false
 		}
-		g.Disown(d.Destination, from)
+		g.ReportNoRoute(d.Destination, from)
 	}
 	d.Flags = d.Flags&^upward | remote
 	m := g.zone[d.Destination]
@@ -182,7 +182,7 @@ func (g *gateway) steer(d routed.Data, from proto.ID) bool {
 		if passing {
 			g.counts.handOvers++
 		}
-		g.carry(d, other.gateway)
+		g.sendOnBackbone(d, other.gateway)
 	default:
 		g.hold(d)
 	}
@@ -197,13 +197,13 @@ func (g *gateway) handOver(s *ondemand.Search) bool {
 	}
 	for _, held := range g.Release(s) {
 		g.counts.handOvers++
-		g.carry(held.Data, g.board.best(g.Now, id, 0).gateway)
+		g.sendOnBackbone(held.Data, g.board.best(g.Now, id, 0).gateway)
 	}
 	return true
 }
 
-// carry sends a packet over the backbone, which counts as one hop.
-func (g *gateway) carry(d routed.Data, to proto.ID) {
+// sendOnBackbone sends a packet over the backbone, which counts as one hop.
+func (g *gateway) sendOnBackbone(d routed.Data, to proto.ID) {
 	d.Flags = remote
 	f, err := g.Sender.Frame(to, d)
 	if err != nil {

@@ -15,23 +15,23 @@ const (
 	remoteLifetime = 10 * time.Second
 	maxRemotes     = 1024
 
-	// aloneTime is how long a host that has found no gateway does not ask for one again.
-	aloneTime = 30 * time.Second
+	// noGatewayTime is how long a host that has found no gateway does not ask for one again.
+	noGatewayTime = 30 * time.Second
 
-	// maxLegs is how many times k hops a packet may have gone, and still be sent back to a gateway.
-	maxLegs = 8
+	// maxDetour is how many times k hops a packet may have gone, and still be sent back to a gateway.
+	maxDetour = 8
 )
 
 // A host is a mobile node.
 type host struct {
 	node
-	gateways    []*listing                           // the gateway list
-	remotes     bounded.Memory[proto.ID, proto.Time] // when each was last reached through a gateway
-	remoteUntil proto.Time                           // the host is an end of a remote connection
-	aloneUntil  proto.Time
-	askedUntil  proto.Time // a request to all gateways is under way
-	news        bool       // a gateway or a name has been heard of, which may end a search
-	warnings    bounded.Bucket
+	gateways       []*gatewayEntry                      // the gateway list
+	remotes        bounded.Memory[proto.ID, proto.Time] // when each was last reached through a gateway
+	remoteUntil    proto.Time                           // the host is an end of a remote connection
+	noGatewayUntil proto.Time
+	askedUntil     proto.Time // a request to all gateways is under way
+	recheck        bool       // a gateway or a name has been heard of, which may end a search
+	warnings       bounded.Bucket
 
 	counts struct{ relayed, suppressed, returned int }
 }
@@ -41,7 +41,7 @@ func newHost(n node) *host {
 		node: n, remotes: bounded.NewMemory[proto.ID, proto.Time](maxRemotes, remoteLifetime),
 		warnings: bounded.Bucket{PerSecond: 10, Burst: 10},
 	}
-	h.Hooks = ondemand.Hooks{Frame: h.receiveBeacon, Message: h.receiveMessage, Ask: h.ask, Packet: h.steer}
+	h.Hooks = ondemand.Hooks{Frame: h.receiveBeacon, Message: h.receiveMessage, Ask: h.ask, Packet: h.routePacket}
 	return h
 }
 
@@ -51,8 +51,8 @@ func (h *host) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 
 func (h *host) Receive(now proto.Time, from proto.ID, frame []byte, out *proto.Output) {
 	h.Node.Receive(now, from, frame, out)
-	if h.news {
-		h.news = false
+	if h.recheck {
+		h.recheck = false
 		for _, s := range h.Searches() {
 			if s.Attempts > 1 || h.isRemote(h.named(s.Target, s.Service())) {
 				h.goRemote(s)
@@ -104,8 +104,8 @@ func (h *host) receiveMessage(m *ondemand.Message, from proto.ID) bool {
 	return false
 }
 
-// steer sends a packet toward a gateway if that is its way, and leaves a direct one to AODV (§IV-E).
-func (h *host) steer(d routed.Data, from proto.ID) bool {
+// routePacket sends a packet toward a gateway if that is its way, and leaves a direct one to AODV (§IV-E).
+func (h *host) routePacket(d routed.Data, from proto.ID) bool {
 	own := d.Source == h.Config.ID
 	switch {
 	case d.Destination == proto.Broadcast:
@@ -116,23 +116,23 @@ func (h *host) steer(d routed.Data, from proto.ID) bool {
 		}
 		return false
 	case d.Flags&upward != 0:
-		h.climb(d, from)
+		h.sendToGateway(d, from)
 	case h.Route(d.Destination) != nil:
 		return false
 	case own && from == 0 && h.isRemote(d.Destination):
-		h.climb(d, 0)
-	case own || len(h.gateways) == 0 || routed.MaxHops-int(d.HopLimit) > maxLegs*h.settings.k:
+		h.sendToGateway(d, 0)
+	case own || len(h.gateways) == 0 || routed.MaxHops-int(d.HopLimit) > maxDetour*h.settings.k:
 		return false
 	default: // recovery is a gateway's job (§IV-F), and it can save this packet too
 		h.counts.returned++
-		h.Disown(d.Destination, from)
-		h.climb(d, 0)
+		h.ReportNoRoute(d.Destination, from)
+		h.sendToGateway(d, 0)
 	}
 	return true
 }
 
-// climb moves a packet one hop toward the nearest gateway, but not back to where it came from.
-func (h *host) climb(d routed.Data, from proto.ID) {
+// sendToGateway moves a packet one hop toward the nearest gateway, but not back to where it came from.
+func (h *host) sendToGateway(d routed.Data, from proto.ID) {
 	r := h.nearest(from)
 	if from != 0 && (r == nil || int(r.Hops) >= h.settings.k) {
 		h.warn(from)
@@ -168,7 +168,7 @@ func (h *host) goRemote(s *ondemand.Search) bool {
 		return false
 	}
 	for _, held := range h.Release(s) {
-		h.climb(held.Data, 0)
+		h.sendToGateway(held.Data, 0)
 	}
 	return true
 }
@@ -179,9 +179,9 @@ func (h *host) ask(s *ondemand.Search, m *ondemand.Message) bool {
 	last, _ := h.Resolve(s.Target)
 	gateway, direct := h.nearest(0), s.Attempts == 0 && !h.isRemote(last)
 	if gateway == nil && h.settings.beyondK && s.Attempts > h.settings.discoveryAttempts {
-		h.aloneUntil = h.Now.Add(aloneTime)
+		h.noGatewayUntil = h.Now.Add(noGatewayTime)
 	}
-	if s.Repair || gateway == nil && h.Now < h.aloneUntil {
+	if s.Repair || gateway == nil && h.Now < h.noGatewayUntil {
 		return false
 	}
 	s.Wait = h.roundTrip() << min(s.Attempts, 3)

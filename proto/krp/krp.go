@@ -167,7 +167,7 @@ func (n *node) broadcast(t routed.Type, path proto.Path, body func([]byte) []byt
 	n.Out.Transmit(proto.Frame{To: proto.Broadcast, Class: proto.Control, Path: path, Bytes: b})
 }
 
-// within reports whether a memory of times has key, from less than span ago.
+// within reports whether m has a time for key that is less than span ago.
 func within[K comparable](m *bounded.Memory[K, proto.Time], key K, now proto.Time, span time.Duration) bool {
 	at, ok := m.Get(key)
 	return ok && now.Sub(at) < span

@@ -17,11 +17,11 @@ const (
 	burstDelay, spreadDelay = 5 * time.Millisecond, 250 * time.Millisecond
 )
 
-// A listing is an entry of the gateway list (§IV-B). The route itself is in the routing table.
-type listing struct {
+// A gatewayEntry is an entry of the gateway list (§IV-B). The route itself is in the routing table.
+type gatewayEntry struct {
 	id      proto.ID
 	expires proto.Time
-	greeted bool // the gateway has been told of this host
+	replied bool // the gateway has been told of this host
 
 	beacon   beacon // the latest, as it is to be relayed
 	beaconAt proto.Time
@@ -30,19 +30,19 @@ type listing struct {
 	relayAt, replyAt proto.Time // or Never
 }
 
-// list notes news of a gateway. In a full list it replaces the one that would expire first.
-func (h *host) list(id proto.ID, interval time.Duration) *listing {
-	i := slices.IndexFunc(h.gateways, func(g *listing) bool { return g.id == id })
+// list returns a gateway's entry, and extends its life. In a full list it replaces the one that would expire first.
+func (h *host) list(id proto.ID, interval time.Duration) *gatewayEntry {
+	i := slices.IndexFunc(h.gateways, func(g *gatewayEntry) bool { return g.id == id })
 	if i < 0 {
 		if len(h.gateways) == maxGateways {
-			oldest := slices.MinFunc(h.gateways, func(a, b *listing) int { return int(a.expires.Sub(b.expires).Milliseconds()) })
-			h.gateways = slices.DeleteFunc(h.gateways, func(g *listing) bool { return g == oldest })
+			oldest := slices.MinFunc(h.gateways, func(a, b *gatewayEntry) int { return int(a.expires.Sub(b.expires).Milliseconds()) })
+			h.gateways = slices.DeleteFunc(h.gateways, func(g *gatewayEntry) bool { return g == oldest })
 		}
-		i, h.gateways = len(h.gateways), append(h.gateways, &listing{id: id, relayAt: proto.Never, replyAt: proto.Never})
+		i, h.gateways = len(h.gateways), append(h.gateways, &gatewayEntry{id: id, relayAt: proto.Never, replyAt: proto.Never})
 	}
 	g := h.gateways[i]
 	g.expires = max(g.expires, h.Now.Add(h.lifetime(interval)))
-	h.news, h.aloneUntil, h.Params.LocalRepair = true, 0, false
+	h.recheck, h.noGatewayUntil, h.Params.LocalRepair = true, 0, false
 	return g
 }
 
@@ -91,7 +91,7 @@ func (h *host) receiveBeacon(f routed.Frame) error {
 	}
 	g.beaconAt, g.copies = h.Now, 1
 	h.planRelay(g, b)
-	if !g.greeted || h.Now < h.remoteUntil {
+	if !g.replied || h.Now < h.remoteUntil {
 		g.replyAt = h.Now
 		if h.settings.spread {
 			g.replyAt = h.Now.Add(h.Jitter(b.interval / 4))
@@ -100,7 +100,7 @@ func (h *host) receiveBeacon(f routed.Frame) error {
 	return nil
 }
 
-func (h *host) planRelay(g *listing, b beacon) {
+func (h *host) planRelay(g *gatewayEntry, b beacon) {
 	delay := burstDelay
 	if h.settings.spread {
 		delay = min(spreadDelay, b.interval/(4*time.Duration(b.hops+b.ttl)))
@@ -120,15 +120,15 @@ func (h *host) serveGateways() {
 			h.reply(g)
 		}
 	}
-	h.gateways = slices.DeleteFunc(h.gateways, func(g *listing) bool { return g.expires <= h.Now })
-	h.Params.LocalRepair = h.settings.beyondK && len(h.gateways) == 0 // no gateway will do it
+	h.gateways = slices.DeleteFunc(h.gateways, func(g *gatewayEntry) bool { return g.expires <= h.Now })
+	h.Params.LocalRepair = h.settings.beyondK && len(h.gateways) == 0 // without a gateway, the host must repair routes itself
 }
 
 // relay passes a beacon on, unless enough neighbours have.
-func (h *host) relay(g *listing) {
+func (h *host) relay(g *gatewayEntry) {
 	g.relayAt = proto.Never
 	switch r := h.Route(g.id); {
-	case r == nil || r.Hops > g.beacon.hops || g.beacon.ttl == 0: // it would offer what this host has not got
+	case r == nil || r.Hops > g.beacon.hops || g.beacon.ttl == 0: // the beacon would offer a route that this host lacks
 	case g.copies >= h.settings.beaconCopies:
 		h.counts.suppressed++
 	default:
@@ -138,7 +138,7 @@ func (h *host) relay(g *listing) {
 }
 
 // reply tells a gateway of this host, and of its first IP address, which may spare a page.
-func (h *host) reply(g *listing) {
+func (h *host) reply(g *gatewayEntry) {
 	g.replyAt = proto.Never
 	back := h.Route(g.id)
 	if back == nil {
@@ -149,6 +149,6 @@ func (h *host) reply(g *listing) {
 		m.Name = h.Config.Addresses[0]
 		m.Claim, _ = h.Claim(m.Name)
 	}
-	g.greeted = true
+	g.replied = true
 	h.announce(&m, back)
 }

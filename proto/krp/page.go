@@ -11,7 +11,7 @@ import (
 
 const maxPaged, maxReferrals = 1024, 256
 
-// A question is a host's, about whose IP address a name is.
+// A question is a host's request for the node that has an IP address.
 type question struct {
 	host proto.ID
 	name netip.Addr
@@ -50,7 +50,8 @@ func (g *gateway) page(target proto.Address) {
 	}
 }
 
-// seek is this gateway's part in a page. It reports false if it has just played it, or is paging too much.
+// seek searches this gateway's zone for a page's target. It reports false if it has just done so, or
+// is over its rate limit.
 func (g *gateway) seek(target proto.Address) bool {
 	if within(&g.paged, target, g.Now, g.roundTrip()) {
 		return false
@@ -95,7 +96,7 @@ func (g *gateway) postName(s subject) {
 func (g *gateway) noteName(s subject) {
 	g.LearnName(s.IP, s.ID, s.claim)
 	g.names.Put(g.Now, s.Address, s.claim)
-	g.news = true
+	g.recheck = true
 }
 
 // refer takes a host's question, and pages for the answer unless it has one.

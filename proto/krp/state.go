@@ -22,7 +22,7 @@ func count(name string, n int) proto.Detail { return proto.Detail{Name: name, Va
 func (h *host) State(now proto.Time) proto.State {
 	s := h.state(now)
 	var listed []proto.Neighbor
-	latestFirst := slices.SortedStableFunc(slices.Values(h.gateways), func(a, b *listing) int { return cmp.Compare(b.expires, a.expires) })
+	latestFirst := slices.SortedStableFunc(slices.Values(h.gateways), func(a, b *gatewayEntry) int { return cmp.Compare(b.expires, a.expires) })
 	for _, g := range latestFirst {
 		if i := slices.IndexFunc(s.Neighbors, func(v proto.Neighbor) bool { return v.ID == g.id && v.Hops <= h.settings.k }); i >= 0 {
 			listed = append(listed, s.Neighbors[i])

@@ -17,29 +17,29 @@ const (
 	greedy  election = "g" // k-SPR-G: in turn, the node that covers most pairs not yet covered
 )
 
-// elect decides the node's own standing.
-func (v *view) elect(k int, rule election) standing {
+// elect decides the node's own role.
+func (v *view) elect(k int, rule election) role {
 	pairs, far := v.pairs(k)
 	id := v.members[self].id
 	switch {
 	case !far: // The whole mesh is within k hops, and one router is enough to dominate it.
-		return standing{router: v.where(func(m *member) bool { return m.id > id }).empty()}
+		return role{router: v.where(func(m *member) bool { return m.id > id }).empty()}
 	case rule == greedy:
 		return v.electGreedily(pairs)
 	}
-	var own standing
+	var own role
 	if rule == byCover {
 		own.rank = uint16(len(pairs))
 	}
-	betters := v.where(func(m *member) bool { return m.id != id && m.compare(own.rank, id) > 0 })
-	own.router = slices.ContainsFunc(pairs, func(covering set) bool { return covering.and(betters).empty() })
+	outranking := v.where(func(m *member) bool { return m.id != id && m.compare(own.rank, id) > 0 })
+	own.router = slices.ContainsFunc(pairs, func(covering set) bool { return covering.and(outranking).empty() })
 	return own
 }
 
 // electGreedily replays the greedy cover as far as it concerns this node. A router's rank is what
 // it gained when its turn came, and turns come in order of falling gain. So once the routers that
 // precede this node have settled it settles too, and the whole is the cover that a central greedy choice makes.
-func (v *view) electGreedily(uncovered []set) standing {
+func (v *view) electGreedily(uncovered []set) role {
 	routers := slices.Collect(v.where(func(m *member) bool { return m.router && m.hops > 0 }).all())
 	slices.SortFunc(routers, func(a, b int) int { return v.members[b].compare(v.members[a].rank, v.members[a].id) })
 	for _, r := range routers {
@@ -48,7 +48,7 @@ func (v *view) electGreedily(uncovered []set) standing {
 		}
 		uncovered = slices.DeleteFunc(uncovered, func(covering set) bool { return covering.has(r) })
 	}
-	return standing{router: len(uncovered) > 0, rank: uint16(len(uncovered))}
+	return role{router: len(uncovered) > 0, rank: uint16(len(uncovered))}
 }
 
 // compare is positive if m goes before the node with that rank and ID.

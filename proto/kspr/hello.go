@@ -28,7 +28,7 @@ const (
 
 var be = binary.BigEndian
 
-// A hello is one part of an extended hello. Between them the parts have the standing of each node
+// A hello is one part of an extended hello. Between them the parts have the role of each node
 // within k hops of their sender, and the links of each within k-1. So they also announce routers.
 type hello struct {
 	lifetime    time.Duration
@@ -43,7 +43,7 @@ type hello struct {
 
 type entry struct {
 	id proto.ID
-	standing
+	role
 	heard bool // the sender gets this node's hellos
 }
 
@@ -77,7 +77,7 @@ func (h *hello) parse(b []byte) error {
 		return proto.BadField
 	}
 	for h.entries, b = h.entries[:0], b[helloHeader:]; len(h.entries) < count; b = b[entrySize:] {
-		e := entry{routed.ReadID(b), standing{b[8]&flagRouter != 0, be.Uint16(b[6:])}, b[8]&flagHeard != 0}
+		e := entry{routed.ReadID(b), role{b[8]&flagRouter != 0, be.Uint16(b[6:])}, b[8]&flagHeard != 0}
 		if h.entries = append(h.entries, e); !e.id.IsNode() {
 			return proto.BadField
 		}

@@ -38,7 +38,7 @@ func TestAViewTooLargeForOneFrameIsSentInParts(t *testing.T) {
 	}
 	m.Run(1500 * time.Millisecond)
 	centre := m.Nodes[len(m.Nodes)/2].(*node)
-	if got := len(centre.look().members); got != len(m.Nodes) || len(centre.neighbors[0].parts) < 2 {
+	if got := len(centre.currentView().members); got != len(m.Nodes) || len(centre.neighbors[0].parts) < 2 {
 		t.Errorf("got %d nodes in view, from hellos of %d parts; want all %d, from several", got, len(centre.neighbors[0].parts), len(m.Nodes))
 	}
 	for _, s := range m.Sent {
@@ -68,7 +68,7 @@ func TestInventedNeighboursDisplaceNoRealOne(t *testing.T) {
 func FuzzHelloAndLeg(f *testing.F) {
 	h := hello{
 		lifetime: time.Minute, k: 2, election: byCover, parts: 1, links: []byte{0, 2, 1, 2, 2, 1, 0},
-		entries: []entry{{id: 7}, {id: meshtest.ID(0), heard: true}, {id: 8, standing: standing{true, 3}}},
+		entries: []entry{{id: 7}, {id: meshtest.ID(0), heard: true}, {id: 8, role: role{true, 3}}},
 	}
 	f.Add(h.append(nil), leg{7, []proto.ID{meshtest.ID(0), 8}}.append(nil))
 	f.Fuzz(func(t *testing.T, body, extra []byte) {

@@ -37,14 +37,14 @@ type node struct {
 	*ondemand.Node
 	settings settings
 
-	standing  standing // the node's own, as of its last hello
-	neighbors []*neighbor
-	view      view
-	stale     bool    // the view is older than the neighbours' hellos
-	announced []hello // the parts of the last hello, or nil if the view is newer
-	helloAt   proto.Time
-	hurry     bounded.Bucket
-	handled   bounded.Memory[errand, uint8] // the fewest hops with which each has come
+	role        role // the node's own, as of its last hello
+	neighbors   []*neighbor
+	view        view
+	stale       bool    // the view is older than the neighbours' hellos
+	announced   []hello // the parts of the last hello, or nil if the view is newer
+	helloAt     proto.Time
+	earlyHellos bounded.Bucket
+	handled     bounded.Memory[requestKey, uint8] // the fewest hops with which each has come
 
 	floods, roleChanges int
 
@@ -66,8 +66,8 @@ func New(cfg proto.Config) (proto.Router, error) {
 	}
 	n := &node{
 		Node: core, settings: s, stale: true,
-		hurry:   bounded.Bucket{PerSecond: hurriedShare / s.HelloInterval.Seconds(), Burst: hurriedBurst},
-		handled: bounded.NewMemory[errand, uint8](maxErrands, ondemand.PathDiscoveryTime),
+		earlyHellos: bounded.Bucket{PerSecond: earlyShare / s.HelloInterval.Seconds(), Burst: earlyBurst},
+		handled:     bounded.NewMemory[requestKey, uint8](maxRequestKeys, ondemand.PathDiscoveryTime),
 	}
 	n.Hooks = ondemand.Hooks{Frame: n.receiveHello, Message: n.receiveRequest, Ask: n.ask, LinkLost: n.linkLost}
 	return n, nil
@@ -82,7 +82,7 @@ func (n *node) Deadline() proto.Time { return min(n.Node.Deadline(), n.helloAt) 
 
 func (n *node) State(now proto.Time) proto.State {
 	s := n.Node.State(now)
-	if n.standing.router {
+	if n.role.router {
 		s.Role = "router"
 	}
 	routers := 0

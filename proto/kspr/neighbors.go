@@ -14,9 +14,9 @@ const (
 	// maxNeighbors is few enough that a node and all its neighbours fit in one part of a hello.
 	maxNeighbors = 120
 
-	// News brings the next hello forward to a quarter of the interval, for hurriedBurst hellos
-	// in a row and for hurriedShare of them in the long run. So a new mesh settles quickly.
-	hurriedBurst, hurriedShare = 12, 0.1
+	// A change in a neighbour's hello brings the next hello forward to a quarter of the interval, so that a new mesh
+	// settles quickly. That is allowed for earlyBurst hellos in a row, and for earlyShare of them in the long run.
+	earlyBurst, earlyShare = 12, 0.1
 
 	// otherSettings is a hello from a node with another k or election.
 	otherSettings proto.Reason = "other_settings"
@@ -56,7 +56,7 @@ func (n *node) receiveHello(f routed.Frame) error {
 	}
 	if nb.keep(h) {
 		n.stale = true
-		n.hurryHello()
+		n.sendHelloEarly()
 	}
 	if nb.hearsUs {
 		n.Hear(nb.id, lifetime)
@@ -69,11 +69,11 @@ func (n *node) receiveHello(f routed.Frame) error {
 func (n *node) admit(id proto.ID) *neighbor {
 	i, known := n.findNeighbor(id)
 	if !known && len(n.neighbors) == maxNeighbors {
-		deaf := slices.IndexFunc(n.neighbors, func(nb *neighbor) bool { return !nb.hearsUs })
-		if deaf < 0 {
+		oneWay := slices.IndexFunc(n.neighbors, func(nb *neighbor) bool { return !nb.hearsUs })
+		if oneWay < 0 {
 			return nil
 		}
-		n.neighbors = slices.Delete(n.neighbors, deaf, deaf+1)
+		n.neighbors = slices.Delete(n.neighbors, oneWay, oneWay+1)
 		i, _ = n.findNeighbor(id)
 	}
 	if !known {
@@ -82,14 +82,14 @@ func (n *node) admit(id proto.ID) *neighbor {
 	return n.neighbors[i]
 }
 
-// keep stores a part, and reports whether it is news. It leaves h with the storage of the old one.
+// keep stores a part, and reports whether it has changed. It leaves h with the storage of the old one.
 func (nb *neighbor) keep(h *hello) bool {
-	news := len(nb.parts) != h.parts
+	changed := len(nb.parts) != h.parts
 	nb.parts = append(nb.parts, make([]hello, max(0, h.parts-len(nb.parts)))...)[:h.parts]
 	old := &nb.parts[h.part]
-	news = news || !slices.Equal(old.entries, h.entries) || !bytes.Equal(old.links, h.links)
+	changed = changed || !slices.Equal(old.entries, h.entries) || !bytes.Equal(old.links, h.links)
 	*old, *h = *h, *old
-	return news
+	return changed
 }
 
 // forget drops the neighbours that pass a test.
@@ -99,35 +99,35 @@ func (n *node) forget(gone func(*neighbor) bool) {
 	n.stale = n.stale || len(n.neighbors) != before
 }
 
-// look returns the view, brought up to date.
-func (n *node) look() *view {
+// currentView returns the view, brought up to date.
+func (n *node) currentView() *view {
 	n.forget(func(nb *neighbor) bool { return nb.expires <= n.Now })
 	if n.stale {
 		n.stale, n.announced = false, nil
-		n.view.build(n.Config.ID, n.standing, n.settings.k, n.neighbors)
+		n.view.build(n.Config.ID, n.role, n.settings.k, n.neighbors)
 	}
 	return &n.view
 }
 
-func (n *node) hurryHello() {
+func (n *node) sendHelloEarly() {
 	quarter := n.settings.HelloInterval / 4
-	if n.helloAt > n.Now.Add(quarter) && n.hurry.Take(n.Now) {
+	if n.helloAt > n.Now.Add(quarter) && n.earlyHellos.Take(n.Now) {
 		n.helloAt = n.Now.Add(quarter - n.Jitter(quarter/2))
 	}
 }
 
-// sendHello tells the neighbours of the view, and of an election that is held again whenever that has changed.
+// sendHello broadcasts the view when a hello is due. If the view has changed, it first runs the election again.
 func (n *node) sendHello() {
 	if n.Now < n.helloAt {
 		return
 	}
 	n.helloAt = n.Now.Add(n.HelloGap())
-	if v := n.look(); n.announced == nil {
+	if v := n.currentView(); n.announced == nil {
 		elected := v.elect(n.settings.k, n.settings.election)
-		if elected.router != n.standing.router {
+		if elected.router != n.role.router {
 			n.roleChanges++
 		}
-		n.standing, v.members[self].standing = elected, elected
+		n.role, v.members[self].role = elected, elected
 		n.announced = n.compose(v)
 	}
 	for _, h := range n.announced {
@@ -139,7 +139,7 @@ func (n *node) sendHello() {
 
 // compose puts the nearest nodes first. The first part names every neighbour that is heard.
 func (n *node) compose(v *view) []hello {
-	entryOf := func(m *member) entry { return entry{m.id, m.standing, m.hops == 1} }
+	entryOf := func(m *member) entry { return entry{m.id, m.role, m.hops == 1} }
 	var c composer
 	var others []entry
 	for i := 0; i < len(v.members) && v.members[i].hops < n.settings.k; i++ {
@@ -151,18 +151,18 @@ func (n *node) compose(v *view) []hello {
 		}
 		c.add(entryOf(&v.members[i]), others)
 		if i == self {
-			n.enterDeaf(&c, v)
+			n.enterOneWay(&c, v)
 		}
 	}
 	return c.parts
 }
 
-// enterDeaf adds the nodes that we hear, and that have yet to say that they hear us.
-func (n *node) enterDeaf(c *composer, v *view) {
+// enterOneWay adds the nodes that we hear, and that have yet to say that they hear us.
+func (n *node) enterOneWay(c *composer, v *view) {
 	for _, nb := range n.neighbors {
 		e := entry{id: nb.id, heard: true}
 		if i, ok := v.index[nb.id]; ok {
-			e.standing = v.members[i].standing
+			e.role = v.members[i].role
 		}
 		c.enter(e)
 	}

@@ -9,17 +9,17 @@ import (
 )
 
 const (
-	// routedAttempts of a search go by the routers, before it falls back on flooding.
+	// A search makes routedAttempts by way of the routers, before it falls back on flooding.
 	routedAttempts = 2
 
-	// routedWait is for the answer to one of those: as long as AODV gives its widest ring.
+	// routedWait is the TTL that sets the wait for an answer to such an attempt: that of AODV's widest ring.
 	routedWait = 7
 
 	// spareHops is how much longer than the lost route the first attempt lets a new one be.
 	spareHops = 2
 
-	maxErrands = 16384
-	maxTargets = ondemand.MaxExtra/routed.IDSize - 1
+	maxRequestKeys = 16384
+	maxTargets     = ondemand.MaxExtra/routed.IDSize - 1
 )
 
 // A leg is the paper's RRREQ: a request on its way from one router, or from its originator, to
@@ -48,8 +48,8 @@ func (l leg) append(b []byte) []byte {
 	return b
 }
 
-// An errand is one request for one target, or for any if that is zero.
-type errand struct {
+// A requestKey identifies one request for one target, or for any target if that is zero.
+type requestKey struct {
 	originator, target proto.ID
 	request            uint32
 }
@@ -57,7 +57,7 @@ type errand struct {
 // ask sends this node's request toward the routers, or leaves it for AODV to flood.
 // Only a flood can find an IP address whose node is not known.
 func (n *node) ask(s *ondemand.Search, m *ondemand.Message) bool {
-	targets := n.look().onward(n.Config.ID, m.Destination, n.settings.k)
+	targets := n.currentView().onward(n.Config.ID, m.Destination, n.settings.k)
 	if m.Destination == 0 || n.settings.fallback && (s.Attempts >= routedAttempts || len(targets) == 0) {
 		n.floods++
 		return false
@@ -83,7 +83,7 @@ func (n *node) receiveRequest(m *ondemand.Message, from proto.ID) bool {
 		n.Out.Drop(proto.BadField, nil)
 		return true
 	}
-	if fewest, seen := n.handled.Get(errand{m.Originator, 0, m.RequestID}); seen && m.Hops >= fewest {
+	if fewest, seen := n.handled.Get(requestKey{m.Originator, 0, m.RequestID}); seen && m.Hops >= fewest {
 		return true
 	}
 	if back := n.TakeRequest(m, from); back != nil {
@@ -101,7 +101,7 @@ func (n *node) follow(m *ondemand.Message, l leg, back *ondemand.Route) {
 		if !n.isShortest(m, id) || n.AnswerForSelf(m, back) || n.AnswerFromTable(m, back) {
 			return
 		}
-		next = n.look().onward(l.start, m.Destination, n.settings.k)
+		next = n.currentView().onward(l.start, m.Destination, n.settings.k)
 	}
 	if !n.PrepareRelay(m) {
 		return
@@ -114,7 +114,7 @@ func (n *node) follow(m *ondemand.Message, l leg, back *ondemand.Route) {
 
 // isShortest reports whether no copy of a request has come for a target in as few hops, and notes this one.
 func (n *node) isShortest(m *ondemand.Message, target proto.ID) bool {
-	e := errand{m.Originator, target, m.RequestID}
+	e := requestKey{m.Originator, target, m.RequestID}
 	if fewest, seen := n.handled.Get(e); seen && fewest <= m.Hops {
 		return false
 	}
@@ -124,7 +124,7 @@ func (n *node) isShortest(m *ondemand.Message, target proto.ID) bool {
 
 // send passes a request to the first hop toward each target that is in view.
 func (n *node) send(m *ondemand.Message, l leg) {
-	v := n.look()
+	v := n.currentView()
 	for _, nb := range n.neighbors {
 		var behind []proto.ID
 		for _, target := range l.targets {

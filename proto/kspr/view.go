@@ -17,22 +17,22 @@ const self = 0 // its index
 
 type member struct {
 	id proto.ID
-	standing
+	role
 	hops  int
 	via   proto.ID // the first hop toward it
 	links set
 }
 
-// A standing is what a node announces of itself.
-type standing struct {
+// A role is what a node announces of itself.
+type role struct {
 	router bool
 	rank   uint16 // how many pairs it covers, as its election counts them
 }
 
-// build makes the view afresh from the neighbours' hellos. It believes what is said of a node only
-// from the first hop toward it. So news only flows outward, and needs no sequence numbers to die out.
-func (v *view) build(id proto.ID, own standing, k int, neighbors []*neighbor) {
-	v.members, v.index = append(v.members[:0], member{id: id, standing: own}), map[proto.ID]int{id: self}
+// build makes the view afresh from the neighbours' hellos. It accepts information about a node only
+// from the first hop toward it. So information only flows outward, and dies out without sequence numbers.
+func (v *view) build(id proto.ID, own role, k int, neighbors []*neighbor) {
+	v.members, v.index = append(v.members[:0], member{id: id, role: own}), map[proto.ID]int{id: self}
 	for _, nb := range neighbors {
 		if nb.hearsUs {
 			v.link(self, nb.id, nb.id)
@@ -52,7 +52,7 @@ func (v *view) build(id proto.ID, own standing, k int, neighbors []*neighbor) {
 	for via, h := range hellos(neighbors) {
 		for _, e := range h.entries {
 			if i, ok := v.index[e.id]; ok && v.members[i].via == via {
-				v.members[i].standing = e.standing
+				v.members[i].role = e.role
 			}
 		}
 	}
@@ -71,7 +71,7 @@ func hellos(neighbors []*neighbor) iter.Seq2[proto.ID, *hello] {
 	}
 }
 
-// link joins a member to the node id, unless that is nearer: its word is then the fresher, and has been taken.
+// link joins a member to the node id, unless that node is nearer: its own, fresher list has been used already.
 func (v *view) link(from int, id, via proto.ID) {
 	to, known := v.index[id]
 	if !known {

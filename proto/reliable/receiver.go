@@ -23,7 +23,7 @@ const (
 	ackEvery = 4
 	ackDelay = 2 * time.Millisecond
 
-	// settleGrace lets the word of a listener who took a message at the last moment come through.
+	// settleGrace is extra time for the confirmation of a listener that took a message at the last moment.
 	settleGrace = 2 * time.Second
 )
 
@@ -40,7 +40,7 @@ type incoming struct {
 
 func (in *incoming) whole() bool { return in.missing == len(in.have) }
 
-func (e *Endpoint) offered(now proto.Time, p proto.Packet, s segment, out *Output) {
+func (e *Endpoint) receiveOffer(now proto.Time, p proto.Packet, s segment, out *Output) {
 	size := int(s.number)
 	switch i := slices.IndexFunc(e.receiving, func(in *incoming) bool { return in.id == s.id && in.message.Source == p.Source }); {
 	case i >= 0:
@@ -82,7 +82,7 @@ func (e *Endpoint) find(token uint64) int {
 	return slices.IndexFunc(e.receiving, func(in *incoming) bool { return in.token == token })
 }
 
-func (e *Endpoint) gotPiece(now proto.Time, p proto.Packet, s segment, out *Output) {
+func (e *Endpoint) receivePiece(now proto.Time, p proto.Packet, s segment, out *Output) {
 	at := e.find(s.token)
 	if at < 0 {
 		out.reply(p, segment{kind: verdict, id: s.id, token: s.token, number: uint32(e.verdicts.of(s.token))})
@@ -126,7 +126,7 @@ func (in *incoming) acknowledge(out *Output) {
 	in.unacked, in.ackAt = 0, proto.Never
 }
 
-func (e *Endpoint) cancelled(p proto.Packet, s segment) {
+func (e *Endpoint) receiveCancel(p proto.Packet, s segment) {
 	if i := e.find(s.token); i >= 0 && e.receiving[i].message.Source == p.Source {
 		e.receiving = slices.Delete(e.receiving, i, i+1)
 	}
@@ -170,25 +170,25 @@ func (e *Endpoint) tickReceiving(now proto.Time, out *Output) {
 	}
 }
 
-// verdicts remembers the fates of the last maxVerdicts messages.
+// verdicts remembers the outcomes of the last maxVerdicts messages.
 type verdicts struct {
-	fates map[uint64]fate
-	order []uint64 // tokens, the oldest first
+	outcomes map[uint64]outcome
+	order    []uint64 // tokens, the oldest first
 }
 
-func (v *verdicts) add(token uint64, f fate) {
-	if v.fates == nil {
-		v.fates = map[uint64]fate{}
+func (v *verdicts) add(token uint64, f outcome) {
+	if v.outcomes == nil {
+		v.outcomes = map[uint64]outcome{}
 	}
 	if len(v.order) == maxVerdicts {
-		delete(v.fates, v.order[0])
+		delete(v.outcomes, v.order[0])
 		v.order = v.order[1:]
 	}
-	v.fates[token], v.order = f, append(v.order, token)
+	v.outcomes[token], v.order = f, append(v.order, token)
 }
 
-func (v *verdicts) of(token uint64) fate {
-	if f, ok := v.fates[token]; ok {
+func (v *verdicts) of(token uint64) outcome {
+	if f, ok := v.outcomes[token]; ok {
 		return f
 	}
 	return unknown

@@ -46,7 +46,7 @@ type Output struct {
 	Packets  []proto.Packet // for the router
 	Messages []Message      // for listeners; the host answers each with Settle
 	Results  []Result       // one for each Send that was not cancelled
-	Drops    []proto.Reason // of packets that made no sense
+	Drops    []proto.Reason // of packets that were malformed, or found no room
 }
 
 // A Message is a whole message that has arrived.
@@ -86,13 +86,13 @@ func (e *Endpoint) Receive(now proto.Time, p proto.Packet, out *Output) {
 	case !ok || p.To.ID == proto.Broadcast:
 		out.Drops = append(out.Drops, proto.BadField)
 	case s.kind == offer:
-		e.offered(now, p, s, out)
+		e.receiveOffer(now, p, s, out)
 	case s.kind == piece:
-		e.gotPiece(now, p, s, out)
+		e.receivePiece(now, p, s, out)
 	case s.kind == cancel:
-		e.cancelled(p, s)
+		e.receiveCancel(p, s)
 	default:
-		e.answered(now, p, s, out)
+		e.receiveAnswer(now, p, s, out)
 	}
 }
 

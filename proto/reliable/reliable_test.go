@@ -76,8 +76,8 @@ func TestTheLargestMessageCostsLittleAndKeepsToItsWindow(t *testing.T) {
 		w.after(time.Duration(i)*time.Millisecond, func() { waiting = max(waiting, len(w.events)-(999-i)) })
 	}
 	w.run()
-	if limit := pieces(MaxMessage) * 14 / 10; m.err != nil || w.packets > limit || waiting > maxFlight+1 {
-		t.Errorf("got %v after %d packets, %d at once; want at most %d, %d at once", m.err, w.packets, waiting, limit, maxFlight+1)
+	if limit := pieces(MaxMessage) * 14 / 10; m.err != nil || w.packets > limit || waiting > maxInFlight+1 {
+		t.Errorf("got %v after %d packets, %d at once; want at most %d, %d at once", m.err, w.packets, waiting, limit, maxInFlight+1)
 	}
 }
 

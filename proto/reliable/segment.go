@@ -22,17 +22,17 @@ const (
 	piece   kind = 2 // number is the piece's index, and body its bytes
 	cancel  kind = 3 // the sender knows nothing of this token, or no longer cares
 	ack     kind = 4 // number is the first piece missing; body has a bit for it and each of the next 63
-	verdict kind = 5 // number is a fate
+	verdict kind = 5 // number is an outcome
 )
 
-// A fate is how a message ended at its destination.
-type fate uint32
+// An outcome is how a message ended at its destination.
+type outcome uint32
 
 const (
-	taken      fate = 1
-	noListener fate = 2
-	notTaken   fate = 3
-	unknown    fate = 4 // the receiver does not know the token
+	taken      outcome = 1
+	noListener outcome = 2
+	notTaken   outcome = 3
+	unknown    outcome = 4 // the receiver does not know the token
 )
 
 const (
@@ -41,7 +41,7 @@ const (
 	ackSpan    = 64 // the pieces that an ack's bits cover
 )
 
-// pieces is how many a message has. An empty message has one.
+// pieces is the number of pieces in a message of that size. An empty message has one.
 func pieces(size int) int { return max(1, (size+pieceSize-1)/pieceSize) }
 
 // pieceOf is the bytes of message that piece i holds.
@@ -68,7 +68,7 @@ func parse(b []byte) (s segment, ok bool) {
 	case ack:
 		return s, s.token != 0 && s.number <= MaxMessage && len(s.body) >= ackSpan/8
 	case verdict:
-		return s, fate(s.number) >= taken && fate(s.number) <= unknown
+		return s, outcome(s.number) >= taken && outcome(s.number) <= unknown
 	}
 	return s, s.kind == cancel
 }

@@ -11,8 +11,8 @@ import (
 const (
 	maxSending = 16 // messages at once
 
-	// maxFlight bounds the unacknowledged pieces of all messages together, well below a link's queue.
-	maxFlight = 48
+	// maxInFlight bounds the unacknowledged pieces of all messages together, well below a link's queue.
+	maxInFlight = 48
 
 	firstWindow = 4.0 // pieces; a loss halves the window, but not below this
 	reordering  = 4   // a piece is lost once one that was sent this many later has arrived
@@ -40,9 +40,9 @@ type outgoing struct {
 }
 
 type pieceState struct {
-	sentAt                proto.Time
-	serial                int
-	flying, resent, acked bool
+	sentAt                  proto.Time
+	serial                  int
+	inFlight, resent, acked bool
 }
 
 // Send starts the message p, whose payload it keeps. It gives up when patience passes without progress.
@@ -75,7 +75,7 @@ func (o *outgoing) begin(now proto.Time, id uint64, out *Output) {
 	*o = outgoing{
 		ticket: o.ticket, message: o.message, patience: o.patience, giveUpAt: o.giveUpAt, id: id,
 		pieces: make([]pieceState, pieces(len(o.message.Payload))),
-		window: firstWindow, threshold: maxFlight, wait: firstWait, retryAt: now.Add(firstWait),
+		window: firstWindow, threshold: maxInFlight, wait: firstWait, retryAt: now.Add(firstWait),
 	}
 	o.offer(out)
 }
@@ -97,25 +97,25 @@ func (o *outgoing) transmit(s segment, out *Output) {
 // mayHaveArrived reports whether every piece has left at least once.
 func (o *outgoing) mayHaveArrived() bool { return o.fresh == len(o.pieces) }
 
-// answered takes an ack or a verdict.
-func (e *Endpoint) answered(now proto.Time, p proto.Packet, s segment, out *Output) {
+// receiveAnswer takes an ack or a verdict.
+func (e *Endpoint) receiveAnswer(now proto.Time, p proto.Packet, s segment, out *Output) {
 	i := slices.IndexFunc(e.sending, func(o *outgoing) bool {
 		return o.id == s.id && (o.token == 0 || o.token == s.token && o.receiver == p.Source)
 	})
 	switch {
-	case i < 0 && s.kind == ack: // a late copy of an offer, or our own restart, has left it waiting
+	case i < 0 && s.kind == ack: // the receiver waits because of a late copy of an offer, or our restart
 		out.reply(p, segment{kind: cancel, id: s.id, token: s.token})
 	case i < 0:
 	case s.kind == ack:
 		o := e.sending[i]
-		o.acknowledged(now, p.Source, s)
-		o.fill(now, maxFlight/len(e.sending), out)
+		o.receiveAck(now, p.Source, s)
+		o.fill(now, maxInFlight/len(e.sending), out)
 	default:
-		e.judged(now, e.sending[i], fate(s.number), out)
+		e.receiveVerdict(now, e.sending[i], outcome(s.number), out)
 	}
 }
 
-func (e *Endpoint) judged(now proto.Time, o *outgoing, f fate, out *Output) {
+func (e *Endpoint) receiveVerdict(now proto.Time, o *outgoing, f outcome, out *Output) {
 	switch {
 	case f == noListener:
 		e.finish(o, ErrNoListener, out)
@@ -135,21 +135,21 @@ func (e *Endpoint) finish(o *outgoing, err error, out *Output) {
 	e.sending = slices.DeleteFunc(e.sending, func(other *outgoing) bool { return other == o })
 }
 
-func (o *outgoing) acknowledged(now proto.Time, from proto.ID, s segment) {
+func (o *outgoing) receiveAck(now proto.Time, from proto.ID, s segment) {
 	progress := o.token == 0
 	o.token, o.receiver = s.token, from
 
 	missing, bits, newest := int(s.number), binary.BigEndian.Uint64(s.body), 0
 	for i := o.base; i < min(o.fresh, missing+ackSpan); i++ {
 		if p := &o.pieces[i]; !p.acked && (i < missing || bits>>(i-missing)&1 != 0) {
-			p.acked, p.flying, progress, newest = true, false, true, max(newest, p.serial)
+			p.acked, p.inFlight, progress, newest = true, false, true, max(newest, p.serial)
 			o.arrived(now, p)
 		}
 	}
 	for o.base < o.fresh && o.pieces[o.base].acked {
 		o.base++
 	}
-	o.lose(newest - reordering)
+	o.markLost(newest - reordering)
 	if progress {
 		o.wait = min(max(3*o.roundTrip, minWait), maxWait)
 		o.retryAt, o.giveUpAt = now.Add(o.wait), now.Add(o.patience)
@@ -161,18 +161,18 @@ func (o *outgoing) arrived(now proto.Time, p *pieceState) {
 	if o.window < o.threshold {
 		o.window++
 	} else {
-		o.window = min(o.window+1/o.window, maxFlight)
+		o.window = min(o.window+1/o.window, maxInFlight)
 	}
 	if !p.resent {
 		o.roundTrip += (now.Sub(p.sentAt) - o.roundTrip) / 4
 	}
 }
 
-// lose gives up on the pieces in flight up to that serial. It halves the window once in a round trip.
-func (o *outgoing) lose(serial int) {
+// markLost gives up on the pieces in flight up to that serial. It halves the window once in a round trip.
+func (o *outgoing) markLost(serial int) {
 	for i := o.base; i < o.fresh; i++ {
-		if p := &o.pieces[i]; p.flying && p.serial <= serial {
-			p.flying = false
+		if p := &o.pieces[i]; p.inFlight && p.serial <= serial {
+			p.inFlight = false
 			if p.serial > o.recovery {
 				o.recovery, o.threshold = o.serial, max(o.window/2, firstWindow)
 				o.window = o.threshold
@@ -181,16 +181,16 @@ func (o *outgoing) lose(serial int) {
 	}
 }
 
-// fill sends lost and new pieces until the window, or this message's share of maxFlight, is full.
+// fill sends lost and new pieces until the window, or this message's share of maxInFlight, is full.
 func (o *outgoing) fill(now proto.Time, share int, out *Output) {
 	room := min(int(o.window), share)
 	for _, p := range o.pieces[o.base:o.fresh] {
-		if p.flying {
+		if p.inFlight {
 			room--
 		}
 	}
 	for i := o.base; room > 0 && i < min(len(o.pieces), o.base+ackSpan); i++ {
-		if p := o.pieces[i]; !p.flying && !p.acked {
+		if p := o.pieces[i]; !p.inFlight && !p.acked {
 			o.sendPiece(now, i, out)
 			room--
 		}
@@ -199,7 +199,7 @@ func (o *outgoing) fill(now proto.Time, share int, out *Output) {
 
 func (o *outgoing) sendPiece(now proto.Time, i int, out *Output) {
 	o.serial++
-	o.pieces[i] = pieceState{sentAt: now, serial: o.serial, flying: true, resent: i < o.fresh}
+	o.pieces[i] = pieceState{sentAt: now, serial: o.serial, inFlight: true, resent: i < o.fresh}
 	o.fresh = max(o.fresh, i+1)
 	o.transmit(segment{kind: piece, number: uint32(i), body: pieceOf(o.message.Payload, i)}, out)
 }
@@ -220,7 +220,7 @@ func (e *Endpoint) tickSending(now proto.Time, out *Output) {
 	}
 }
 
-// probe sends one packet into a silence.
+// probe sends one packet after a timeout, and doubles the timeout.
 func (o *outgoing) probe(now proto.Time, out *Output) {
 	o.wait = min(2*o.wait, maxWait)
 	o.retryAt = now.Add(o.wait)
@@ -230,7 +230,7 @@ func (o *outgoing) probe(now proto.Time, out *Output) {
 	case o.base == len(o.pieces): // all has arrived, and any piece asks for the verdict
 		o.transmit(segment{kind: piece, number: uint32(o.base - 1), body: pieceOf(o.message.Payload, o.base-1)}, out)
 	default:
-		o.lose(o.serial)
+		o.markLost(o.serial)
 		o.sendPiece(now, o.base, out)
 	}
 }

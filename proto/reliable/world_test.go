@@ -122,8 +122,8 @@ func (w *world) checkLimits(e *Endpoint) {
 	for _, in := range e.receiving {
 		buffered += len(in.message.Payload)
 	}
-	if buffered > maxBuffered || len(e.receiving) > maxReceiving || len(e.verdicts.fates) > maxVerdicts {
-		w.Fatalf("a node holds %d bytes in %d messages, and %d verdicts", buffered, len(e.receiving), len(e.verdicts.fates))
+	if buffered > maxBuffered || len(e.receiving) > maxReceiving || len(e.verdicts.outcomes) > maxVerdicts {
+		w.Fatalf("a node holds %d bytes in %d messages, and %d verdicts", buffered, len(e.receiving), len(e.verdicts.outcomes))
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -80,7 +81,7 @@ func TestAnEchoOfZerosMakesNoPeer(t *testing.T) {
 
 func TestAChallengeIsAnsweredOnceHoweverOftenItIsPlayed(t *testing.T) {
 	a, one, two := pair(t)
-	challenge, sent := one.craft(TypeGreeting, 2, appendID([]byte("my token\x01"), 2)), len(a.recorded)
+	challenge, sent := one.craft(TypeGreeting, 2, routed.AppendID([]byte("my token\x01"), 2)), len(a.recorded)
 	for range 3 {
 		two.hear(challenge...)
 		a.pass(500 * time.Millisecond)

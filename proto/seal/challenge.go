@@ -17,14 +17,14 @@ const (
 
 	maxChallenges = 256
 
-	// So many frames may wait, of one sender and of all: 0.75 MB.
-	maxDetainedEach, maxDetained = 128, 512
+	// The limits on buffered frames, for one sender and for all: 0.75 MB.
+	maxBufferedEach, maxBuffered = 128, 512
 )
 
-// waiting is the senders that have yet to prove that they are here now, and their frames.
+// waiting holds the senders that have not yet answered a challenge, and their frames.
 type waiting struct {
 	challenges []*challenge // oldest first
-	detained   int
+	buffered   int
 	spare      [][]byte
 }
 
@@ -33,10 +33,10 @@ type challenge struct {
 	since  proto.Time
 	askAt  proto.Time
 	asks   int
-	frames []detained
+	frames []buffered
 }
 
-type detained struct {
+type buffered struct {
 	header Header
 	body   []byte
 }
@@ -62,7 +62,7 @@ func (w *waiting) end(c *challenge) {
 	for _, f := range c.frames {
 		w.spare = append(w.spare, f.body[:0])
 	}
-	w.detained -= len(c.frames)
+	w.buffered -= len(c.frames)
 	w.challenges = slices.DeleteFunc(w.challenges, func(other *challenge) bool { return other == c })
 }
 
@@ -80,25 +80,25 @@ func (r *Router) challenge(h *Header) *challenge {
 	return c
 }
 
-// detain keeps a genuine frame until its sender's answer tells how old it is.
-func (r *Router) detain(h *Header, body []byte) error {
+// bufferUntilVerified keeps an authentic frame until its sender's answer shows how old it is.
+func (r *Router) bufferUntilVerified(h *Header, body []byte) error {
 	w, c := &r.waiting, r.challenge(h)
 	switch {
-	case c == nil || len(c.frames) == maxDetainedEach || w.detained == maxDetained:
+	case c == nil || len(c.frames) == maxBufferedEach || w.buffered == maxBuffered:
 		return proto.HoldFull
-	case slices.ContainsFunc(c.frames, func(f detained) bool { return f.header.Counter == h.Counter }):
+	case slices.ContainsFunc(c.frames, func(f buffered) bool { return f.header.Counter == h.Counter }):
 		return Replayed
 	}
-	var room []byte
+	var buffer []byte
 	if last := len(w.spare) - 1; last >= 0 {
-		room, w.spare = w.spare[last], w.spare[:last]
+		buffer, w.spare = w.spare[last], w.spare[:last]
 	}
-	c.frames = append(c.frames, detained{*h, append(room, body...)})
-	w.detained++
+	c.frames = append(c.frames, buffered{*h, append(buffer, body...)})
+	w.buffered++
 	return nil
 }
 
-// release judges the frames of a sender that has answered.
+// release accepts or drops the buffered frames of a sender that has answered.
 func (r *Router) release(s sender, p *peer) {
 	c := r.waiting.find(s)
 	if c == nil {

@@ -7,17 +7,18 @@ import (
 	"golang.org/x/crypto/chacha20poly1305"
 
 	"github.com/kimononet/kimono/internal/base/frametype"
+	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 )
 
-// A Type is a kind of sealed frame. The numbers follow those of package wire.
+// A Type is a kind of sealed frame.
 type Type uint8
 
 // The types.
 const (
 	TypeWhole    Type = frametype.Sealed         // an inner frame
-	TypeHead     Type = frametype.SealedHead     // the start of one that is too long
-	TypeTail     Type = frametype.SealedTail     // the rest of it, under the next counter
+	TypeHead     Type = frametype.SealedHead     // the first fragment of an inner frame that is too long
+	TypeTail     Type = frametype.SealedTail     // its second fragment, under the next counter
 	TypeGreeting Type = frametype.SealedGreeting // challenges, and answers to them
 )
 
@@ -28,12 +29,11 @@ const (
 	atLength  = 6
 	atTo      = 8
 	atFrom    = 14
-	atRun     = 20
+	atEpoch   = 20
 	atClock   = 30
 	atCounter = 34
 
 	headerSize = 38
-	idSize     = 6
 
 	// Overhead is the bytes that sealing adds to a frame.
 	Overhead = headerSize + chacha20poly1305.Overhead
@@ -53,15 +53,15 @@ type Header struct {
 	Key      KeyID
 	Length   int      // of the body, without the tag
 	To, From proto.ID // To may be Broadcast
-	Run      [10]byte // random, and new whenever the sender starts its clock and its counter
+	Run      [10]byte // the sender's epoch: random, and new whenever it restarts its clock and its counter
 	Clock    time.Duration
 	Counter  uint32
 }
 
-// A sender is one run of one node.
+// A sender is one node in one epoch.
 type sender struct {
-	id  proto.ID
-	run [10]byte
+	id    proto.ID
+	epoch [10]byte
 }
 
 func (h *Header) sender() sender { return sender{h.From, h.Run} }
@@ -80,16 +80,16 @@ func (h *Header) Parse(frame []byte) error {
 		Type:    Type(frame[atType]),
 		Key:     KeyID(be.Uint16(frame[atKey:])),
 		Length:  int(be.Uint16(frame[atLength:])),
-		To:      readID(frame[atTo:]),
-		From:    readID(frame[atFrom:]),
-		Run:     [10]byte(frame[atRun:]),
+		To:      routed.ReadID(frame[atTo:]),
+		From:    routed.ReadID(frame[atFrom:]),
+		Run:     [10]byte(frame[atEpoch:]),
 		Clock:   time.Duration(be.Uint32(frame[atClock:])) * clockUnit,
 		Counter: be.Uint32(frame[atCounter:]),
 	}
 	switch {
 	case h.Length > maxBody:
 		return proto.Oversized
-	case len(frame) < Overhead+h.Length: // and whatever follows the tag is the link's
+	case len(frame) < Overhead+h.Length: // bytes after the tag are the link's padding
 		return proto.Short
 	case !h.From.IsNode():
 		return proto.BadField
@@ -100,32 +100,25 @@ func (h *Header) Parse(frame []byte) error {
 func (h *Header) append(b []byte) []byte {
 	b = append(append(b, frametype.Prefix...), byte(h.Type))
 	b = be.AppendUint16(be.AppendUint16(b, uint16(h.Key)), uint16(h.Length))
-	b = append(appendID(appendID(b, h.To), h.From), h.Run[:]...)
+	b = append(routed.AppendID(routed.AppendID(b, h.To), h.From), h.Run[:]...)
 	return be.AppendUint32(be.AppendUint32(b, uint32(h.Clock/clockUnit)), h.Counter)
 }
 
-func readID(b []byte) proto.ID { return proto.IDFromMAC([idSize]byte(b)) }
-
-func appendID(b []byte, id proto.ID) []byte {
-	mac := id.MAC()
-	return append(b, mac[:]...)
-}
-
-// seal writes a frame with the header h into room.
-func (k *readyKey) seal(room *[proto.MaxFrame]byte, h *Header, body []byte) []byte {
+// seal writes a frame with the header h into buffer.
+func (k *readyKey) seal(buffer *[proto.MaxFrame]byte, h *Header, body []byte) []byte {
 	h.Key, h.Length = k.id, len(body)
-	header := h.append(room[:0])
-	return room[:headerSize+len(k.aead.Seal(room[headerSize:headerSize], header[atFrom:], body, header))]
+	header := h.append(buffer[:0])
+	return buffer[:headerSize+len(k.aead.Seal(buffer[headerSize:headerSize], header[atFrom:], body, header))]
 }
 
-// open writes the body of a frame whose header is h into room. Its error is a proto.Reason.
-func open(keys []readyKey, room *[proto.MaxFrame]byte, h *Header, frame []byte) ([]byte, error) {
+// open writes the body of a frame whose header is h into buffer. Its error is a proto.Reason.
+func open(keys []readyKey, buffer *[proto.MaxFrame]byte, h *Header, frame []byte) ([]byte, error) {
 	var why error = WrongKey
 	for _, k := range keys {
 		if k.id != h.Key {
 			continue
 		}
-		body, err := k.aead.Open(room[:0], frame[atFrom:headerSize], frame[headerSize:Overhead+h.Length], frame[:headerSize])
+		body, err := k.aead.Open(buffer[:0], frame[atFrom:headerSize], frame[headerSize:Overhead+h.Length], frame[:headerSize])
 		if err == nil {
 			return body, nil
 		}

@@ -19,7 +19,7 @@ func goldenKey() (k Key) {
 
 func goldenNode(t *testing.T) *node {
 	n := (&air{TB: t}).start(0x020000000001, goldenKey())
-	n.run.name, n.run.counter = [10]byte([]byte("0123456789")), 7
+	n.epoch.name, n.epoch.counter = [10]byte([]byte("0123456789")), 7
 	n.air.now = 1500 * time.Millisecond
 	return n
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/bounded"
 )
@@ -12,32 +13,32 @@ import (
 // the token, and then echoes. An echo is another node's token (8), and how long before this
 // frame's clock it was heard (2). So one broadcast challenges and answers a whole cell.
 const (
-	tokenSize  = 8
-	askedAt    = tokenSize + 1
-	echoSize   = tokenSize + 2
-	maxAsked   = 64
-	maxEchoes  = (maxBody - askedAt - maxAsked*idSize) / echoSize
-	maxOwed    = 256
-	keptTokens = 32
+	tokenSize        = 8
+	askedAt          = tokenSize + 1
+	echoSize         = tokenSize + 2
+	maxAsked         = 64
+	maxEchoes        = (maxBody - askedAt - maxAsked*routed.IDSize) / echoSize
+	maxPendingEchoes = 256
+	keptTokens       = 32
 )
 
-// Greetings keep a distance that grows with the crowd, so that a cell of any size sends about
-// as many. The crowd is the nodes that were heard within crowdSpan.
+// The gap between greetings grows with the number of nodes heard within neighborSpan, so that a cell
+// of any size sends about the same number in all.
 const (
 	minGap, maxGap = 20 * time.Millisecond, 300 * time.Millisecond
 	gapForEach     = 3 * time.Millisecond
-	crowdSpan      = 30 * time.Second
+	neighborSpan   = 30 * time.Second
 )
 
 type greetings struct {
-	due   proto.Time // of the next, or Never
-	quiet proto.Time // until then only one that hurries may go
-	gap   time.Duration
-	hurry bounded.Bucket
+	due    proto.Time // of the next, or Never
+	quiet  proto.Time // until then only an urgent greeting may be sent
+	gap    time.Duration
+	urgent bounded.Bucket
 
-	tokens [keptTokens]token // our latest
-	next   int
-	owed   []echo
+	tokens        [keptTokens]token // our latest
+	next          int
+	pendingEchoes []echo
 }
 
 type token struct {
@@ -45,31 +46,32 @@ type token struct {
 	sent  proto.Time
 }
 
-// An echo that was not asked for rides in a broadcast if one goes, and saves a challenge later.
+// An echo is an answer that waits to be sent. One that nobody asked for is added to the next broadcast
+// greeting, which saves a challenge later.
 type echo struct {
 	to    proto.ID
 	token uint64
-	heard time.Duration // on our run's clock
+	heard time.Duration // on the clock of our epoch
 	asked bool
 }
 
 func newGreetings() greetings {
-	return greetings{due: proto.Never, gap: minGap, hurry: bounded.Bucket{PerSecond: 2, Burst: 6}}
+	return greetings{due: proto.Never, gap: minGap, urgent: bounded.Bucket{PerSecond: 2, Burst: 6}}
 }
 
-// wantGreeting plans a greeting. A frame for this node alone may be a packet on its way, and its
-// greeting hurries. A broadcast has set off all who heard it, so they spread out.
-func (r *Router) wantGreeting(hurry bool) {
+// wantGreeting schedules a greeting. One caused by a unicast frame is urgent, since a packet may be
+// waiting. One caused by a broadcast gets a random delay, since every receiver will answer.
+func (r *Router) wantGreeting(urgent bool) {
 	switch g := &r.greetings; {
 	case g.due <= r.now:
-	case hurry && g.hurry.Take(r.now):
+	case urgent && g.urgent.Take(r.now):
 		g.due = r.now
 	default:
 		r.planGreeting(r.now)
 	}
 }
 
-// planGreeting makes sure of a greeting within a gap of the earliest time that the pace allows.
+// planGreeting schedules a greeting within one gap of the earliest time that the rate limit allows.
 func (r *Router) planGreeting(at proto.Time) {
 	g := &r.greetings
 	if at = max(at, g.quiet); g.due > at.Add(g.gap) {
@@ -77,17 +79,17 @@ func (r *Router) planGreeting(at proto.Time) {
 	}
 }
 
-// greet sends the challenges and the echoes that are due. It addresses a lone neighbour, so that the card retries.
+// greet sends the challenges and echoes that are due. It uses unicast for a single neighbour, so that the card retries.
 func (r *Router) greet() {
-	r.renewRun()
+	r.renewEpoch()
 	g := &r.greetings
-	g.owed = slices.DeleteFunc(g.owed, func(e echo) bool { return r.clock()-e.heard > challengeTime })
-	r.pace()
+	g.pendingEchoes = slices.DeleteFunc(g.pendingEchoes, func(e echo) bool { return r.clock()-e.heard > challengeTime })
+	r.updateGap()
 
-	var to audience
+	var to recipients
 	own := token{r.random.Uint64(), r.now}
 	body := r.appendAsked(be.AppendUint64(r.plain[:0], own.value), &to)
-	if to != 0 || slices.ContainsFunc(g.owed, echo.wasAsked) {
+	if to != 0 || slices.ContainsFunc(g.pendingEchoes, echo.wasAsked) {
 		body = r.appendEchoes(body, &to)
 		g.tokens[g.next], g.next = own, (g.next+1)%keptTokens
 		g.quiet = r.now.Add(g.gap)
@@ -95,7 +97,7 @@ func (r *Router) greet() {
 	}
 
 	g.due = proto.Never
-	if slices.ContainsFunc(g.owed, echo.wasAsked) {
+	if slices.ContainsFunc(g.pendingEchoes, echo.wasAsked) {
 		r.planGreeting(r.now)
 	}
 	for _, c := range r.waiting.challenges {
@@ -107,49 +109,49 @@ func (r *Router) greet() {
 
 func (e echo) wasAsked() bool { return e.asked }
 
-// pace sets the gap from the crowd.
-func (r *Router) pace() {
+// updateGap sets the gap between greetings from the number of neighbours.
+func (r *Router) updateGap() {
 	if r.now.Sub(r.swept) > peerLifetime {
 		r.forgetPeers(peerLifetime)
 	}
-	crowd := max(len(r.waiting.challenges), len(r.greetings.owed))
+	neighbors := max(len(r.waiting.challenges), len(r.greetings.pendingEchoes))
 	for _, p := range r.peers {
-		if r.now.Sub(p.heard) < crowdSpan {
-			crowd++
+		if r.now.Sub(p.heard) < neighborSpan {
+			neighbors++
 		}
 	}
-	r.greetings.gap = min(max(time.Duration(crowd)*gapForEach, minGap), maxGap)
+	r.greetings.gap = min(max(time.Duration(neighbors)*gapForEach, minGap), maxGap)
 }
 
-// An audience is nobody, one node, or Broadcast.
-type audience proto.ID
+// recipients is a greeting's destination: zero for nobody, one node, or Broadcast.
+type recipients proto.ID
 
-func (a *audience) add(id proto.ID) {
-	if *a != 0 && *a != audience(id) {
+func (a *recipients) add(id proto.ID) {
+	if *a != 0 && *a != recipients(id) {
 		id = proto.Broadcast
 	}
-	*a = audience(id)
+	*a = recipients(id)
 }
 
-func (r *Router) appendAsked(body []byte, to *audience) []byte {
+func (r *Router) appendAsked(body []byte, to *recipients) []byte {
 	body = append(body, 0)
 	for _, c := range r.waiting.challenges {
 		if c.asks < maxAsks && c.askAt <= r.now && body[tokenSize] < maxAsked {
 			c.askAt = r.now.Add(max(firstRetry<<c.asks, r.greetings.gap))
 			c.asks++
 			body[tokenSize]++
-			body = appendID(body, c.id)
+			body = routed.AppendID(body, c.id)
 			to.add(c.id)
 		}
 	}
 	return body
 }
 
-// appendEchoes pays what is owed, as far as there is room: first to those who asked.
-func (r *Router) appendEchoes(body []byte, to *audience) []byte {
+// appendEchoes appends as many pending echoes as fit, beginning with those that were asked for.
+func (r *Router) appendEchoes(body []byte, to *recipients) []byte {
 	g, room := &r.greetings, maxEchoes
 	for _, asked := range [...]bool{true, false} {
-		g.owed = slices.DeleteFunc(g.owed, func(e echo) bool {
+		g.pendingEchoes = slices.DeleteFunc(g.pendingEchoes, func(e echo) bool {
 			if e.asked != asked || room == 0 || !asked && proto.ID(*to) != proto.Broadcast {
 				return false
 			}
@@ -162,18 +164,18 @@ func (r *Router) appendEchoes(body []byte, to *audience) []byte {
 	return body
 }
 
-// receiveGreeting takes a greeting that may yet be a recording, from a sender whose peer p may be nil.
+// receiveGreeting handles a greeting, which may be a replay. The peer p is nil for an unknown sender.
 func (r *Router) receiveGreeting(p *peer, h *Header, body []byte) error {
 	if len(body) < askedAt {
 		return proto.Short
 	}
-	echoesAt := askedAt + int(body[tokenSize])*idSize
+	echoesAt := askedAt + int(body[tokenSize])*routed.IDSize
 	if len(body) < echoesAt || (len(body)-echoesAt)%echoSize != 0 {
 		return proto.Short
 	}
 	asked := false
-	for b := body[askedAt:echoesAt]; len(b) > 0; b = b[idSize:] {
-		asked = asked || readID(b) == r.id
+	for b := body[askedAt:echoesAt]; len(b) > 0; b = b[routed.IDSize:] {
+		asked = asked || routed.ReadID(b) == r.id
 	}
 	known := p != nil && r.recent(p, h)
 	if began, ok := r.findEcho(h, body[echoesAt:]); ok {
@@ -189,12 +191,12 @@ func (r *Router) receiveGreeting(p *peer, h *Header, body []byte) error {
 		r.note(p, h)
 	}
 	if asked || !known {
-		r.owe(echo{h.From, be.Uint64(body), r.clock(), asked})
+		r.queueEcho(echo{h.From, be.Uint64(body), r.clock(), asked})
 	}
 	if asked {
 		r.wantGreeting(h.To == r.id)
 		if !known {
-			r.challenge(h) // whoever asks is about to send
+			r.challenge(h) // a node that challenges us is about to send
 		}
 	}
 	return nil
@@ -217,20 +219,20 @@ func (r *Router) findEcho(h *Header, echoes []byte) (began proto.Time, ok bool) 
 	return 0, false
 }
 
-// owe keeps one echo for each node: that of its latest token.
-func (r *Router) owe(e echo) {
+// queueEcho keeps one echo for each node: that of its latest token.
+func (r *Router) queueEcho(e echo) {
 	g := &r.greetings
-	i := slices.IndexFunc(g.owed, func(old echo) bool { return old.to == e.to })
+	i := slices.IndexFunc(g.pendingEchoes, func(old echo) bool { return old.to == e.to })
 	switch {
 	case i >= 0:
-		e.asked = e.asked || g.owed[i].asked
-	case len(g.owed) < maxOwed:
-		g.owed = append(g.owed, e)
+		e.asked = e.asked || g.pendingEchoes[i].asked
+	case len(g.pendingEchoes) < maxPendingEchoes:
+		g.pendingEchoes = append(g.pendingEchoes, e)
 		return
 	case e.asked:
-		i = slices.IndexFunc(g.owed, func(old echo) bool { return !old.asked })
+		i = slices.IndexFunc(g.pendingEchoes, func(old echo) bool { return !old.asked })
 	}
 	if i >= 0 {
-		g.owed[i] = e
+		g.pendingEchoes[i] = e
 	}
 }

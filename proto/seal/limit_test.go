@@ -15,7 +15,7 @@ func TestOneSenderCannotFillTheRoomForWaitingFrames(t *testing.T) {
 	three := a.start(3, oldKey)
 	two.hear(slices.Repeat(three.seal(2, "first"), 10)...)
 	two.expectDrops(Replayed, 9)
-	for range maxDetainedEach {
+	for range maxBufferedEach {
 		two.hear(three.seal(2, "more")...)
 	}
 	two.expectDrops(proto.HoldFull, 1)
@@ -23,12 +23,12 @@ func TestOneSenderCannotFillTheRoomForWaitingFrames(t *testing.T) {
 
 func TestTheEchoesThatANodeOwesAreLimited(t *testing.T) {
 	_, _, two := pair(t)
-	for i := range 2 * maxOwed {
+	for i := range 2 * maxPendingEchoes {
 		ghost := (&air{TB: t, starts: uint16(i)}).start(proto.ID(100+i), oldKey)
 		two.hear(ghost.craft(TypeGreeting, proto.Broadcast, []byte("my token\x00"))...)
 	}
-	if got := len(two.greetings.owed); got != maxOwed {
-		t.Errorf("got %d echoes owed, want %d", got, maxOwed)
+	if got := len(two.greetings.pendingEchoes); got != maxPendingEchoes {
+		t.Errorf("got %d echoes owed, want %d", got, maxPendingEchoes)
 	}
 }
 
@@ -69,8 +69,8 @@ func TestHalvesAreJoinedOnlyFromOneSenderAndOneMoment(t *testing.T) {
 	two.expect("hello")
 
 	head := one.craft(TypeHead, 2, []byte("head"))
-	three.run.counter = one.run.counter
-	three.skew += one.time().Sub(one.run.began) - three.time().Sub(three.run.began) // the two clocks now agree
+	three.epoch.counter = one.epoch.counter
+	three.skew += one.time().Sub(one.epoch.began) - three.time().Sub(three.epoch.began) // the two clocks now agree
 	otherSender := three.craft(TypeTail, 2, []byte("tail"))
 	a.pass(time.Millisecond)
 	two.hear(slices.Concat(head, otherSender, one.craft(TypeTail, 2, []byte("later tail")))...)

@@ -8,16 +8,16 @@ import (
 )
 
 const (
-	// maxAge is how long after its sealing a frame is good: the engine's longest queue, and a second more.
+	// maxAge is how long a frame is accepted after it was sealed: the engine's longest queue, and a second more.
 	maxAge = 3 * time.Second
 
 	// maxLead is how far in the future a frame's sealing may seem to lie, since clocks drift. Beyond
 	// that, this node's clock has stood still, and the sender is challenged again.
 	maxLead = 500 * time.Millisecond
 
-	// For sureFor after an answer, a frame that looks old is old. Later the two clocks may have
-	// parted, as when the sender was suspended, and the frame earns another challenge.
-	sureFor = 10 * time.Second
+	// For clockTrustTime after an answer, a frame that looks old is dropped. Later the two clocks may have
+	// diverged, as when the sender was suspended, so such a frame causes another challenge.
+	clockTrustTime = 10 * time.Second
 
 	// peerLifetime is how long a silent peer's clock is trusted (RFC 8967 §4.4).
 	peerLifetime = 5 * time.Minute
@@ -57,19 +57,19 @@ func (r *Router) receive(frame []byte) error {
 	switch {
 	case h.From == r.id:
 		return proto.OwnFrame
-	case p != nil && (p.seen.has(h.Counter) || r.old(p, &h) && r.now.Sub(p.answered) < sureFor):
+	case p != nil && (p.seen.has(h.Counter) || r.old(p, &h) && r.now.Sub(p.answered) < clockTrustTime):
 		return Replayed
 	case h.Type == TypeGreeting:
 		return r.receiveGreeting(p, &h, body)
 	case p == nil || !r.recent(p, &h):
-		return r.detain(&h, body)
+		return r.bufferUntilVerified(&h, body)
 	}
 	r.accept(p, &h, body)
 	return nil
 }
 
 // old reports whether a frame may have been sealed more than maxAge ago, or before this node started:
-// an earlier run of this node may have taken any frame before that.
+// before a restart, this node may have accepted any frame that old.
 func (r *Router) old(p *peer, h *Header) bool {
 	sealed := p.began.Add(h.Clock)
 	return sealed < r.started || r.now.Sub(sealed) > maxAge
@@ -80,8 +80,8 @@ func (r *Router) recent(p *peer, h *Header) bool {
 	return !r.old(p, h) && p.began.Add(h.Clock).Sub(r.now) <= maxLead && r.now.Sub(p.heard) < peerLifetime
 }
 
-// allowForSleep moves all that dates a frame into the past, by the time that the host has slept since
-// the last frame. Without it, a recording that is played exactly that much later would seem live.
+// allowForSleep moves every stored time back by how long the host has been suspended since the last
+// frame. Without it, a frame replayed exactly that much later would look recent.
 func (r *Router) allowForSleep() {
 	if r.slept == nil {
 		return

@@ -1,4 +1,4 @@
-// Package seal locks a mesh with a shared key. It wraps any router, encrypts and authenticates each
+// Package seal protects a mesh with a shared key. It wraps any router, encrypts and authenticates each
 // frame that the router sends, and lets through only frames that are genuine, recent and new.
 // Like a router it does no I/O. docs/reference/seal.md has the layouts, and docs/guide/security.md the threat model.
 package seal
@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 )
@@ -19,13 +20,13 @@ const (
 	Forged     proto.Reason = "forged"     // it names one of our keys, and was damaged or made without it
 	Replayed   proto.Reason = "replayed"   // it has been here before, or was sealed too long ago
 	Unverified proto.Reason = "unverified" // its sender did not answer the challenge
-	HalfLost   proto.Reason = "half_lost"  // it is half of a split frame, and the other never came
+	HalfLost   proto.Reason = "half_lost"  // it is one fragment of a split frame, and the other never came
 )
 
 // Config is what a Router is made of.
 type Config struct {
 	ID   proto.ID
-	Keys []Key // the first seals, and all open
+	Keys []Key // the node encrypts with the first, and accepts any of them
 
 	// Seed must be secret and never used before: a real node takes it from crypto/rand at each
 	// start. The same seed twice, with the same ID and key, would repeat nonces.
@@ -51,15 +52,15 @@ type Router struct {
 	out *proto.Output
 
 	started   proto.Time // of the first call; Never until then
-	run       run
+	epoch     epoch
 	watched   [watchedFrames]watched
 	peers     map[sender]*peer
-	swept     proto.Time // when peers was last cleared of the silent
+	swept     proto.Time // when silent peers were last removed
 	waiting   waiting
 	greetings greetings
 	stranger  stranger
 
-	arriving, reported halves
+	arriving, reported fragments
 
 	// Storage that is used again by each call, so that none allocates.
 	frames        []proto.Frame
@@ -94,21 +95,21 @@ func (r *Router) SetKeys(keys []Key) error {
 func (r *Router) enter(now proto.Time, out *proto.Output) int {
 	r.now, r.out = now, out
 	if r.started == proto.Never {
-		r.allowForSleep() // that was before the start, and counts for nothing
+		r.allowForSleep() // discards the sleep from before the start
 		r.started = now
-		r.beginRun()
+		r.beginEpoch()
 	}
 	return len(out.Frames)
 }
 
-// Move is the inner router's.
+// Move calls the inner router, and seals the frames that it sends.
 func (r *Router) Move(now proto.Time, fix geo.Fix, clock time.Time, out *proto.Output) {
 	first := r.enter(now, out)
 	r.inner.Move(now, fix, clock, out)
 	r.sealFrom(first)
 }
 
-// Send is the inner router's.
+// Send calls the inner router, and seals the frames that it sends.
 func (r *Router) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 	first := r.enter(now, out)
 	r.inner.Send(now, p, out)
@@ -119,8 +120,7 @@ func (r *Router) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 func (r *Router) Receive(now proto.Time, _ proto.ID, frame []byte, out *proto.Output) {
 	first := r.enter(now, out)
 	if err := r.receive(frame); err != nil {
-		reason, _ := err.(proto.Reason) //nolint:errorlint // never wrapped, and errors.As allocates
-		out.Drop(reason, nil)
+		out.Drop(routed.ReasonOf(err), nil)
 	}
 	r.sealFrom(first)
 }
@@ -128,7 +128,7 @@ func (r *Router) Receive(now proto.Time, _ proto.ID, frame []byte, out *proto.Ou
 // Report gives the inner router its own frame back.
 func (r *Router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto.Outcome, out *proto.Output) {
 	first := r.enter(now, out)
-	if inner, outcome, ok := r.recall(frame, outcome); ok {
+	if inner, outcome, ok := r.reportedFrame(frame, outcome); ok {
 		r.inner.Report(now, to, inner, outcome, out)
 	}
 	r.sealFrom(first)
@@ -163,5 +163,5 @@ func (r *Router) Stop(now proto.Time, out *proto.Output) {
 	r.sealFrom(first)
 }
 
-// State is the inner router's.
+// State returns the inner router's state.
 func (r *Router) State(now proto.Time) proto.State { return r.inner.State(now) }

@@ -66,11 +66,11 @@ func TestFramesOfEverySizeArriveAndAreReported(t *testing.T) {
 
 func TestHalvesOfDifferentFramesAreNeverJoined(t *testing.T) {
 	_, one, two := pair(t)
-	for i := range 2 * maxHalves {
+	for i := range 2 * maxFragments {
 		two.hear(one.seal(2, strings.Repeat("x", proto.MaxFrame))[(i+1)%2])
 	}
 	two.expect()
-	two.expectDrops(HalfLost, maxHalves)
+	two.expectDrops(HalfLost, maxFragments)
 }
 
 func TestNoBitOfAFrameCanBeChanged(t *testing.T) {
@@ -170,7 +170,7 @@ func TestClocksThatPartLoseNoFrame(t *testing.T) {
 		a, one, two := pair(t)
 		a.now += 2 * time.Hour
 		one.send(2, "before")
-		a.pass(sureFor + time.Second)
+		a.pass(clockTrustTime + time.Second)
 		if step < 0 { // the sender's clock stood still
 			two.skew -= step
 		} else {
@@ -214,16 +214,16 @@ func TestNoncesDoNotRepeatWhenARunIsUsedUpOrANodeRestarts(t *testing.T) {
 	a, one, two := pair(t)
 	long := strings.Repeat("x", proto.MaxFrame)
 	for _, change := range []func(){
-		func() { one.run.counter = maxCounter },
+		func() { one.epoch.counter = maxCounter },
 		func() { a.now += maxClock },
 		func() { one = a.start(1, oldKey) },
 	} {
-		before := one.run.name
+		before := one.epoch.name
 		change()
 		one.send(2, long)
 		one.send(2, "short")
 		a.pass(time.Second)
-		if two.expect(long, "short"); one.run.name == before {
+		if two.expect(long, "short"); one.epoch.name == before {
 			t.Error("got the same run, want a new one")
 		}
 	}
@@ -309,8 +309,8 @@ func TestSendersThatNeverAnswerFillNoTableAndCostNoPeer(t *testing.T) {
 	for i := range 2000 {
 		ghost := (&air{TB: t, starts: uint16(i)}).start(proto.ID(100+i), oldKey)
 		two.hear(slices.Concat(ghost.seal(2, "boo"), ghost.seal(2, "boo"), ghost.seal(2, "boo"))...)
-		if a.pass(time.Millisecond); len(two.waiting.challenges) > maxChallenges || two.waiting.detained > maxDetained {
-			t.Fatalf("got %d challenges and %d frames, want them within their limits", len(two.waiting.challenges), two.waiting.detained)
+		if a.pass(time.Millisecond); len(two.waiting.challenges) > maxChallenges || two.waiting.buffered > maxBuffered {
+			t.Fatalf("got %d challenges and %d frames, want them within their limits", len(two.waiting.challenges), two.waiting.buffered)
 		}
 	}
 	one.send(2, "still here")

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// A run ends before its clock or its counter would overflow.
+	// An epoch ends before its clock or its counter would overflow.
 	maxClock   = math.MaxUint32 * clockUnit
 	maxCounter = math.MaxUint32 - 2
 
@@ -17,42 +17,42 @@ const (
 	watchedFrames = 128
 )
 
-// A run is the source of this node's nonces.
-type run struct {
+// An epoch is a random name, a clock and a counter, which together make this node's nonces.
+type epoch struct {
 	name    [10]byte
 	began   proto.Time
 	counter uint32 // the next
 }
 
-// A watched is the body of a frame that the link will report on.
+// A watched holds the body of a frame that the link will report on.
 type watched struct {
 	header Header
 	body   []byte
 }
 
-func (r *Router) beginRun() {
-	r.run = run{began: r.now}
-	be.PutUint64(r.run.name[:], r.random.Uint64())
-	be.PutUint16(r.run.name[8:], uint16(r.random.Uint32()))
-	r.greetings.owed = r.greetings.owed[:0] // their times are on the old clock
+func (r *Router) beginEpoch() {
+	r.epoch = epoch{began: r.now}
+	be.PutUint64(r.epoch.name[:], r.random.Uint64())
+	be.PutUint16(r.epoch.name[8:], uint16(r.random.Uint32()))
+	r.greetings.pendingEchoes = r.greetings.pendingEchoes[:0] // their times are on the old clock
 }
 
-// renewRun leaves the run room for two more frames.
-func (r *Router) renewRun() {
-	if r.run.counter > maxCounter || r.now.Sub(r.run.began) > maxClock {
-		r.beginRun()
+// renewEpoch begins a new epoch unless the current one has room for two more frames.
+func (r *Router) renewEpoch() {
+	if r.epoch.counter > maxCounter || r.now.Sub(r.epoch.began) > maxClock {
+		r.beginEpoch()
 	}
 }
 
 // clock is the time as this node's headers give it.
-func (r *Router) clock() time.Duration { return r.now.Sub(r.run.began).Truncate(clockUnit) }
+func (r *Router) clock() time.Duration { return r.now.Sub(r.epoch.began).Truncate(clockUnit) }
 
 // sealFrom replaces the output's frames, from the first on, with sealed ones.
 func (r *Router) sealFrom(first int) {
 	r.frames = append(r.frames[:0], r.out.Frames[first:]...)
 	r.out.Frames = r.out.Frames[:first]
 	for _, f := range r.frames {
-		r.renewRun()
+		r.renewEpoch()
 		switch {
 		case len(f.Bytes) <= maxBody:
 			r.transmit(TypeWhole, f)
@@ -69,8 +69,8 @@ func (r *Router) sealFrom(first int) {
 
 // transmit seals f, whose payload the output owns already.
 func (r *Router) transmit(t Type, f proto.Frame) {
-	h := Header{Type: t, To: f.To, From: r.id, Run: r.run.name, Clock: r.clock(), Counter: r.run.counter}
-	r.run.counter++
+	h := Header{Type: t, To: f.To, From: r.id, Run: r.epoch.name, Clock: r.clock(), Counter: r.epoch.counter}
+	r.epoch.counter++
 	body, payload := f.Bytes, f.Payload
 	f.Bytes, f.Payload = r.keys[0].seal(&r.sealed, &h, body), nil
 	r.out.Transmit(f)
@@ -81,9 +81,9 @@ func (r *Router) transmit(t Type, f proto.Frame) {
 	}
 }
 
-// recall returns the inner frame that a report is about. A split frame has one outcome, once
-// both halves have theirs.
-func (r *Router) recall(frame []byte, outcome proto.Outcome) (inner []byte, _ proto.Outcome, ok bool) {
+// reportedFrame returns the inner frame that a report is about. A split frame has one outcome, once
+// both fragments have theirs.
+func (r *Router) reportedFrame(frame []byte, outcome proto.Outcome) (inner []byte, _ proto.Outcome, ok bool) {
 	var h Header
 	if h.Parse(frame) != nil {
 		return nil, outcome, false

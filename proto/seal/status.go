@@ -9,9 +9,9 @@ import (
 // statusSpan is how long a frame counts toward the Status: several of the slowest beacons.
 const statusSpan = time.Minute
 
-// Status says whose frames open, and whose do not.
+// Status shows which keys the neighbours use, and the latest sender with an unknown key.
 type Status struct {
-	Keys []KeyUse // in the order given, so the first seals
+	Keys []KeyUse // in the order given; the node encrypts with the first
 
 	// Stranger is the latest sender of a frame under a key that this node lacks, or zero if there
 	// was none in the last minute. Anyone can make such a frame, and put any name on it.
@@ -47,8 +47,8 @@ func (r *Router) Status(now proto.Time) Status {
 	for _, k := range r.keys {
 		s.Keys = append(s.Keys, KeyUse{k.id, nodes[k.id]})
 	}
-	mended := latest[r.stranger.id] != nil && latest[r.stranger.id].heard > r.stranger.heard
-	if now.Sub(r.stranger.heard) < statusSpan && !mended {
+	recovered := latest[r.stranger.id] != nil && latest[r.stranger.id].heard > r.stranger.heard
+	if now.Sub(r.stranger.heard) < statusSpan && !recovered {
 		s.Stranger, s.StrangerKey = r.stranger.id, r.stranger.key
 	}
 	return s

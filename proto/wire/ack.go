@@ -12,7 +12,7 @@ const (
 // MaxTokens is how many frames one Ack can acknowledge.
 const MaxTokens = 255
 
-// Ack is a frame of type 2: a neighbour's word that data frames have arrived.
+// Ack is a frame of type 2: a hop acknowledgement of one or more data frames.
 type Ack struct {
 	Source Node
 	To     proto.ID
@@ -52,7 +52,7 @@ func (a *Ack) Parse(frame []byte) error {
 	return a.Source.parse(frame[4:])
 }
 
-// Append writes a after b. It is the caller who keeps to MaxTokens.
+// Append writes a after b. The caller must keep to MaxTokens.
 func (a *Ack) Append(b []byte) []byte {
 	start := len(b)
 	b = append(appendID(appendCommon(b, TypeAck, &a.Source), a.To), byte(len(a.Tokens)), 0, 0, 0)

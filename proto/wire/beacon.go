@@ -123,7 +123,7 @@ func (r *Report) appendExtra(b []byte) []byte {
 	return append(be.AppendUint16(b, uint16(alt)), byte(seconds), flag(r.Beaconed, extraBeaconed))
 }
 
-// Append writes the beacon after dst. It is the caller who keeps to MaxReports.
+// Append writes the beacon after dst. The caller must keep to MaxReports.
 func (b *Beacon) Append(dst []byte) []byte {
 	start := len(dst)
 	dst = append(appendCommon(dst, TypeBeacon, &b.Source), byte(len(b.Reports)), 0, 0, 0)

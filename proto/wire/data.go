@@ -32,7 +32,7 @@ const (
 )
 
 // InitialHopLimit is the hop limit with which every packet leaves its source. It is high because
-// a tour of a large mesh's edge is long; routers catch a packet that circles much sooner.
+// perimeter mode may follow the whole edge of a large mesh. Routers detect a loop much sooner.
 const InitialHopLimit = 1000
 
 // MaxService is the highest proto.Service that the trailer can hold.
@@ -45,7 +45,7 @@ type Flags uint8
 const (
 	AckWanted Flags = 1 << iota // the previous hop waits for an Ack
 	OnTrail                     // it follows a path that a search found, whatever the geometry says
-	Stranded                    // it has been stuck once, so another tour would be wasted
+	Stranded                    // it has been stuck once, so perimeter mode would fail again
 	Misaimed                    // a relay found the destination far from where the source thought
 )
 
@@ -72,7 +72,7 @@ type Data struct {
 	Unknown          []byte        // the options of later releases, passed on where they fit
 }
 
-// A Tour is the extended header: the state of a packet's walk round a void.
+// A Tour is the extended header: the state of a packet in perimeter mode.
 type Tour struct {
 	Entered     Location // where greedy forwarding failed
 	FaceEntered Location // where the line from there to the target enters the present face

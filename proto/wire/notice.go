@@ -21,7 +21,7 @@ type NoticeKind uint8
 const (
 	Query    NoticeKind = 1 // flooded: where is the node Wanted, or the one with the address in Prefixes?
 	Answer   NoticeKind = 2 // to the asker: here, and the address in Prefixes, if any, is mine
-	Update   NoticeKind = 3 // to a source that aims badly: here
+	Update   NoticeKind = 3 // to a source that has an old position: I am here
 	Announce NoticeKind = 4 // flooded: I am a gateway to Prefixes
 )
 

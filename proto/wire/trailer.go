@@ -21,7 +21,7 @@ const (
 	tick = 10 * time.Millisecond
 )
 
-// A trailer is the envelope, opened.
+// A trailer is a parsed trailer, whose slices point into the frame.
 type trailer struct {
 	present bool
 	flags   byte

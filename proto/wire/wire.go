@@ -2,7 +2,7 @@
 // the trailer that extends them, and our own hop acknowledgement. docs/reference/wire.md has the layouts.
 //
 // Parsing checks everything that can be checked of a frame alone, fails with a proto.Reason, and
-// leaves payloads where they lie in the frame. Neither parsing nor writing allocates.
+// does not copy payloads. Neither parsing nor writing allocates.
 package wire
 
 import (

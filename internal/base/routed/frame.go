@@ -80,6 +80,12 @@ func Accept(b []byte, self proto.ID) (Frame, error) {
 	return f, nil
 }
 
+// ReasonOf converts a parser's error, which is always a proto.Reason.
+func ReasonOf(err error) proto.Reason {
+	reason, _ := err.(proto.Reason) //nolint:errorlint // never wrapped, and errors.As allocates
+	return reason
+}
+
 // Begin starts a frame in buffer's storage. Append the body to what it returns, and call End.
 func Begin(buffer []byte, t Type, to, from proto.ID) []byte {
 	return AppendID(AppendID(append(append(buffer[:0], frametype.Prefix...), byte(t), 0, 0), to), from)

@@ -6,8 +6,8 @@ import (
 	"github.com/kimononet/kimono/proto"
 )
 
-// Bits is a Memory of 64 bits for each key, for numbers that come in runs. The keys that were
-// used last stay out of the maps, so a run costs one look-up and not 64.
+// Bits is a Memory of 64 bits for each key, for consecutive numbers. The keys that were used last are
+// cached outside the maps, so 64 numbers in a row cost one look-up.
 type Bits[K comparable] struct {
 	recent [4]word[K]
 	oldest int // of recent

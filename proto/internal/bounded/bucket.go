@@ -2,7 +2,7 @@ package bounded
 
 import "github.com/kimononet/kimono/proto"
 
-// A Bucket limits a rate, and allows a burst.
+// A Bucket is a token bucket: it limits a rate, and allows a burst.
 type Bucket struct {
 	PerSecond, Burst float64
 

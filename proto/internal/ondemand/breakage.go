@@ -7,7 +7,7 @@ import (
 	"github.com/kimononet/kimono/proto"
 )
 
-// Report takes the card's word on a unicast frame (§6.10).
+// Report takes the card's transmit report on a unicast frame (§6.10).
 func (n *Node) Report(now proto.Time, to proto.ID, frame []byte, outcome proto.Outcome, out *proto.Output) {
 	n.enter(now, out)
 	if outcome == proto.Acked {
@@ -56,7 +56,7 @@ func (n *Node) BreakLink(neighbor proto.ID, m *Message) {
 	if broken {
 		n.counts.breaks++
 	}
-	n.report(0, lost...)
+	n.sendError(0, lost...)
 	if n.Hooks.LinkLost != nil {
 		n.Hooks.LinkLost(neighbor, m)
 	}
@@ -80,7 +80,7 @@ func (n *Node) repair(r *Route, d *routed.Data) *Search {
 func (n *Node) failRepair(s *Search) {
 	if r := n.Entry(s.Target.ID); r != nil {
 		r.repairable = false
-		n.report(0, r)
+		n.sendError(0, r)
 	}
 	for _, h := range n.Abandon(s) {
 		if h.Source == n.Config.ID {
@@ -98,19 +98,19 @@ func (n *Node) refuse(d *routed.Data, from proto.ID) {
 	} else {
 		d.Drop(proto.Unreachable, n.Out)
 	}
-	n.Disown(d.Destination, from)
+	n.ReportNoRoute(d.Destination, from)
 }
 
-// Disown tells the precursors, and a neighbour unless that is zero, that there is no valid route to a destination.
-func (n *Node) Disown(destination, neighbor proto.ID) {
+// ReportNoRoute tells the precursors, and a neighbour unless that is zero, that there is no valid route to a destination.
+func (n *Node) ReportNoRoute(destination, neighbor proto.ID) {
 	r := n.Entry(destination)
 	if r == nil {
-		n.distrustTable()
+		n.requireDestinationReplies()
 		r = &Route{Destination: destination}
 	}
 	r.AddPrecursor(neighbor)
 	r.Expires = n.Now // its sequence number must outlast the routes that lead here
-	n.report(0, r)
+	n.sendError(0, r)
 }
 
 // receiveError ends the routes that lead through its sender (§6.11, case iii).
@@ -130,11 +130,11 @@ func (n *Node) receiveError(m *Message, from proto.ID) {
 			r.Seq, r.known = u.Seq, true
 		}
 	}
-	n.report(m.Flags&NoDelete, lost...)
+	n.sendError(m.Flags&NoDelete, lost...)
 }
 
-// report sends an Error about routes to their precursors.
-func (n *Node) report(flags uint8, routes ...*Route) {
+// sendError sends an Error about routes to their precursors.
+func (n *Node) sendError(flags uint8, routes ...*Route) {
 	routes = slices.DeleteFunc(routes, func(r *Route) bool { return r.precursor == 0 })
 	for batch := range slices.Chunk(routes, maxLost) {
 		if !n.limits.errors.Take(n.Now) {

@@ -28,7 +28,7 @@ func (n *Node) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 		return
 	}
 	if d.Destination == 0 {
-		d.Destination = n.aim(p.To, p.Service)
+		d.Destination = n.resolveNow(p.To, p.Service)
 	}
 	switch d.Destination {
 	case 0:
@@ -42,8 +42,8 @@ func (n *Node) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 	}
 }
 
-// aim returns the node that a packet for an IP address can go to at once, or zero.
-func (n *Node) aim(to proto.Address, service proto.Service) proto.ID {
+// resolveNow returns the node that a packet for an IP address can go to at once, or zero.
+func (n *Node) resolveNow(to proto.Address, service proto.Service) proto.ID {
 	if claim, ok := n.Claim(to.IP); ok && claim == ownAddress {
 		return n.Config.ID
 	}
@@ -67,7 +67,7 @@ func (n *Node) receiveData(f routed.Frame) error {
 	}
 	n.hear(f.From)
 	if d.Destination == proto.Broadcast {
-		if d.Source != n.Config.ID && n.Deliver(&d) { // further copies are a flood's nature, not drops
+		if d.Source != n.Config.ID && n.Deliver(&d) { // duplicates are normal in a flood, and are not counted as drops
 			n.flood(&d)
 		}
 		return nil
@@ -129,7 +129,7 @@ func (n *Node) diverted(d *routed.Data, from proto.ID) bool {
 func (n *Node) Forward(d *routed.Data, r *Route) {
 	d.Flags &^= wantsHellos | leadsBack
 	next := n.link(r.Next)
-	needsHello := !n.Config.LinkAcks || n.Now.Sub(next.heardAt) > txstatus.StationLifetime // the card's word is not enough for ever
+	needsHello := !n.Config.LinkAcks || n.Now.Sub(next.heardAt) > txstatus.StationLifetime // the card forgets a station that stays silent
 	if needsHello {
 		d.Flags |= wantsHellos
 	}
@@ -140,13 +140,13 @@ func (n *Node) Forward(d *routed.Data, r *Route) {
 	if err != nil { // no route is this long, so it must have been damaged by a restart
 		n.Drop(err, d)
 		r.invalidate(n.Now)
-		n.report(0, r)
+		n.sendError(0, r)
 		return
 	}
 	r.keepUntil(n.Now.Add(n.Params.ActiveRouteTimeout))
 	r.busyUntil = n.Now.Add(busyTime)
 	if needsHello {
-		f.AnswerWithin = next.patience
+		f.AnswerWithin = next.timeout
 		n.awaitHello(r.Next)
 	}
 	n.emit(f)

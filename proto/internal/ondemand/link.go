@@ -23,7 +23,7 @@ const (
 type links struct {
 	byID    map[proto.ID]*link
 	all     []*link
-	hand    int     // where the search for a free entry goes on
+	cursor  int     // where the search for a free entry goes on
 	watched []*link // those with a timer
 
 	helloAt, helloUntil proto.Time
@@ -32,7 +32,7 @@ type links struct {
 type link struct {
 	id               proto.ID
 	heardAt          proto.Time
-	patience         time.Duration // how long it may be silent while we send it packets
+	timeout          time.Duration // how long it may be silent while we send it packets
 	blacklistedUntil proto.Time
 	watched          bool
 
@@ -57,24 +57,24 @@ func (n *Node) link(id proto.ID) *link {
 		l = ls.quietest()
 		delete(ls.byID, l.id)
 	}
-	*l = link{id: id, patience: n.Params.HelloLifetime(), watched: l.watched, silentAt: proto.Never, replyAt: proto.Never}
+	*l = link{id: id, timeout: n.Params.HelloLifetime(), watched: l.watched, silentAt: proto.Never, replyAt: proto.Never}
 	ls.byID[id] = l
 	return l
 }
 
 func (ls *links) quietest() (quietest *link) {
 	for range evictionProbes {
-		ls.hand = (ls.hand + 1) % len(ls.all)
-		if l := ls.all[ls.hand]; quietest == nil || l.heardAt < quietest.heardAt {
+		ls.cursor = (ls.cursor + 1) % len(ls.all)
+		if l := ls.all[ls.cursor]; quietest == nil || l.heardAt < quietest.heardAt {
 			quietest = l
 		}
 	}
 	return quietest
 }
 
-// Hear notes a sign of life from a neighbour, which promises another within patience.
-func (n *Node) Hear(id proto.ID, patience time.Duration) {
-	n.hear(id).patience = min(patience, MaxHelloLifetime)
+// Hear notes a frame from a neighbour, and sets how long the neighbour may now be silent.
+func (n *Node) Hear(id proto.ID, timeout time.Duration) {
+	n.hear(id).timeout = min(timeout, MaxHelloLifetime)
 }
 
 func (n *Node) hear(id proto.ID) *link {
@@ -93,10 +93,10 @@ func (ls *links) watch(l *link) {
 }
 
 // awaitHello expects to hear from a neighbour that has been given a packet. One that was silent
-// because it was idle gets most of its patience from now.
+// because it was idle gets most of its timeout from now.
 func (n *Node) awaitHello(id proto.ID) {
 	if l := n.link(id); l.silentAt == proto.Never {
-		l.silentAt = max(l.heardAt.Add(l.patience), n.Now.Add(l.patience*3/4))
+		l.silentAt = max(l.heardAt.Add(l.timeout), n.Now.Add(l.timeout*3/4))
 		n.links.watch(l)
 	}
 }
@@ -148,7 +148,7 @@ func (n *Node) helloDeadline() proto.Time {
 	return proto.Never
 }
 
-// postponeHello follows any broadcast, which does a hello's job.
+// postponeHello is called after any broadcast, which serves as a hello.
 func (n *Node) postponeHello() { n.links.helloAt = n.Now.Add(n.HelloGap()) }
 
 // HelloGap is the time until the next hello. It is a little short of the interval, so that
@@ -172,7 +172,7 @@ func (n *Node) receiveHello(m *Message, l *link) {
 	}
 	n.Hear(l.id, m.Lifetime)
 	if n.Now >= l.blacklistedUntil {
-		n.LearnNeighbor(l.id, l.patience)
-		n.Learn(Offer{Destination: l.id, Via: l.id, Seq: m.DestinationSeq, Hops: 1, Lifetime: l.patience})
+		n.LearnNeighbor(l.id, l.timeout)
+		n.Learn(Offer{Destination: l.id, Via: l.id, Seq: m.DestinationSeq, Hops: 1, Lifetime: l.timeout})
 	}
 }

@@ -176,7 +176,7 @@ func (m *Message) Parse(packet []byte) error {
 			return proto.BadField
 		}
 	}
-	if !m.sound() {
+	if !m.valid() {
 		return proto.BadField
 	}
 	return nil
@@ -229,8 +229,8 @@ func (m *Message) parseExtension(kind byte, b []byte) (ok bool) {
 	return true
 }
 
-// sound reports whether the fields can be true.
-func (m *Message) sound() bool {
+// valid reports whether the fields are within their bounds.
+func (m *Message) valid() bool {
 	switch m.Kind {
 	case Request, Reply:
 		byName := m.Kind == Request && m.Destination == 0 && m.Name.IsValid()

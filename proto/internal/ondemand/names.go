@@ -15,8 +15,8 @@ const (
 	NameRefresh  = 20 * time.Second
 	NameLifetime = 30 * time.Second
 
-	// nameContest is how long after one answer another must have a better claim to replace it.
-	nameContest = time.Second
+	// nameHoldDown is how long after one answer another must have a better claim to replace it.
+	nameHoldDown = time.Second
 
 	maxNames = 2048
 
@@ -30,7 +30,7 @@ type name struct {
 	at    proto.Time
 }
 
-// Resolve returns the ID that an address last stood for, or zero, and the age of that news.
+// Resolve returns the ID that an address last stood for, or zero, and the age of that mapping.
 func (n *Node) Resolve(a proto.Address) (proto.ID, time.Duration) {
 	if a.ID != 0 {
 		return a.ID, 0
@@ -56,11 +56,11 @@ func (n *Node) LearnName(ip netip.Addr, id proto.ID, claim uint8) {
 		return
 	}
 	old, ok := n.names.Get(ip)
-	if ok && claim <= old.claim && n.Now.Sub(old.at) < nameContest && (old.id == id || n.Route(old.id) != nil) {
+	if ok && claim <= old.claim && n.Now.Sub(old.at) < nameHoldDown && (old.id == id || n.Route(old.id) != nil) {
 		return
 	}
 	n.names.Put(n.Now, ip, name{id, claim, n.Now})
-	n.searches.news = true
+	n.searches.recheck = true
 }
 
 // learnSender notes whose address an IP packet comes from, so that its answer needs no search.

@@ -1,4 +1,4 @@
-// Package ondemand is AODV, as RFC 3561 has it, with the seams that k-SPR and KRP need.
+// Package ondemand is AODV, as RFC 3561 has it, with the hooks that k-SPR and KRP need.
 // A § in a comment is a section of that RFC, and docs/reference/aodv.md lists where we depart from it.
 //
 // A protocol embeds a *Node, which is a whole proto.Router, sets its Hooks, and wraps Tick,
@@ -109,7 +109,7 @@ func (n *Node) enter(now proto.Time, out *proto.Output) {
 	n.Now, n.Out = now, out
 	if !n.started {
 		n.started = true
-		n.distrustTable()
+		n.requireDestinationReplies()
 	}
 }
 
@@ -207,8 +207,7 @@ func (n *Node) Stop(now proto.Time, out *proto.Output) {
 
 // Drop counts the loss of a packet, or of a frame if d is nil. Its cause is a proto.Reason.
 func (n *Node) Drop(err error, d *routed.Data) {
-	reason, _ := err.(proto.Reason) //nolint:errorlint // never wrapped, and errors.As allocates
-	if d == nil {
+	if reason := routed.ReasonOf(err); d == nil {
 		n.Out.Drop(reason, nil)
 	} else {
 		d.Drop(reason, n.Out)

@@ -22,12 +22,12 @@ func (n *Node) receiveReply(m *Message, from proto.ID) {
 		n.LearnName(m.Name, m.Destination, m.Claim)
 		return
 	}
-	if !r.vouched {
-		n.remind(r, from)
+	if !r.advertisable {
+		n.requestNewerSeq(r, from)
 		return
 	}
 	// The RFC drops a reply that teaches this node nothing, though the originator still waits for it.
-	repeated := r.toldTo == m.Originator && n.Now.Sub(r.toldAt) < RingTraversalTime(ttlStart)
+	repeated := r.repliedTo == m.Originator && n.Now.Sub(r.repliedAt) < RingTraversalTime(ttlStart)
 	if back := n.Route(m.Originator); back != nil && m.TTL > 1 && (taken || !repeated || m.Name.IsValid()) {
 		n.offer(r, back, m)
 	}
@@ -39,7 +39,7 @@ func (n *Node) offer(r, back *Route, m *Message) {
 		return
 	}
 	m.Destination, m.DestinationSeq, m.Hops, m.Lifetime = r.Destination, r.Seq, r.Hops, r.Expires.Sub(n.Now)
-	r.toldTo, r.toldAt = m.Originator, n.Now
+	r.repliedTo, r.repliedAt = m.Originator, n.Now
 	r.AddPrecursor(back.Next)
 	back.AddPrecursor(r.Next)
 	n.SendReply(m, back)

@@ -18,17 +18,17 @@ func (n *Node) NewRequest(destination proto.ID, ttl uint8) Message {
 	if n.Params.DestinationOnly || destination == 0 {
 		m.Flags |= DestinationOnly
 	}
-	n.Demand(&m)
+	n.RequireSeq(&m)
 	return m
 }
 
-// Demand makes a request ask for a route that this node will accept (§6.5).
-func (n *Node) Demand(m *Message) {
+// RequireSeq makes a request ask for a route that this node will accept (§6.5).
+func (n *Node) RequireSeq(m *Message) {
 	if r := n.Entry(m.Destination); r != nil && r.known && (m.Flags&UnknownSeq != 0 || r.Seq.After(m.DestinationSeq)) {
 		m.Flags &^= UnknownSeq
 		m.DestinationSeq = r.Seq
 	}
-	if n.Now < n.table.distrustUntil {
+	if n.Now < n.table.destinationOnlyUntil {
 		m.Flags |= DestinationOnly
 	}
 }
@@ -44,7 +44,7 @@ func (n *Node) receiveRequest(m *Message, f routed.Frame) {
 	}
 	if f.To == proto.Broadcast {
 		n.BroadcastSoon(m)
-	} else if r := n.Route(m.Destination); r != nil { // a reminder
+	} else if r := n.Route(m.Destination); r != nil { // a unicast from requestNewerSeq
 		n.Transmit(r.Next, m)
 	}
 }
@@ -73,7 +73,7 @@ func (n *Node) PrepareRelay(m *Message) bool {
 		return false
 	}
 	m.TTL--
-	n.Demand(m)
+	n.RequireSeq(m)
 	return true
 }
 
@@ -104,24 +104,24 @@ func (n *Node) AnswerForSelf(m *Message, back *Route) bool {
 // AnswerFromTable replies if this node has a route that is fresh enough, and reports whether it did (§6.6.2).
 func (n *Node) AnswerFromTable(m *Message, back *Route) bool {
 	r := n.Route(m.Destination)
-	if r == nil || !r.vouched || r.Next == back.Next || m.Flags&DestinationOnly != 0 ||
+	if r == nil || !r.advertisable || r.Next == back.Next || m.Flags&DestinationOnly != 0 ||
 		m.Flags&UnknownSeq == 0 && m.DestinationSeq.After(r.Seq) {
 		return false
 	}
 	n.offer(r, back, &Message{Originator: m.Originator})
-	if m.Flags&Gratuitous != 0 && back.vouched {
+	if m.Flags&Gratuitous != 0 && back.advertisable {
 		n.offer(back, r, &Message{Originator: m.Destination})
 	}
 	return true
 }
 
-// remind is for a destination whose offer is older than the invalid entry that we hold, as after
-// its restart. A request that goes straight to it tells it the number that it must reach (§6.13).
-func (n *Node) remind(r *Route, via proto.ID) {
-	if r.toldTo == r.Destination && n.Now.Sub(r.toldAt) < RingTraversalTime(ttlStart) || !n.limits.ownRequests.Take(n.Now) {
+// requestNewerSeq handles an offer that is older than our invalid entry, as after the destination's
+// restart. It sends the destination a unicast request with the sequence number that it must reach (§6.13).
+func (n *Node) requestNewerSeq(r *Route, via proto.ID) {
+	if r.repliedTo == r.Destination && n.Now.Sub(r.repliedAt) < RingTraversalTime(ttlStart) || !n.limits.ownRequests.Take(n.Now) {
 		return
 	}
-	r.toldTo, r.toldAt = r.Destination, n.Now
+	r.repliedTo, r.repliedAt = r.Destination, n.Now
 	m := n.NewRequest(r.Destination, NetDiameter)
 	m.Flags |= DestinationOnly
 	n.Transmit(via, &m)

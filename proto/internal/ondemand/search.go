@@ -45,9 +45,9 @@ func (s *Search) Service() proto.Service {
 }
 
 type searches struct {
-	all  []*Search
-	held int
-	news bool // a route or a name has been learnt since finishSearches
+	all     []*Search
+	held    int
+	recheck bool // a route or a name has been learnt since finishSearches
 }
 
 func (ss *searches) deadline(hold time.Duration) proto.Time {
@@ -114,10 +114,10 @@ func (n *Node) dropAll(held []Held, why proto.Reason) {
 
 // finishSearches sends the packets whose routes have been found, by whatever message.
 func (n *Node) finishSearches() {
-	if !n.searches.news {
+	if !n.searches.recheck {
 		return
 	}
-	n.searches.news = false
+	n.searches.recheck = false
 	for i := len(n.searches.all) - 1; i >= 0; i-- {
 		s := n.searches.all[i]
 		id, age := n.ResolveFor(s.Target, s.Service())
@@ -126,7 +126,7 @@ func (n *Node) finishSearches() {
 			continue
 		}
 		if s.Repair && r.Hops > s.lastHops {
-			n.report(NoDelete, r)
+			n.sendError(NoDelete, r)
 		}
 		for _, h := range n.Release(s) {
 			n.Forward(&h.Data, r)

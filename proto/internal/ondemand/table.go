@@ -23,10 +23,10 @@ type Route struct {
 	Valid             bool
 	Expires           proto.Time // when it stops being valid, or stopped
 
-	// Seq means something if known is set. The route may be offered to others if it is vouched
-	// too. Otherwise Seq is only the least that an offer must have.
-	Seq            Seq
-	known, vouched bool
+	// Seq is meaningful only if known is set. The route may be offered to others if it is also
+	// advertisable. Otherwise Seq is only the least that an offer must have.
+	Seq                 Seq
+	known, advertisable bool
 
 	// precursor is who gets the Error when the route breaks: nobody, one neighbour, or
 	// proto.Broadcast for several. §6.11 asks no more of the list.
@@ -37,11 +37,11 @@ type Route struct {
 	repairable bool       // it broke while it was busy, and the precursors have not been told
 
 	// The originator for whom a Reply was last passed on, and when.
-	toldTo proto.ID
-	toldAt proto.Time
+	repliedTo proto.ID
+	repliedAt proto.Time
 }
 
-// An Offer is a neighbour's word that it has a route.
+// An Offer is a route that a neighbour advertises.
 type Offer struct {
 	Destination, Via proto.ID
 	Seq              Seq
@@ -50,13 +50,13 @@ type Offer struct {
 }
 
 type table struct {
-	byID map[proto.ID]*Route
-	all  []*Route
-	hand int // where the search for a free entry goes on
+	byID   map[proto.ID]*Route
+	all    []*Route
+	cursor int // where the search for a free entry goes on
 
 	// The node has lost sequence numbers, by a start or an eviction, and until this time other
 	// nodes may hold routes through it that it knows nothing of.
-	distrustUntil proto.Time
+	destinationOnlyUntil proto.Time
 }
 
 // Entry returns what the table has for a destination, valid or not, or nil.
@@ -95,10 +95,10 @@ func (n *Node) age(r *Route) bool {
 }
 
 func (r *Route) invalidate(at proto.Time) {
-	if r.vouched {
+	if r.advertisable {
 		r.Seq++
 	}
-	r.Valid, r.vouched, r.Expires = false, false, at
+	r.Valid, r.advertisable, r.Expires = false, false, at
 }
 
 // entryFor is Entry, but makes one that is missing. It returns nil only if the table is full of busy routes.
@@ -123,8 +123,8 @@ func (n *Node) freeEntry() *Route {
 	t := &n.table
 	var idle *Route
 	for range min(evictionProbes, len(t.all)) {
-		t.hand = (t.hand + 1) % len(t.all)
-		if r := t.all[t.hand]; n.age(r) {
+		t.cursor = (t.cursor + 1) % len(t.all)
+		if r := t.all[t.cursor]; n.age(r) {
 			return r
 		} else if n.Now >= r.busyUntil && (idle == nil || r.Expires < idle.Expires) {
 			idle = r
@@ -134,13 +134,15 @@ func (n *Node) freeEntry() *Route {
 		t.all = append(t.all, new(Route))
 		return t.all[len(t.all)-1]
 	}
-	n.distrustTable()
+	n.requireDestinationReplies()
 	return idle
 }
 
-// distrustTable stands in for the silence of §6.13. For as long as an unused route lasts, the
-// node lets only destinations answer the requests that it sends, and they raise their numbers.
-func (n *Node) distrustTable() { n.table.distrustUntil = n.Now.Add(n.Params.myRouteTimeout()) }
+// requireDestinationReplies replaces the silent period of §6.13. For as long as an unused route lasts,
+// only destinations may answer the requests that this node sends, and they raise their sequence numbers.
+func (n *Node) requireDestinationReplies() {
+	n.table.destinationOnlyUntil = n.Now.Add(n.Params.myRouteTimeout())
+}
 
 // Learn takes an offer if it is fresher or shorter than what the table has (§6.2). It returns the
 // valid route to the destination, or nil, and reports whether that is the one offered.
@@ -152,12 +154,12 @@ func (n *Node) Learn(o Offer) (r *Route, taken bool) {
 		return nil, false
 	}
 	switch {
-	case !r.known, o.Seq.After(r.Seq), o.Seq == r.Seq && (!r.vouched || o.Hops < r.Hops):
-		r.Seq, r.known, r.vouched = o.Seq, true, true
+	case !r.known, o.Seq.After(r.Seq), o.Seq == r.Seq && (!r.advertisable || o.Hops < r.Hops):
+		r.Seq, r.known, r.advertisable = o.Seq, true, true
 		n.activate(r, o.Via, o.Hops, o.Lifetime)
 		return r, true
 	case !r.Valid:
-		n.remind(r, o.Via)
+		n.requestNewerSeq(r, o.Via)
 		return nil, false
 	case o.Seq == r.Seq && o.Via == r.Next:
 		r.keepUntil(n.Now.Add(o.Lifetime))
@@ -178,7 +180,7 @@ func (n *Node) LearnNeighbor(id proto.ID, lifetime time.Duration) {
 func (n *Node) activate(r *Route, next proto.ID, hops uint8, lifetime time.Duration) {
 	r.Next, r.Hops, r.Valid, r.repairable, r.learntAt = next, hops, true, false, n.Now
 	r.keepUntil(n.Now.Add(lifetime))
-	n.searches.news = true
+	n.searches.recheck = true
 }
 
 func (r *Route) keepUntil(t proto.Time) { r.Expires = max(r.Expires, t) }

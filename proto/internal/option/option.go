@@ -1,4 +1,4 @@
-// Package option checks what a router is configured with, so that all protocols complain alike.
+// Package option checks what a router is configured with, so that all protocols give the same errors.
 package option
 
 import (
