@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/internal/daemon/config"
 	"github.com/kimononet/kimono/internal/daemon/keyfile"
 	"github.com/kimononet/kimono/internal/textfile"
 )
@@ -104,8 +104,8 @@ func architecture(program *elf.File) string {
 	return strings.ToLower(strings.TrimPrefix(program.Machine.String(), "EM_"))
 }
 
-func readConfig(source string) (text []byte, c daemon.Config, err error) {
-	if c, err = daemon.CheckFile(source); err != nil {
+func readConfig(source string) (text []byte, c config.Config, err error) {
+	if c, err = config.Load(source); err != nil {
 		return nil, c, err
 	}
 	if text, err = textfile.Read(source, maxText); err == nil && len(text) == 0 {

@@ -9,7 +9,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/internal/daemon/config"
 )
 
 // The paths are the Debian package's too, so that it can later upgrade a node that was provisioned.
@@ -71,11 +71,11 @@ func (m image) plan(from Sources) ([]file, error) {
 	if err != nil {
 		return nil, err
 	}
-	text, config, err := readConfig(from.Config)
+	text, c, err := readConfig(from.Config)
 	if err != nil {
 		return nil, err
 	}
-	key, err := m.planKey(config.KeyFile, from)
+	key, err := m.planKey(c.KeyFile, from)
 	if err != nil {
 		return nil, err
 	}
@@ -84,12 +84,12 @@ func (m image) plan(from Sources) ([]file, error) {
 		{path: unitPath, content: unit, mode: 0o644},
 		{path: configPath, content: text, mode: 0o644},
 	}, key...)
-	return slices.Concat(files, m.planRadio(config), m.planSerial(config), []file{{path: wantsPath, link: unitPath}}), nil
+	return slices.Concat(files, m.planRadio(c), m.planSerial(c), []file{{path: wantsPath, link: unitPath}}), nil
 }
 
 // Warnings says what may still keep the node from working on a root that Provision has prepared, and what to do.
 func Warnings(dir string, from Sources) []string {
-	config, err := daemon.CheckFile(from.Config)
+	c, err := config.Load(from.Config)
 	if err != nil {
 		return []string{err.Error()}
 	}
@@ -99,5 +99,5 @@ func Warnings(dir string, from Sources) []string {
 	}
 	defer root.Close()
 	m := image{root}
-	return slices.DeleteFunc([]string{m.systemdWarning(), m.radioWarning(config), m.serialWarning(config)}, func(w string) bool { return w == "" })
+	return slices.DeleteFunc([]string{m.systemdWarning(), m.radioWarning(c), m.serialWarning(c)}, func(w string) bool { return w == "" })
 }

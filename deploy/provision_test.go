@@ -18,7 +18,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/internal/daemon/config"
 	"github.com/kimononet/kimono/internal/daemon/keyfile"
 	"github.com/kimononet/kimono/internal/test/testenv"
 )
@@ -211,7 +211,7 @@ func TestEveryLineThatTheExampleSuggestsIsGood(t *testing.T) {
 	}
 	for _, s := range suggestions {
 		write(t, path, strings.Replace(example, "\n"+s[2]+" =", "\n#", 1)+s[1], 0o644)
-		if _, err := daemon.CheckFile(path); err != nil {
+		if _, err := config.Load(path); err != nil {
 			t.Errorf("%s: %v", s[1], err)
 		}
 	}

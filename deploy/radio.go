@@ -6,7 +6,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/internal/daemon/config"
 )
 
 const (
@@ -21,9 +21,9 @@ var wirelessDisabled = regexp.MustCompile(`(?m)^[ \t]*WirelessEnabled[ \t]*=[ \t
 
 // planRadio keeps other services from holding or blocking the node's radio. A block protects a board
 // that does not know its country's rules, so it stays unless the configuration names a country.
-func (m image) planRadio(c daemon.Config) (files []file) {
+func (m image) planRadio(c config.Config) (files []file) {
 	if _, err := m.stat(networkManager); err == nil && c.IBSS.SSID != "" {
-		files = append(files, file{path: networkManagerPath, content: unmanaged(c.Interface), mode: 0o644})
+		files = append(files, file{path: networkManagerPath, content: unmanaged(c.InterfaceName), mode: 0o644})
 	}
 	if c.IBSS.Country != "" {
 		files = append(files, m.unblock()...)
@@ -35,11 +35,11 @@ func (m image) planRadio(c daemon.Config) (files []file) {
 func unmanaged(iface string) []byte {
 	match := "interface-name:" + iface
 	switch {
-	case iface == daemon.AnyRadio:
+	case iface == config.AnyRadio:
 		match = "type:wifi"
-	case iface == daemon.USBRadio: // it cannot match a bus, so it keeps only a Raspberry Pi's own radio
+	case iface == config.USBRadio: // it cannot match a bus, so it keeps only a Raspberry Pi's own radio
 		match = "type:wifi,except:driver:brcmfmac"
-	case strings.HasPrefix(iface, daemon.DriverPrefix):
+	case strings.HasPrefix(iface, config.DriverPrefix):
 		match = iface
 	}
 	return fmt.Appendf(nil, "# From \"kimono provision\": the mesh node has this radio.\n[device-kimono]\nmatch-device=%s\nmanaged=0\n", match)
@@ -62,7 +62,7 @@ func (m image) unblock() []file {
 	return files
 }
 
-func (m image) radioWarning(c daemon.Config) string {
+func (m image) radioWarning(c config.Config) string {
 	if c.IBSS.SSID == "" || len(m.unblock()) == 0 {
 		return ""
 	}

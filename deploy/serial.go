@@ -6,7 +6,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/internal/daemon/config"
 	"github.com/kimononet/kimono/internal/vehicle/position"
 )
 
@@ -30,7 +30,7 @@ func (m image) piBoot() string {
 
 // planSerial switches a Raspberry Pi's serial port on, and takes the console off it, if the position comes
 // from there. The login prompt goes with the console.
-func (m image) planSerial(c daemon.Config) []file {
+func (m image) planSerial(c config.Config) []file {
 	port, boot := position.Path(c.Position), m.piBoot()
 	enable, onPins := piPorts[port]
 	if !onPins || boot == "" {
@@ -59,7 +59,7 @@ func (m image) planSerial(c daemon.Config) []file {
 }
 
 // serialWarning says how to free the position's port, where Provision could not.
-func (m image) serialWarning(c daemon.Config) string {
+func (m image) serialWarning(c config.Config) string {
 	port := position.Path(c.Position)
 	_, onPins := piPorts[port]
 	getty := "serial-getty@" + path.Base(port) + ".service"

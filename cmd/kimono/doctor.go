@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/internal/daemon/config"
 	"github.com/kimononet/kimono/internal/daemon/doctor"
 )
 
@@ -20,10 +20,10 @@ func doctorCommand() *cobra.Command {
 		Example: "  sudo kimono doctor\n  sudo kimono doctor wlan0 --ssid swarm --freq 5180 --width 40\n  sudo kimono doctor --config kimono.toml",
 		Args:    cobra.MaximumNArgs(1),
 	}
-	options := daemon.AddIBSSFlags(cmd.Flags())
+	flags := config.AddRadioFlags(cmd.Flags())
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		c, err := radioConfig(options, args)
+		c, err := radioConfig(flags, args)
 		if err != nil {
 			return err
 		}

@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/kimononet/kimono/internal/daemon/config"
 )
 
 func main() { os.Exit(run()) }
@@ -58,7 +60,7 @@ func run() int {
 		return 0
 	case errors.As(err, &status):
 		return int(status)
-	case !started || errors.As(err, new(usageError)):
+	case !started || errors.As(err, new(usageError)) || errors.As(err, new(config.UsageError)):
 		fmt.Fprintf(os.Stderr, "kimono: %s; see \"%s --help\"\n", oneLine(err), cmd.CommandPath())
 		return 2
 	}

@@ -10,7 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/kimononet/kimono/internal/base/control"
-	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/internal/daemon/config"
+	"github.com/kimononet/kimono/internal/daemon/radio"
 	"github.com/kimononet/kimono/nic"
 )
 
@@ -67,7 +68,7 @@ func listRadios() ([]listedRadio, error) {
 		}
 		list = append(list, listedRadio{
 			Interface: r.Name, MAC: net.HardwareAddr(r.MAC[:]).String(), Phy: card.Phy, Driver: card.Driver,
-			Up: r.Up, MTU: r.MTU, CanIBSS: card.IBSS, Radio: daemon.DescribeRadio(r),
+			Up: r.Up, MTU: r.MTU, CanIBSS: card.IBSS, Radio: radio.Describe(r),
 		})
 	}
 	return list, nil
@@ -82,41 +83,42 @@ func nicIBSSCommand() *cobra.Command {
 		Example: "  sudo kimono nic ibss wlan0 --ssid swarm --freq 2412",
 		Args:    cobra.MaximumNArgs(1),
 	}
-	options := daemon.AddIBSSFlags(cmd.Flags())
+	flags := config.AddRadioFlags(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		c, err := radioConfig(options, args)
+		c, err := radioConfig(flags, args)
 		if err != nil {
 			return err
-		} else if c.Interface == "" || c.IBSS.SSID == "" {
+		} else if c.InterfaceName == "" || c.IBSS.SSID == "" {
 			return usagef(`name an interface and a network, as in "kimono nic ibss wlan0 --ssid swarm --freq 2412"`)
 		}
-		if _, err := nic.Join(cmd.Context(), c.Interface, c.Network()); err != nil {
+		if _, err := nic.Join(cmd.Context(), c.InterfaceName, c.IBSS); err != nil {
 			return err
 		}
-		r, err := nic.FindRadio(c.Interface)
+		r, err := nic.FindRadio(c.InterfaceName)
 		if err != nil {
 			return err
 		}
 		if !r.In(c.IBSS.Cell()) {
-			fmt.Fprintf(cmd.ErrOrStderr(), "kimono: warning: the card chose for itself: %s\n", daemon.Whereabouts(r, c.IBSS.Cell()))
+			fmt.Fprintf(cmd.ErrOrStderr(), "kimono: warning: the card chose for itself: %s\n", radio.WrongCell(r, c.IBSS.Cell()))
 		}
 		card, err := r.Card()
 		if err != nil {
 			return err
 		}
-		for _, caveat := range card.Caveats(c.Network(), true) {
+		for _, caveat := range card.Caveats(c.IBSS, true) {
 			fmt.Fprintln(cmd.ErrOrStderr(), "kimono: warning:", caveat.Text)
 		}
-		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", r.Name, formatRadio(new(daemon.DescribeRadio(r))))
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", r.Name, formatRadio(new(radio.Describe(r))))
 		return err
 	}
 	return cmd
 }
 
-func radioConfig(options *daemon.Options, args []string) (daemon.Config, error) {
-	c, err := options.RadioConfig(args...)
-	if errors.As(err, new(daemon.UsageError)) {
-		err = usageError{err}
+// radioConfig reads the settings of a command that deals with the radio alone, and chooses the interface as a node would.
+func radioConfig(flags *config.Flags, args []string) (config.Config, error) {
+	c, err := flags.RadioConfig(args...)
+	if err == nil {
+		c.InterfaceName, err = radio.Resolve(c.InterfaceName)
 	}
 	return c, err
 }

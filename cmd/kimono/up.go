@@ -1,13 +1,13 @@
 package main
 
 import (
-	"errors"
 	"os"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
 	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/internal/daemon/config"
 )
 
 // nodeGCPercent is how far a node's heap may grow between collections. Go counts the program's global tables in
@@ -27,18 +27,16 @@ func upCommand() *cobra.Command {
 			"  sudo kimono up --config kimono.toml",
 		Args: cobra.MaximumNArgs(1),
 	}
-	options := daemon.AddFlags(cmd.Flags())
+	flags := config.AddFlags(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		config, err := options.Config(args...)
-		if errors.As(err, new(daemon.UsageError)) {
-			return usageError{err}
-		} else if err != nil {
+		c, err := flags.Config(args...)
+		if err != nil {
 			return err
 		}
 		if os.Getenv("GOGC") == "" {
 			debug.SetGCPercent(nodeGCPercent)
 		}
-		return daemon.Run(cmd.Context(), config, config.Logger(cmd.ErrOrStderr()))
+		return daemon.Run(cmd.Context(), c, c.Logger(cmd.ErrOrStderr()))
 	}
 	return cmd
 }

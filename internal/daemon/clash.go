@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/daemon/poll"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -19,18 +20,18 @@ const (
 	// clashClaimGap is the longest gap during a clash, so that its end is soon seen.
 	clashClaimGap = 10 * time.Second
 
-	// Each claim that a node hears holds its own back for claimSpacing, up to maxClaimDelay.
+	// Each claim that a node hears delays its own by claimSpacing, up to maxClaimDelay.
 	// So a mesh of any size carries about one claim in that time.
 	claimSpacing, maxClaimDelay = time.Second, time.Hour
 
 	// A clash is over when the other node has been silent for this many of our claims.
-	clashPatience = 4
+	clashSilence = 4
 
 	maxClashes = 16
 	claimPoll  = 500 * time.Millisecond
 )
 
-// claims decides when a node claims its addresses, and keeps who else has claimed them.
+// claims decides when a node announces its addresses, and records the other nodes that announce them too.
 type claims struct {
 	own []netip.Addr
 
@@ -47,19 +48,19 @@ type clash struct {
 	logged  bool
 }
 
-// hear takes another node's claim. It runs on the engine's goroutine.
-func (c *claims) hear(from proto.ID, address netip.Addr) {
+// receive takes another node's claim. It runs on the engine's goroutine.
+func (c *claims) receive(from proto.ID, address netip.Addr) {
 	c.Lock()
 	defer c.Unlock()
 	c.heard = min(c.heard+1, int(maxClaimDelay/claimSpacing))
 	if !slices.Contains(c.own, address) {
 		return
 	}
-	news := control.Clash{Address: address, Node: from}
-	if i := slices.IndexFunc(c.clashes, func(old clash) bool { return old.Clash == news }); i >= 0 {
+	claim := control.Clash{Address: address, Node: from}
+	if i := slices.IndexFunc(c.clashes, func(old clash) bool { return old.Clash == claim }); i >= 0 {
 		c.clashes[i].silence = 0
 	} else if len(c.clashes) < maxClashes {
-		c.clashes, c.gap = append(c.clashes, clash{Clash: news}), min(c.gap, firstClaimGap) // the other must learn of it too
+		c.clashes, c.gap = append(c.clashes, clash{Clash: claim}), min(c.gap, firstClaimGap) // the other node must learn of it too
 	}
 }
 
@@ -84,7 +85,7 @@ func (c *claims) step(now time.Time, jitter float64) (due bool, begun, ended []c
 		if due {
 			k.silence++
 		}
-		if k.silence > clashPatience {
+		if k.silence > clashSilence {
 			ended = append(ended, k.Clash)
 		} else {
 			kept = append(kept, k)
@@ -100,8 +101,8 @@ func (c *claims) step(now time.Time, jitter float64) (due bool, begun, ended []c
 	return due, begun, ended
 }
 
-// present is the clashes that have begun and not ended, so status shows none that the log lacks.
-func (c *claims) present() (all []control.Clash) {
+// clashing lists the clashes that step has reported and that have not ended, so status shows none that the log lacks.
+func (c *claims) clashing() (all []control.Clash) {
 	c.Lock()
 	defer c.Unlock()
 	for _, k := range c.clashes {
@@ -112,25 +113,19 @@ func (c *claims) present() (all []control.Clash) {
 	return all
 }
 
-// defendAddresses claims the node's addresses until ctx ends. It starts afresh at the first
-// neighbour, but cannot wait for one: a protocol that searches on demand knows none while it is idle.
-func (n *node) defendAddresses(ctx context.Context) error {
+// claimAddresses claims the node's addresses until ctx ends. It starts again at the first neighbour,
+// but cannot wait for one: a protocol that searches on demand knows none while it is idle.
+func (n *node) claimAddresses(ctx context.Context) {
 	if len(n.claims.own) == 0 {
-		return nil
+		return
 	}
-	poll := time.NewTicker(claimPoll)
-	defer poll.Stop()
-	for alone := true; ; {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-poll.C:
-		}
+	alone := true
+	for now := range poll.Every(ctx, claimPoll) {
 		if alone && n.hasNeighbor() {
 			alone = false
 			n.claims.restart()
 		}
-		due, begun, ended := n.claims.step(time.Now(), rand.Float64())
+		due, begun, ended := n.claims.step(now, rand.Float64())
 		if due {
 			n.engine.Claim()
 		}

@@ -1,148 +1,172 @@
-// Package daemon wires one node together: its settings, interface, TUN device, position source,
-// engine and control socket.
+// Package daemon wires one node together: its router, engine, link, TUN device and position source.
+// The packages below it read the settings (config), look after the interface (radio), answer the
+// control socket (server) and serve HTTP (monitor).
 package daemon
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
+	"net"
+	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+
+	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/daemon/config"
+	"github.com/kimononet/kimono/internal/daemon/keyfile"
+	"github.com/kimononet/kimono/internal/daemon/monitor"
+	"github.com/kimononet/kimono/internal/daemon/poll"
+	"github.com/kimononet/kimono/internal/daemon/radio"
+	"github.com/kimononet/kimono/internal/daemon/server"
+	"github.com/kimononet/kimono/internal/ui/livemap"
+	"github.com/kimononet/kimono/internal/ui/web"
 	"github.com/kimononet/kimono/nic"
+	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 )
 
-// A daemon is what outlasts a change of radio. The node does not, since its ID is the radio's address.
+// A daemon is the state that outlasts a change of card. A node does not, since its ID is the card's MAC address.
 type daemon struct {
-	Config
-	log   *slog.Logger
-	start time.Time
-	node  atomic.Pointer[node]
-
-	choice   choice // of the interface
-	keyring  keyring
-	keeper   *keeper // nil without --ssid
-	firewall radioFirewall
+	config  *config.Config
+	log     *slog.Logger
+	start   time.Time
+	keyring keyring
+	radio   *radio.Radio
+	node    atomic.Pointer[node]
 }
 
 // Run runs a node until ctx ends, and leaves nothing behind but a closed radio that is still on the air.
-func Run(ctx context.Context, c Config, log *slog.Logger) error {
-	d := &daemon{Config: c, log: log, start: time.Now()}
-	if err := d.readKeys(); err != nil {
-		return err
+func Run(ctx context.Context, c config.Config, log *slog.Logger) (err error) {
+	d := &daemon{config: &c, log: log, start: time.Now()}
+	if c.KeyFile != "" {
+		if d.keyring.keys, err = keyfile.Read(c.KeyFile); err != nil {
+			return err
+		}
 	}
-	radio, err := d.findRadio()
+	iface, choice, err := radio.Choose(c.InterfaceName)
 	if err != nil {
 		return err
 	}
-	if err := checkSocket(c.Socket); err != nil {
+	c.InterfaceName = iface.Name
+	if err := server.CheckPath(c.SocketPath); err != nil { // before the radio is changed
 		return err
 	}
-	lock, err := c.lockRadio()
+	if d.radio, err = radio.Take(ctx, &c, log, d.newAloneCheck()); err != nil {
+		return err
+	}
+	defer d.radio.Release()
+	n, err := d.newNode(iface)
 	if err != nil {
 		return err
 	}
-	defer lock.Close()
-	d.firewall = radioFirewall{config: &d.Config, log: log.With("interface", d.Interface)}
-	defer d.firewall.release()
-	if err := d.firewall.update(); err != nil {
-		return err
-	}
-	release, err := d.keepRadio(ctx)
-	if err != nil {
-		return err
-	}
-	defer release()
-	n, err := d.newNode(radio)
-	if err != nil {
-		return err
-	}
-	server, err := d.listenHTTP() // after the TUN device, whose address it may name
+	page, socket, err := d.listen()
 	if err != nil {
 		n.discard()
 		return err
 	}
-	if server != nil {
-		defer server.Close()
+	if page != nil {
+		defer page.Close()
 	}
-	socket, err := listen(c.Socket) // last, so that whoever can connect finds the node ready
-	if err != nil {
-		n.discard()
-		return err
-	}
-	if err := shareSocket(c.Socket, c.SocketGroup); err != nil {
-		socket.Close()
-		n.discard()
-		return err
-	}
-	d.warn()
+	warn(&c, log)
 
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	tasks.Go(func() { d.serve(ctx, socket) })
+	tasks.Go(func() { server.Serve(ctx, socket, func() *server.Node { return d.node.Load().forServer() }) })
 	tasks.Go(func() { d.reportToSystemd(ctx) })
-	tasks.Go(func() { d.firewall.run(ctx) })
-	if server != nil {
-		tasks.Go(func() { d.serveHTTP(ctx, server) })
+	tasks.Go(func() { d.radio.Run(ctx) })
+	if page != nil {
+		tasks.Go(func() { monitor.Serve(ctx, page, log) })
 	}
 	tasks.Go(func() { c.Position.Run(ctx, func(fix geo.Fix) { d.node.Load().engine.Move(fix) }, log) })
 	for {
-		var changed newRadio
-		if err := n.run(ctx); !errors.As(err, &changed) {
+		var changed macChanged
+		if err := n.run(ctx, choice); !errors.As(err, &changed) {
 			return err
 		}
-		log.Warn("the interface has another MAC address, so the node takes another ID", "interface", d.Interface)
+		log.Warn("the interface has another MAC address, so the node takes another ID", "interface", c.InterfaceName)
 		if n, err = d.newNode(changed.Interface); err != nil {
 			return err
 		}
 	}
 }
 
-// findRadio settles which interface the node uses.
-func (d *daemon) findRadio() (radio nic.Interface, err error) {
-	if d.choice, err = choose(d.Interface); err != nil {
-		return radio, err
+// listen needs the node's TUN device, whose address --http may name. The control socket comes last, so
+// that a client that can connect finds the node ready. Without --http, page is nil.
+func (d *daemon) listen() (page *web.Server, socket net.Listener, err error) {
+	if d.config.HTTPAddress != "" {
+		status := func() (*control.Status, error) { return d.node.Load().status() }
+		swarm := func() (livemap.Swarm, error) { return d.node.Load().swarm() }
+		if page, err = monitor.Listen(d.config.HTTPAddress, status, swarm); err != nil {
+			return nil, nil, err
+		}
 	}
-	name := d.choice.found[0]
-	d.Interface = name
-	radio, err = nic.Find(name)
-	switch {
-	case err != nil:
-		return radio, err
-	case radio.Index == 0:
-		return radio, fmt.Errorf("there is no interface %s: \"ip link\" lists those that there are", name)
-	case radio.MAC == [6]byte{}:
-		return radio, fmt.Errorf("%s has no MAC address to make a node ID from: name a Wi-Fi or Ethernet interface", name)
+	if socket, err = server.Listen(d.config.SocketPath, d.config.SocketGroup); err != nil && page != nil {
+		page.Close()
 	}
-	return radio, nil
+	return page, socket, err
+}
+
+// newAloneCheck returns a function that reports whether the node has no neighbour, and has received nothing since
+// the last call. It needs both signs, since some protocols keep no neighbours while idle, and others beacon rarely.
+func (d *daemon) newAloneCheck() func() bool {
+	var received uint64
+	return func() bool {
+		s, err := d.node.Load().engine.Snapshot()
+		silent := s.Counters.FramesReceived == received
+		received = s.Counters.FramesReceived
+		return err == nil && silent && !slices.ContainsFunc(s.Router.Neighbors, func(n proto.Neighbor) bool { return n.Heard && n.InRange })
+	}
 }
 
 // warn logs what would make the node less useful than its settings promise.
-func (d *daemon) warn() {
-	if d.KeyFile == "" {
-		d.log.Warn("the node has no key: anyone in radio range can read its position, and join the mesh",
+func warn(c *config.Config, log *slog.Logger) {
+	if c.KeyFile == "" {
+		log.Warn("the node has no key: anyone in radio range can read its position, and join the mesh",
 			"fix", "kimono keygen > mesh.key, and give every node --key-file mesh.key")
+	} else if c.BackboneName != "" {
+		log.Warn("the backbone stays open to IP: hosts on that wire can reach this host's ports without the key", "interface", c.BackboneName)
 	}
-	if d.KeyFile != "" && d.Backbone != "" {
-		d.log.Warn("the backbone stays open to IP: hosts on that wire can reach this host's ports without the key", "interface", d.Backbone)
-	}
-	hasIPv4 := d.drawsAddress()
-	for _, p := range d.Addresses {
-		hasIPv4 = hasIPv4 || p.Addr().Is4()
-	}
-	for _, p := range d.Gateway {
+	for _, p := range c.Gateway {
 		if on, sysctl := nic.Forwards(p.Addr().Is4()); !on {
-			d.log.Warn("this gateway's kernel does not forward", "gateway", p, "fix", "sysctl -w "+sysctl+"=1")
+			log.Warn("this gateway's kernel does not forward", "gateway", p, "fix", "sysctl -w "+sysctl+"=1")
 		}
 	}
-	for _, p := range d.Routes {
-		if p.Addr().Is4() && !hasIPv4 {
-			d.log.Warn("no answer can come over this route, as the node has no IPv4 address", "route", p, "fix", "add --address")
+	hasIPv4 := c.Abilities().DrawsAddress(c.Options) || slices.ContainsFunc(c.Addresses, isIPv4)
+	for _, p := range c.Routes {
+		if isIPv4(p) && !hasIPv4 {
+			log.Warn("no answer can come over this route, as the node has no IPv4 address", "route", p, "fix", "add --address")
 		}
+	}
+}
+
+func isIPv4(p netip.Prefix) bool { return p.Addr().Is4() }
+
+// reportToSystemd says that the node is ready, and then feeds the watchdog until ctx ends.
+// Without systemd it does nothing.
+func (d *daemon) reportToSystemd(ctx context.Context) {
+	d.notifySystemd(systemd.SdNotifyReady)
+	if timeout, err := systemd.SdWatchdogEnabled(false); err != nil {
+		d.log.Warn("not feeding systemd's watchdog", "error", err)
+	} else if timeout > 0 {
+		for range poll.Every(ctx, timeout/4) {
+			d.notifySystemd(systemd.SdNotifyWatchdog)
+		}
+	}
+}
+
+// notifySystemd first waits for one pass of the engine's loop, so a node that hangs stops feeding the watchdog.
+func (d *daemon) notifySystemd(state string) {
+	if d.node.Load().engine.WithRouter(func(proto.Time) {}) != nil && state == systemd.SdNotifyWatchdog {
+		return
+	}
+	if _, err := systemd.SdNotify(false, state); err != nil {
+		d.log.Warn("systemd cannot be told that the node runs", "error", err)
 	}
 }

@@ -3,7 +3,6 @@ package daemon
 import (
 	"context"
 	crand "crypto/rand"
-	"errors"
 	"os"
 	"slices"
 	"sync/atomic"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/kimononet/kimono/internal/base/control"
 	"github.com/kimononet/kimono/internal/daemon/keyfile"
+	"github.com/kimononet/kimono/internal/daemon/poll"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/seal"
 )
@@ -18,29 +18,15 @@ import (
 // keyPoll is how often the key file is read again.
 const keyPoll = time.Second
 
-// A keyring is what the key file held when it was last good, and what is wrong with it now.
+// A keyring holds the keys of the latest valid key file, and what is wrong with the file now.
 type keyring struct {
 	keys    []seal.Key
 	problem atomic.Pointer[string]
 }
 
-func setKeyFile(c *Config, v string) error {
-	if c.KeyFile = v; v == "" { // an unset shell variable must not open the mesh
-		return errors.New("must be a file's path")
-	}
-	return nil
-}
-
-func (d *daemon) readKeys() (err error) {
-	if d.KeyFile != "" {
-		d.keyring.keys, err = keyfile.Read(d.KeyFile)
-	}
-	return err
-}
-
 // sealRouter wraps the node's router, if it has a key.
 func (n *node) sealRouter(inner proto.Router) (_ proto.Router, err error) {
-	if n.KeyFile == "" {
+	if n.config.KeyFile == "" {
 		return inner, nil
 	}
 	c := seal.Config{ID: n.id, Keys: n.keyring.keys, Slept: newSleepMeter().slept}
@@ -50,19 +36,12 @@ func (n *node) sealRouter(inner proto.Router) (_ proto.Router, err error) {
 }
 
 // followKeys keeps the seal in step with the key file until ctx ends. A pipe is read only once.
-func (n *node) followKeys(ctx context.Context) error {
+func (n *node) followKeys(ctx context.Context) {
 	if n.seal == nil {
-		return nil
+		return
 	}
-	poll := time.NewTicker(keyPoll)
-	defer poll.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-poll.C:
-		}
-		if info, err := os.Stat(n.KeyFile); err == nil && !info.Mode().IsRegular() {
+	for range poll.Every(ctx, keyPoll) {
+		if info, err := os.Stat(n.config.KeyFile); err == nil && !info.Mode().IsRegular() {
 			continue
 		}
 		if err := n.reloadKeys(); err == nil {
@@ -74,7 +53,7 @@ func (n *node) followKeys(ctx context.Context) error {
 }
 
 func (n *node) reloadKeys() error {
-	keys, err := keyfile.Read(n.KeyFile)
+	keys, err := keyfile.Read(n.config.KeyFile)
 	if err != nil || slices.Equal(keys, n.keyring.keys) {
 		return err
 	}
@@ -91,12 +70,12 @@ func (n *node) keyStatus() control.Key {
 	}
 	var s seal.Status
 	_ = n.engine.WithRouter(func(now proto.Time) { s = n.seal.Status(now) }) // a stopped engine fails the request anyway
-	key, friends := control.Key{State: control.KeyOK}, 0
+	key, peers := control.Key{State: control.KeyOK}, 0
 	for _, k := range s.Keys {
-		key.Keys, friends = append(key.Keys, control.KeyUse{ID: k.ID.String(), Nodes: k.Nodes}), friends+k.Nodes
+		key.Keys, peers = append(key.Keys, control.KeyUse{ID: k.ID.String(), Nodes: k.Nodes}), peers+k.Nodes
 	}
 	if s.Stranger != 0 {
-		if key.Stranger = (&control.Stranger{ID: s.Stranger, Key: s.StrangerKey.String()}); friends == 0 {
+		if key.Stranger = (&control.Stranger{ID: s.Stranger, Key: s.StrangerKey.String()}); peers == 0 {
 			key.State = control.KeyWrong
 		}
 	}

@@ -1,112 +1,111 @@
 package daemon
 
 import (
-	"math"
+	"cmp"
+	"fmt"
+	"maps"
 	"net/netip"
 	"time"
 
 	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/daemon/radio"
 	"github.com/kimononet/kimono/l2"
+	"github.com/kimononet/kimono/nic"
 	"github.com/kimononet/kimono/proto"
-	"github.com/kimononet/kimono/proto/geo"
 )
 
 // tunOverflow is a packet that programs sent faster than the engine read them.
 const tunOverflow proto.Reason = "tun_overflow"
 
-func (n *node) status(s *l2.Snapshot) *control.Status {
-	radio, c := n.radio.Load(), s.Counters
+func (n *node) snapshot() (l2.Snapshot, error) {
+	s, err := n.engine.Snapshot()
+	if err != nil {
+		err = fmt.Errorf("the node has %w", err)
+	}
+	return s, err
+}
+
+func (n *node) status() (*control.Status, error) {
+	s, err := n.snapshot()
+	if err != nil {
+		return nil, err
+	}
+	c, count := n.config, s.Counters
 	status := &control.Status{
-		ID: n.id, Protocol: n.Protocol, Uptime: seconds(time.Since(n.start)),
-		TUN: n.TUN, Addresses: n.heldAddresses(), Gateway: append([]netip.Prefix{}, n.Gateway...),
-		Link:  control.Link{Interface: n.Interface, Kind: n.Link, State: linkState(*radio), MTU: radio.MTU, Filter: s.Link.Filter},
-		Fix:   control.Fix{Source: n.Position.String(), State: s.Router.FixState, Condition: n.Position.Condition()},
-		Range: s.Router.Range, Beacon: seconds(s.Router.Beacon), Held: s.Router.Held, Role: s.Router.Role,
+		ID: n.id, Protocol: c.Protocol, Uptime: control.Seconds(time.Since(n.start)),
+		TUN: c.TUNName, Addresses: n.tunAddresses(), Gateway: append([]netip.Prefix{}, c.Gateway...), Clashes: n.claims.clashing(),
+		Link: n.linkStatus(&s), Key: n.keyStatus(),
+		Fix:   control.Fix{Source: c.Position.String(), State: s.Router.FixState, Condition: c.Position.Condition()},
+		Range: s.Router.Range, Beacon: control.Seconds(s.Router.Beacon), Held: s.Router.Held, Role: s.Router.Role,
 
 		Queued: map[string]int{"control": s.Queued[0], "communication": s.Queued[1], "regular": s.Queued[2]},
 		Counters: map[string]uint64{
-			"frames_received": c.FramesReceived, "bytes_received": c.BytesReceived,
-			"data_frames_sent": c.DataFramesSent, "control_frames_sent": c.ControlFramesSent, "bytes_sent": c.BytesSent,
-			"packets_sent": c.PacketsSent, "packets_delivered": c.PacketsDelivered, "packets_ignored": c.PacketsIgnored,
+			"frames_received": count.FramesReceived, "bytes_received": count.BytesReceived, "kernel_relayed": count.KernelRelayed,
+			"data_frames_sent": count.DataFramesSent, "control_frames_sent": count.ControlFramesSent, "bytes_sent": count.BytesSent,
+			"packets_sent": count.PacketsSent, "packets_delivered": count.PacketsDelivered, "packets_ignored": count.PacketsIgnored,
 		},
-		Drops: s.Drops, Key: n.keyStatus(),
+		Drops: s.Drops, Details: map[string]string{},
 	}
-	status.Clashes = n.claims.present()
-	n.addRadio(status)
-	n.addAcks(status, s)
-	n.addKernelStatus(status, s)
-	n.firewall.addStatus(&status.Link)
-	status.Details = map[string]string{}
+	if n.card.Acks {
+		maps.Copy(status.Counters, map[string]uint64{"card_acked": s.Link.Acked, "card_failed": s.Link.Failed, "card_unreported": count.FramesUnreported})
+	}
 	for _, d := range s.Router.Details {
 		status.Details[d.Name] = d.Value
 	}
-	if s.Link.Fallback != nil {
-		status.Link.FilterNote = s.Link.Fallback.Error()
-	}
 	if s.Router.FixState != proto.FixNone {
-		status.Fix.Motion = new(motion(s.Router.Fix))
+		status.Fix.Motion = new(control.MotionOf(s.Router.Fix))
 	}
 	if s.Router.FixState == proto.FixFresh || s.Router.FixAge > 0 {
-		status.Fix.Age = new(seconds(s.Router.FixAge))
+		status.Fix.Age = new(control.Seconds(s.Router.FixAge))
 	}
 	for _, neighbor := range s.Router.Neighbors {
 		if neighbor.InRange {
 			status.Neighbors++
 		}
 	}
-	if n.tun != nil && s.Drops != nil {
+	if n.tun != nil {
 		if lost := n.tun.Overflows(); lost > 0 {
 			status.Drops[tunOverflow] = lost
 		}
 	}
-	return status
+	return status, nil
 }
 
-func neighbors(known []proto.Neighbor) []control.Neighbor {
-	all := make([]control.Neighbor, len(known))
-	for i, n := range known {
-		all[i] = control.Neighbor{ID: n.ID, Heard: n.Heard, InRange: n.InRange, Age: seconds(n.Age), Via: n.Via, Hops: n.Hops}
-		if n.Located {
-			all[i].Relation = &control.Relation{Motion: motion(n.Fix), Distance: round(n.Distance, 2), Bearing: degrees(n.Bearing)}
-			if n.Remaining != proto.Forever {
-				all[i].Remaining = new(seconds(n.Remaining))
+func (n *node) linkStatus(s *l2.Snapshot) control.Link {
+	c, iface, card := n.config, n.iface.Load(), n.card
+	l := control.Link{
+		Interface: c.InterfaceName, Kind: c.LinkKind, State: linkState(*iface), MTU: iface.MTU, Filter: s.Link.Filter, KernelPath: s.Link.Relays,
+	}
+	n.radio.AddStatus(&l)
+	if s.Link.Fallback != nil {
+		l.FilterNote = s.Link.Fallback.Error()
+	}
+	if !l.KernelPath {
+		l.KernelPathNote = cmp.Or(whyNoKernelPath(c), *cmp.Or(n.kernelFault.Load(), new("the node has no link")))
+	}
+	if fault := n.cardFault.Load(); fault != nil {
+		card.Acks, card.WhyNoAcks = false, *fault+", and is no longer believed; "+distrustRemedy
+	}
+	l.Acks, l.AcksNote = card.AcksInUse(c)
+	if card.WiFi {
+		if r, err := nic.FindRadio(c.InterfaceName); err == nil {
+			l.Radio = new(radio.Describe(r))
+		}
+	}
+	return l
+}
+
+// neighbors returns the router's table, with the strength at which a Wi-Fi card hears each node.
+func (n *node) neighbors() ([]control.Neighbor, error) {
+	s, err := n.snapshot()
+	all := control.NeighborsOf(s.Router.Neighbors)
+	if n.card.WiFi {
+		signals, _ := nic.Signals(n.iface.Load().Index) // there are none while the card is unplugged
+		for i := range all {
+			if dBm, ok := signals[all[i].ID.MAC()]; ok && all[i].Heard {
+				all[i].Signal = &dBm
 			}
 		}
 	}
-	return all
-}
-
-func hops(trace []byte) (all []control.Hop) {
-	for _, h := range proto.Hops(trace) {
-		hop := control.Hop{ID: h.ID, Mode: h.Mode.String()}
-		if h.Located {
-			hop.Position = new(place(h.Position))
-		}
-		all = append(all, hop)
-	}
-	return all
-}
-
-func motion(f geo.Fix) control.Motion {
-	return control.Motion{Position: place(f.Position), Speed: round(f.Speed, 2), Course: degrees(f.Bearing)}
-}
-
-func place(p geo.Position) control.Position {
-	at := control.Position{Lat: round(p.Lat, 7), Lon: round(p.Lon, 7)}
-	if p.HasAlt {
-		at.Alt = new(round(p.Alt, 2))
-	}
-	return at
-}
-
-// degrees is from 0 up to 360.
-func degrees(radians float64) float64 {
-	return round(math.Mod(round(radians*180/math.Pi, 1)+720, 360), 1)
-}
-
-func seconds(d time.Duration) float64 { return round(d.Seconds(), 3) }
-
-func round(v float64, decimals int) float64 {
-	scale := math.Pow10(decimals)
-	return math.Round(v*scale) / scale
+	return all, err
 }

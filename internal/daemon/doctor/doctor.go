@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/kimononet/kimono/bpf"
-	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/internal/daemon/config"
 )
 
 // A Finding is the answer to one question. It is an element of "kimono doctor --json".
@@ -33,14 +33,14 @@ const (
 
 // An examination collects findings.
 type examination struct {
-	daemon.Config
+	config   *config.Config
 	subject  string
 	findings []Finding
 }
 
 // Examine checks the host for a node with these settings, and its interface, or else every radio.
-func Examine(c daemon.Config) []Finding {
-	e := &examination{Config: c, subject: "host"}
+func Examine(c config.Config) []Finding {
+	e := &examination{config: &c, subject: "host"}
 	e.kernel()
 	e.rights()
 	e.serial()
@@ -49,18 +49,18 @@ func Examine(c daemon.Config) []Finding {
 	return e.findings
 }
 
-// note records that all is as the words say, or else the problem with that gravity.
-func (e *examination) note(check, well string, gravity Result, problem error) {
-	f := Finding{OK, e.subject, check, well}
+// note records a finding: the problem with that severity, or okDetail if there is no problem.
+func (e *examination) note(check, okDetail string, severity Result, problem error) {
+	f := Finding{OK, e.subject, check, okDetail}
 	if problem != nil {
-		f.Result, f.Detail = gravity, problem.Error()
+		f.Result, f.Detail = severity, problem.Error()
 	}
 	e.findings = append(e.findings, f)
 }
 
-// needed is the gravity of lacking what the settings may do without.
-func needed(is bool) Result {
-	if is {
+// failIf is the severity of a missing feature: a failure if the settings need it, and otherwise a warning.
+func failIf(needed bool) Result {
+	if needed {
 		return Fail
 	}
 	return Warn
@@ -70,8 +70,8 @@ func (e *examination) kernel() {
 	var name unix.Utsname
 	err := unix.Uname(&name)
 	e.note("kernel", "Linux "+unix.ByteSliceToString(name.Release[:]), Warn, err)
-	e.note("packet sockets", "available", needed(e.Link == "ether"), packetSockets())
-	e.note("tun", "available", needed(e.TUN != "none"), tun())
+	e.note("packet sockets", "available", failIf(e.config.LinkKind == config.LinkEther), packetSockets())
+	e.note("tun", "available", failIf(e.config.TUNName != config.NoTUN), tun())
 	e.note("ebpf", "the frame filter loads", Warn, ebpf())
 	e.note("ipv6", "available", Warn, ipv6())
 }
@@ -120,5 +120,5 @@ func (e *examination) rights() {
 	if err == nil && sets[0].Effective&(1<<unix.CAP_NET_ADMIN) == 0 {
 		err = errors.New("joining a network and making a TUN device need CAP_NET_ADMIN; run as root")
 	}
-	e.note("rights", "has CAP_NET_ADMIN", needed(e.TUN != "none" || e.IBSS.SSID != ""), err)
+	e.note("rights", "has CAP_NET_ADMIN", failIf(e.config.TUNName != config.NoTUN || e.config.IBSS.SSID != ""), err)
 }

@@ -3,7 +3,7 @@ package doctor
 import (
 	"testing"
 
-	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/internal/daemon/config"
 	"github.com/kimononet/kimono/internal/test/testenv"
 	"github.com/kimononet/kimono/nic"
 )
@@ -28,7 +28,7 @@ func TestOnlyWhatTheSettingsNeedIsAFailure(t *testing.T) {
 		{"wire", "", "rights", OK},
 	} {
 		var got Finding
-		for _, f := range Examine(daemon.Config{Interface: c.iface, IBSS: nic.IBSS{SSID: c.ssid}}) {
+		for _, f := range Examine(config.Config{InterfaceName: c.iface, IBSS: nic.IBSS{SSID: c.ssid}}) {
 			if f.Check == c.check {
 				got = f
 			}

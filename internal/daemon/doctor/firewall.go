@@ -5,17 +5,18 @@ import (
 	"fmt"
 
 	"github.com/kimononet/kimono/internal/daemon/firewall"
+	"github.com/kimononet/kimono/internal/daemon/radio"
 	"github.com/kimononet/kimono/nic"
 )
 
 // firewalls checks the named interface, or else every radio. The other checks report one that is missing.
 func (e *examination) firewalls() {
-	if e.Interface == "" {
+	if e.config.InterfaceName == "" {
 		radios, _ := nic.Radios()
 		for _, r := range radios {
 			e.firewall(r.Interface)
 		}
-	} else if i, _ := nic.Find(e.Interface); i.Index != 0 {
+	} else if i, _ := nic.Find(e.config.InterfaceName); i.Index != 0 {
 		e.firewall(i)
 	}
 }
@@ -25,15 +26,15 @@ func (e *examination) firewall(i nic.Interface) {
 	const check = "firewall"
 	e.subject = i.Name
 	state, stateErr := firewall.Inspect(i.Index)
-	why, surprise, err := e.WhyOpen(i.Index)
+	why, warn, err := radio.WhyOpen(e.config, i.Index)
 	switch err = cmp.Or(stateErr, err); {
 	case err != nil:
 		e.note(check, "", Warn, err)
-	case surprise:
+	case warn:
 		e.note(check, "", Warn, fmt.Errorf("the node leaves it open, so anyone in range can reach this host's ports: %s", why))
 	case state.Closed:
 		e.note(check, fmt.Sprintf(`closed: only the mesh's frames pass; "kimono nic open %s" gives it back to IP`, i.Name), Warn, nil)
-	case why != "" && e.KeyFile != "":
+	case why != "" && e.config.KeyFile != "":
 		e.note(check, "open, "+why, Warn, nil)
 	case why != "":
 		e.note(check, "open to IP; a node with a key closes it, and --config checks such a node", Warn, nil)
@@ -41,6 +42,6 @@ func (e *examination) firewall(i nic.Interface) {
 		if err = firewall.Probe(i.Name, i.Index); err != nil {
 			err = fmt.Errorf("it cannot be closed: %w", err)
 		}
-		e.note(check, "open now, and the node closes it when it starts", needed(e.MustClose()), err)
+		e.note(check, "open now, and the node closes it when it starts", failIf(e.config.MustClose()), err)
 	}
 }

@@ -11,7 +11,7 @@ import (
 )
 
 func (e *examination) serial() {
-	if port := position.Path(e.Position); port != "" {
+	if port := position.Path(e.config.Position); port != "" {
 		e.note("serial port", port+" has no console, and no other program is seen to use it", Warn, portIsFree("/", port))
 	}
 }

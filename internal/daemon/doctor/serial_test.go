@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kimononet/kimono/internal/daemon"
+	"github.com/kimononet/kimono/internal/daemon/config"
 	"github.com/kimononet/kimono/internal/vehicle/position"
 )
 
@@ -56,7 +56,7 @@ func TestARealProcessThatHoldsThePortIsNamed(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		findings := Examine(daemon.Config{Position: source})
+		findings := Examine(config.Config{Position: source})
 		if !slices.ContainsFunc(findings, func(f Finding) bool { return f.Result == Warn && strings.Contains(f.Detail, want) }) {
 			t.Errorf("%s: got %+v, want the warning %q", spec, findings, want)
 		}

@@ -165,9 +165,9 @@ func (s *Surveyor) note(p arrival) proto.Reason {
 	return ""
 }
 
-// Look returns the latest report of every other node, and how long a round takes.
+// Poll returns the latest report of every other node, and how long a round takes.
 // It begins another round if one is due, so the mesh is asked only for as long as somebody looks.
-func (s *Surveyor) Look(own *Report) (reports []Report, interval time.Duration) {
+func (s *Surveyor) Poll(own *Report) (reports []Report, interval time.Duration) {
 	s.mu.Lock()
 	now := time.Now()
 	maps.DeleteFunc(s.reports, func(id proto.ID, r Report) bool { return id == own.ID || now.Sub(r.At) > memory })

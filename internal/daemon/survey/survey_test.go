@@ -70,7 +70,7 @@ func (m *mesh) carry(p proto.Packet) {
 // watch looks from the first node, as a page does, for some virtual time.
 func (m *mesh) watch(d time.Duration) (reports []Report) {
 	for end := time.Now().Add(d); time.Now().Before(end); time.Sleep(100 * time.Millisecond) {
-		reports, _ = m.nodes[0].Look(new(example(1)))
+		reports, _ = m.nodes[0].Poll(new(example(1)))
 	}
 	return reports
 }

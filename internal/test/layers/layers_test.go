@@ -37,13 +37,22 @@ var mayImport = map[string]string{
 	"internal/ui":        "proto internal/daemon/survey",
 	"internal/ui/studio": "proto internal/protocols internal/scenario internal/sim internal/ui",
 
-	"internal/daemon":         "proto l2 nic bpf internal/base internal/daemon/keyfile internal/daemon/survey internal/protocols internal/textfile internal/ui internal/vehicle",
-	"internal/daemon/keyfile": "proto internal/textfile",
-	"internal/daemon/survey":  "proto",
-	"internal/lab":            "proto l2 bpf internal/base internal/capture internal/daemon/keyfile internal/daemon/survey internal/scenario internal/sim internal/ui",
+	"internal/daemon": "proto l2 nic internal/base internal/protocols internal/ui " +
+		"internal/daemon/config internal/daemon/keyfile internal/daemon/monitor internal/daemon/poll internal/daemon/radio internal/daemon/server internal/daemon/survey",
+	"internal/daemon/config":   "proto l2 nic internal/base internal/daemon/ratelog internal/protocols internal/textfile internal/ui internal/vehicle",
+	"internal/daemon/radio":    "nic internal/base internal/daemon/config internal/daemon/firewall internal/daemon/poll",
+	"internal/daemon/server":   "proto l2 internal/base internal/protocols",
+	"internal/daemon/monitor":  "proto internal/base internal/ui",
+	"internal/daemon/doctor":   "proto nic bpf internal/daemon/config internal/daemon/firewall internal/daemon/radio internal/vehicle",
+	"internal/daemon/firewall": "",
+	"internal/daemon/poll":     "",
+	"internal/daemon/ratelog":  "",
+	"internal/daemon/keyfile":  "proto internal/textfile",
+	"internal/daemon/survey":   "proto",
+	"internal/lab":             "proto l2 bpf internal/base internal/capture internal/daemon/keyfile internal/daemon/survey internal/scenario internal/sim internal/ui",
 
 	"internal/test": "",
-	"deploy":        "internal/daemon internal/daemon/keyfile internal/textfile internal/vehicle",
+	"deploy":        "internal/daemon/config internal/daemon/keyfile internal/textfile internal/vehicle",
 	"cmd":           anything,
 }
 

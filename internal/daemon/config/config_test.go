@@ -1,13 +1,16 @@
-package daemon
+package config
 
 import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/spf13/pflag"
+
+	"github.com/kimononet/kimono/proto"
 )
 
 // configure reads a command line, and k.toml with that text unless it is empty.
@@ -58,8 +61,8 @@ func TestAFlagWinsOverItsKeyAndAKeyOverTheDefault(t *testing.T) {
 	} {
 		g, err := configure(t, c.text, c.args)
 		got := fmt.Sprint([]any{
-			g.Interface, g.Position, g.Addresses, g.Gateway, g.Routes, g.Range, g.Beacon, g.Hold,
-			g.Protocol, g.Options, g.Link, g.EtherType, g.UDPPort, g.TUN, g.Socket, g.HTTP,
+			g.InterfaceName, g.Position, g.Addresses, g.Gateway, g.Routes, g.Range, g.Beacon, g.Hold,
+			g.Protocol, g.Options, g.LinkKind, g.EtherType, g.UDPPort, g.TUNName, g.SocketPath, g.HTTPAddress,
 		})
 		if err != nil || got != c.want {
 			t.Errorf("%q: got %v and %v, want %s", c.args, got, err, c.want)
@@ -105,4 +108,93 @@ func TestAMistakeSaysWhereItIsAndWhatWouldDo(t *testing.T) {
 			t.Errorf("%q %q: got %v, want %s", c.text, c.args, err, c.want)
 		}
 	}
+}
+
+func TestWrongRadioSettingsAreRefused(t *testing.T) {
+	for line, words := range map[string]string{
+		"--ssid a":                          "both --ssid and --freq",
+		"--tx-power 0":                      "both --ssid and --freq",
+		"--ssid " + strings.Repeat("é", 17): "1 to 32 bytes",
+		"--freq 6":                          "channel 1 is 2412",
+		"--width 30":                        "20, 40 or 80",
+		"--broadcast-rate NaN":              "54 Mb/s",
+		"--tx-power 100":                    "0 to 40 dBm",
+		"--country UK":                      "such as DE, GB or US",
+		"--country XX":                      "ISO 3166",
+		"--country DEU":                     "two letters",
+		"--country 276":                     "two letters",
+		"--bssid 02:00:00:00:00:01":         "fixed, any",
+		"--mtu 9000":                        "256 to 2304",
+		"--acks card --link udp":            "needs --link ether",
+	} {
+		flags := pflag.NewFlagSet("up", pflag.ContinueOnError)
+		flags.SetOutput(new(strings.Builder))
+		options := AddFlags(flags)
+		err := flags.Parse(strings.Fields(line + " --position none"))
+		if err == nil {
+			_, err = options.Config("wlan0")
+		}
+		if err == nil || !strings.Contains(err.Error(), words) {
+			t.Errorf("%s: got the error %v, want %q", line, err, words)
+		}
+	}
+}
+
+func TestADriverIsNamedInFull(t *testing.T) {
+	for _, name := range []string{"driver:", "driver:mt76*", "driver:a,b", "bus:usb"} {
+		if setInterface(new(Config), name) == nil {
+			t.Errorf("%s: got no error", name)
+		}
+	}
+}
+
+func TestTheNetworkHasTheNodesRange(t *testing.T) {
+	if c, err := configure(t, "", "wlan0 --position none --ssid a --freq 2412 --range 900"); err != nil || c.IBSS.Range != 900 {
+		t.Errorf("got %v and %v, want 900", c.IBSS.Range, err)
+	}
+}
+
+func TestAnAutomaticAddressEndsInTheLowBitsOfTheID(t *testing.T) {
+	for _, c := range []struct {
+		id            proto.ID
+		setting, want string
+	}{
+		{0xdca632_12ab05, "auto:10.77.0.0/16", "10.77.171.5/16"},
+		{0xdca632_12ab05, "AUTO:10.64.0.0/10", "10.82.171.5/10"},
+		{0xdca632_120000, "auto:10.77.0.0/16", "10.77.255.254/16"},
+		{0xdca632_12ffff, "auto:10.77.0.0/16", "10.77.0.1/16"},
+		{0xdca632_12ab07, "auto:10.77.0.4/30", "10.77.0.5/30"},
+		{0xdca632_12ab05, "auto:fd00:7::/48", "fd00:7::dca6:3212:ab05/48"},
+		{0xdca632_12ab05, "10.77.0.3/24", "10.77.0.3/24"},
+		{0xdca632_12ab05, "10.77.0.0/31", "10.77.0.0/31"},
+	} {
+		var settings Config
+		if err := setAddress(&settings, c.setting); err != nil {
+			t.Errorf("%s: %v", c.setting, err)
+		} else if got := addressOf(c.id, settings.Addresses[0]); got.String() != c.want {
+			t.Errorf("%s on %v: got %v, want %s", c.setting, c.id, got, c.want)
+		}
+	}
+	for setting, want := range map[string]string{
+		"auto": "must name a subnet", "auto:10.77.0.3/16": "must be a subnet", "auto:10.77.0.0/31": "room for hosts",
+		"auto:224.0.0.0/8": "a host's address", "auto:fd6b:696d:6f6e::/64": "must be outside", "10.77.0.0/16": "or auto:10.77.0.0/16",
+	} {
+		if err := setAddress(new(Config), setting); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", setting, err, want)
+		}
+	}
+}
+
+func FuzzConfigurationIsTakenOrItsFileIsNamed(f *testing.F) {
+	f.Add(everyKey)
+	f.Add("Key_File = 'k'\r\nsocket-group = 0\r\nposition = 'mavlink:udp:[::1]:14550'\r\n[range]\r\n")
+	path := filepath.Join(f.TempDir(), "k.toml")
+	f.Fuzz(func(t *testing.T, text string) {
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if err := readFile(path, map[string][]string{}); err != nil && !strings.HasPrefix(err.Error(), path+":") {
+			t.Errorf("got %q, want the file's name first", err)
+		}
+	})
 }

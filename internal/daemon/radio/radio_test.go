@@ -1,6 +1,7 @@
-package daemon
+package radio
 
 import (
+	"context"
 	"errors"
 	"log/slog"
 	"slices"
@@ -8,8 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/spf13/pflag"
-
+	"github.com/kimononet/kimono/internal/daemon/config"
 	"github.com/kimononet/kimono/nic"
 )
 
@@ -26,12 +26,12 @@ func watchRadio(want nic.IBSS, alone bool, r nic.Radio, card func(*nic.Radio) er
 	k = &keeper{want: want.Cell(), log: slog.New(slog.NewTextHandler(&lines, nil))}
 	k.find = func() (nic.Radio, error) { return r, nil }
 	k.alone = func() bool { return alone }
-	k.join = func() error {
+	k.join = func(context.Context) error {
 		joins = append(joins, int(elapsed.Seconds()))
 		return card(&r)
 	}
-	for start := time.Now(); elapsed < 5*time.Minute; elapsed += lookInterval {
-		k.look(start.Add(elapsed))
+	for start := time.Now(); elapsed < 5*time.Minute; elapsed += checkInterval {
+		k.check(context.Background(), start.Add(elapsed))
 	}
 	return k, joins, lines.String()
 }
@@ -41,7 +41,7 @@ func TestACardThatKeepsItsOwnBSSIDIsLeftWithItsNeighboursAndBothAreShown(t *test
 	if want := []int{0, 1, 3}; !slices.Equal(joins, want) {
 		t.Errorf("joined at %v s, want %v", joins, want)
 	}
-	if got := *k.trouble.Load(); !strings.Contains(got, "02:01:02:03:04:05") || !strings.Contains(got, k.want.String()) {
+	if got := *k.problem.Load(); !strings.Contains(got, "02:01:02:03:04:05") || !strings.Contains(got, k.want.String()) {
 		t.Errorf("the status says %q, want both cells", got)
 	}
 }
@@ -49,7 +49,7 @@ func TestACardThatKeepsItsOwnBSSIDIsLeftWithItsNeighboursAndBothAreShown(t *test
 func TestALoneRadioInAStrayCellSearchesAtRandomIntervals(t *testing.T) {
 	_, joins, _ := watchRadio(swarm, true, stray, func(*nic.Radio) error { return nil })
 	var gaps []int
-	for i := maxStrays; i < len(joins); i++ {
+	for i := maxStrayRejoins; i < len(joins); i++ {
 		gaps = append(gaps, joins[i]-joins[i-1])
 	}
 	if len(gaps) < 9 || slices.Min(gaps) < 10 || slices.Max(gaps) > 32 || slices.Max(gaps)-slices.Min(gaps) < 2 {
@@ -71,7 +71,7 @@ func TestOnlyALoneRadioThatMayBeInTheWrongCellSearches(t *testing.T) {
 		"any cell, alone":            {unfixed, stray, true, true},
 		"any cell, with a neighbour": {unfixed, stray, false, false},
 	} {
-		if _, joins, _ := watchRadio(c.want, c.alone, c.radio, func(*nic.Radio) error { return nil }); len(joins) > maxStrays != c.searches {
+		if _, joins, _ := watchRadio(c.want, c.alone, c.radio, func(*nic.Radio) error { return nil }); len(joins) > maxStrayRejoins != c.searches {
 			t.Errorf("%s: joined at %v s, want searching to be %v", name, joins, c.searches)
 		}
 	}
@@ -90,11 +90,6 @@ func TestACardIsChosenByItsBusOrDriver(t *testing.T) {
 		}
 		if !slices.Equal(got, want) {
 			t.Errorf("%s: got %v, want %v", name, got, want)
-		}
-	}
-	for _, name := range []string{"driver:", "driver:mt76*", "driver:a,b", "bus:usb"} {
-		if setInterface(new(Config), name) == nil {
-			t.Errorf("%s: got no error", name)
 		}
 	}
 }
@@ -129,58 +124,28 @@ func TestWhoseAcknowledgementsAreUsed(t *testing.T) {
 		{"auto", "ether", nic.AdHoc, silent, false},
 		{"card", "ether", nic.AdHoc, silent, false},
 	} {
-		config := Config{Acks: c.acks, Link: c.link}
-		if why := config.Distrust(nic.Radio{Mode: c.mode}, c.card); (why == "") != c.cards {
+		settings := config.Config{Acks: c.acks, LinkKind: c.link}
+		if why := WhyNoCardAcks(&settings, nic.Radio{Mode: c.mode}, c.card); (why == "") != c.cards {
 			t.Errorf("%+v: got the objection %q", c, why)
-		}
-	}
-}
-
-func TestWrongRadioSettingsAreRefused(t *testing.T) {
-	for line, words := range map[string]string{
-		"--ssid a":                          "both --ssid and --freq",
-		"--tx-power 0":                      "both --ssid and --freq",
-		"--ssid " + strings.Repeat("é", 17): "1 to 32 bytes",
-		"--freq 6":                          "channel 1 is 2412",
-		"--width 30":                        "20, 40 or 80",
-		"--broadcast-rate NaN":              "54 Mb/s",
-		"--tx-power 100":                    "0 to 40 dBm",
-		"--country UK":                      "such as DE, GB or US",
-		"--country XX":                      "ISO 3166",
-		"--country DEU":                     "two letters",
-		"--country 276":                     "two letters",
-		"--bssid 02:00:00:00:00:01":         "fixed, any",
-		"--mtu 9000":                        "256 to 2304",
-		"--acks card --link udp":            "needs --link ether",
-	} {
-		flags := pflag.NewFlagSet("up", pflag.ContinueOnError)
-		flags.SetOutput(new(strings.Builder))
-		options := AddFlags(flags)
-		err := flags.Parse(strings.Fields(line + " --position none"))
-		if err == nil {
-			_, err = options.Config("wlan0")
-		}
-		if err == nil || !strings.Contains(err.Error(), words) {
-			t.Errorf("%s: got the error %v, want %q", line, err, words)
 		}
 	}
 }
 
 func TestTheStatusNamesOnlyAcknowledgementsThatExist(t *testing.T) {
 	for _, c := range []struct {
-		config Config
-		card   card
+		config config.Config
+		card   Card
 		want   string
 	}{
-		{Config{Protocol: "kimono"}, card{}, "own"},
-		{Config{Protocol: "kimono", Wire: javaWire}, card{}, "none"},
-		{Config{Protocol: "kimono-spec"}, card{}, "none"},
-		{Config{Protocol: "aodv"}, card{}, "none"},
-		{Config{Protocol: "aodv"}, card{acks: true}, "card"},
-		{Config{Protocol: "hlmp", Link: hlmpLink}, card{}, "tcp"},
+		{config.Config{Protocol: "kimono"}, Card{}, "own"},
+		{config.Config{Protocol: "kimono", Wire: config.WireJava}, Card{}, "none"},
+		{config.Config{Protocol: "kimono-spec"}, Card{}, "none"},
+		{config.Config{Protocol: "aodv"}, Card{}, "none"},
+		{config.Config{Protocol: "aodv"}, Card{Acks: true}, "card"},
+		{config.Config{Protocol: "hlmp", LinkKind: config.LinkHLMP}, Card{}, "tcp"},
 	} {
-		if got, _ := c.config.acksInUse(c.card); got != c.want {
-			t.Errorf("%s, wire %q, link %q, %+v: got %s, want %s", c.config.Protocol, c.config.Wire, c.config.Link, c.card, got, c.want)
+		if got, _ := c.card.AcksInUse(&c.config); got != c.want {
+			t.Errorf("%s, wire %q, link %q, %+v: got %s, want %s", c.config.Protocol, c.config.Wire, c.config.LinkKind, c.card, got, c.want)
 		}
 	}
 }

@@ -1,54 +1,39 @@
-package daemon
+package server
 
 import (
 	"context"
 	"io"
-	"log/slog"
+	"math/rand/v2"
 	"net"
-	"os"
-	"path/filepath"
-	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/protocols"
+	"github.com/kimononet/kimono/l2"
 	"github.com/kimononet/kimono/l2/link"
-	"github.com/kimononet/kimono/nic"
+	"github.com/kimononet/kimono/proto"
 )
 
-func FuzzConfigurationIsTakenOrItsFileIsNamed(f *testing.F) {
-	f.Add(everyKey)
-	f.Add("Key_File = 'k'\r\nsocket-group = 0\r\nposition = 'mavlink:udp:[::1]:14550'\r\n[range]\r\n")
-	path := filepath.Join(f.TempDir(), "k.toml")
-	f.Fuzz(func(t *testing.T, text string) {
-		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-			t.Fatal(err)
-		}
-		if err := readFile(path, map[string][]string{}); err != nil && !strings.HasPrefix(err.Error(), path+":") {
-			t.Errorf("got %q, want the file's name first", err)
-		}
-	})
-}
-
-// lonelyNode runs a node on a link in memory, until the test ends.
-func lonelyNode(t *testing.T) *node {
-	options := Options{given: map[string][]string{"position": {"none"}, "tun": {noTUN}}}
-	c, err := options.Config("wlan0")
+// runNode runs a node on a link in memory, until the test ends.
+func runNode(t *testing.T) *Node {
+	n := &Node{ID: 1, Protocol: protocols.Default, Events: NewEvents()}
+	router, err := protocols.New(n.Protocol, proto.Config{ID: n.ID, Range: 150, Rand: rand.New(rand.NewPCG(1, 2))})
 	if err != nil {
 		t.Fatal(err)
 	}
-	n := &node{daemon: &daemon{Config: c, log: slog.New(slog.DiscardHandler)}, id: 1}
-	n.radio.Store(new(nic.Interface))
-	l, err := new(link.Air).Join(n.id)
+	l, err := new(link.Air).Join(n.ID)
 	if err == nil {
-		err = n.makeEngine(l)
+		n.Engine, err = l2.New(l2.Config{ID: n.ID, Router: router, Link: l})
 	}
 	if err != nil {
 		t.Fatal(err)
 	}
+	n.Status = func() (*control.Status, error) { _, err := n.Engine.Snapshot(); return new(control.Status), err }
+	n.Neighbors = func() ([]control.Neighbor, error) { return nil, nil }
 	var running sync.WaitGroup
-	running.Go(func() { _ = n.engine.Run(t.Context()) }) // had it failed, so would the test's next request
+	running.Go(func() { _ = n.Engine.Run(t.Context()) }) // had it failed, so would the test's next request
 	t.Cleanup(running.Wait)
 	return n
 }
@@ -63,7 +48,7 @@ func FuzzAClientCannotStopTheNode(f *testing.F) {
 		f.Add([]byte(seed + "\n"))
 	}
 	f.Fuzz(func(t *testing.T, said []byte) {
-		n := lonelyNode(t)
+		n := runNode(t)
 		client, server := net.Pipe()
 		go func() { _, _ = io.Copy(io.Discard, client) }()
 		go func() {
@@ -72,7 +57,7 @@ func FuzzAClientCannotStopTheNode(f *testing.F) {
 		}()
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 		defer cancel()
-		n.attend(ctx, control.NewConn(server))
+		n.serveClient(ctx, control.NewConn(server))
 		if _, err := n.answer(ctx, control.Request{Op: control.OpStatus}); err != nil || ctx.Err() != nil {
 			t.Errorf("got %v and %v, want a node that has let the client go, and answers", err, ctx.Err())
 		}

@@ -1,8 +1,7 @@
 package daemon
 
 import (
-	"context"
-	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -12,29 +11,6 @@ import (
 	"github.com/kimononet/kimono/l2"
 	"github.com/kimononet/kimono/proto"
 )
-
-// listenHTTP claims the address of --http and sets its routes. Without that flag it returns nil.
-// A route finds the node with d.node.Load().
-func (d *daemon) listenHTTP() (*web.Server, error) {
-	if d.HTTP == "" {
-		return nil, nil
-	}
-	server, err := web.Listen(d.HTTP)
-	if err != nil {
-		return nil, err
-	}
-	server.Show(livemap.New(func() (livemap.Swarm, error) { return d.node.Load().swarm() }))
-	d.addMonitoring(server.Mux)
-	return server, nil
-}
-
-// serveHTTP never ends the node: an aircraft needs its mesh more than its map.
-func (d *daemon) serveHTTP(ctx context.Context, server *web.Server) {
-	d.log.Info("the live map is up", "url", server.URL())
-	if err := server.Serve(ctx); err != nil {
-		d.log.Error("the live map has stopped", "error", err)
-	}
-}
 
 // newSurveyor may be called before the node has its engine.
 func (n *node) newSurveyor() *survey.Surveyor {
@@ -51,7 +27,7 @@ func (n *node) newSurveyor() *survey.Surveyor {
 func (n *node) report(s *l2.Snapshot) survey.Report {
 	c := s.Counters
 	r := survey.Report{
-		ID: n.id, At: time.Now(), FixState: s.Router.FixState, Fix: s.Router.Fix, Range: n.Range, Drops: s.Drops,
+		ID: n.id, At: time.Now(), FixState: s.Router.FixState, Fix: s.Router.Fix, Range: n.config.Range, Drops: s.Drops,
 		Traffic: survey.Traffic{
 			DataFrames: uint32(c.DataFramesSent), ControlFrames: uint32(c.ControlFramesSent),
 			Bytes: uint32(c.BytesSent), Delivered: uint32(c.PacketsDelivered),
@@ -60,10 +36,8 @@ func (n *node) report(s *l2.Snapshot) survey.Report {
 	if s.Router.Range > 0 { // the router may have measured it
 		r.Range = s.Router.Range
 	}
-	for _, p := range slices.Backward(n.Addresses) {
-		if p.Addr().Is4() {
-			r.Address = p.Addr()
-		}
+	if i := slices.IndexFunc(n.claims.own, netip.Addr.Is4); i >= 0 {
+		r.Address = n.claims.own[i]
 	}
 	for _, neighbor := range s.Router.Neighbors {
 		if neighbor.InRange {
@@ -73,23 +47,23 @@ func (n *node) report(s *l2.Snapshot) survey.Report {
 	return r
 }
 
-// missedRounds of the survey make a node silent.
+// A node that misses this many rounds of the survey is shown as silent.
 const missedRounds = 3
 
 // swarm is this node, the answers to its survey, and the nodes in its table that have not answered.
 func (n *node) swarm() (livemap.Swarm, error) {
-	s, err := n.engine.Snapshot()
+	s, err := n.snapshot()
 	if err != nil {
-		return livemap.Swarm{}, fmt.Errorf("the node has %w", err)
+		return livemap.Swarm{}, err
 	}
 	own := n.report(&s)
-	answers, interval := n.surveyor.Look(&own)
+	answers, interval := n.surveyor.Poll(&own)
 	swarm := livemap.Swarm{
-		Title: "Live map", Protocol: n.Protocol, Home: n.id, Now: own.At, Patience: missedRounds*interval + interval/2,
+		Title: "Live map", Protocol: n.config.Protocol, Home: n.id, Now: own.At, Patience: missedRounds*interval + interval/2,
 		Reports: append(answers, own), Rumours: map[proto.ID]bool{},
 		Facts: []web.Row{
-			{Name: "Interface " + n.Interface, Value: linkState(*n.radio.Load())},
-			{Name: "Own fix", Value: string(s.Router.FixState), Note: n.Position.Condition()},
+			{Name: "Interface " + n.config.InterfaceName, Value: linkState(*n.iface.Load())},
+			{Name: "Own fix", Value: string(s.Router.FixState), Note: n.config.Position.Condition()},
 		},
 	}
 	for _, neighbor := range s.Router.Neighbors {

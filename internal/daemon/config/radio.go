@@ -1,25 +1,38 @@
-package daemon
+package config
 
 import (
 	"errors"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/spf13/pflag"
 	"golang.org/x/text/language"
 
 	"github.com/kimononet/kimono/nic"
 )
 
-// The values of --acks.
+// These interface names stand for the best Wi-Fi card that can join an ad hoc network: among all
+// cards, among those on USB, or among those with the driver whose name follows.
 const (
-	autoAcks = "auto"
-	cardAcks = "card"
-	ownAcks  = "own"
+	AnyRadio     = "auto"
+	USBRadio     = "usb"
+	DriverPrefix = "driver:"
 )
 
-// ibssSettings are those that "kimono up" shares with "kimono nic ibss".
+var driverName = regexp.MustCompile(`^[\w.-]{1,31}$`) // the length is ethtool's limit
+
+func setInterface(c *Config, v string) error {
+	c.InterfaceName = v
+	if driver, ok := strings.CutPrefix(v, DriverPrefix); !ok {
+		return nic.CheckName(v)
+	} else if !driverName.MatchString(driver) {
+		return errors.New(`must name one driver as "kimono nic list" shows it, such as driver:mt76x2u`)
+	}
+	return nil
+}
+
+// ibssSettings are the settings that "kimono up" shares with "kimono nic ibss" and "kimono doctor".
 func ibssSettings() []setting {
 	return []setting{
 		{name: "ssid", usage: "the `NAME` of the ad hoc network to join", set: setSSID},
@@ -44,13 +57,6 @@ func ibssSettings() []setting {
 	}
 }
 
-func radioSettings() []setting {
-	return append(ibssSettings(), setting{
-		name: "acks", preset: autoAcks, usage: "`WHOSE` acknowledgements tell that a hop failed: the Wi-Fi card's (card), the node's (own), or auto",
-		set: func(c *Config, v string) error { return setChoice(&c.Acks, v, []string{autoAcks, cardAcks, ownAcks}) },
-	})
-}
-
 func setSSID(c *Config, v string) error {
 	if c.IBSS.SSID = v; v == "" || len(v) > 32 {
 		return errors.New("must be 1 to 32 bytes long")
@@ -67,7 +73,7 @@ func setCountry(c *Config, v string) error {
 }
 
 func setBSSID(c *Config, v string) error {
-	err := setChoice(&v, v, []string{"fixed", "any"})
+	err := setChoice(&v, v, "fixed", "any")
 	c.IBSS.AnyBSSID = v == "any"
 	return err
 }
@@ -92,47 +98,4 @@ func setInteger(n *int, v string, least, most int, otherwise string) (err error)
 		return errors.New(otherwise)
 	}
 	return nil
-}
-
-func (c *Config) checkRadio() error {
-	switch {
-	case c.IBSS != nic.IBSS{} && (c.IBSS.SSID == "" || c.IBSS.Freq == 0):
-		return errors.New("an ad hoc network needs both --ssid and --freq, such as --ssid swarm --freq 2412")
-	case c.Acks == cardAcks && c.Link != "ether":
-		return errors.New("--acks card needs --link ether, since a card acknowledges no broadcast")
-	}
-	return nil
-}
-
-// Network is the ad hoc network to join, with the node's range.
-func (c *Config) Network() nic.IBSS {
-	n := c.IBSS
-	n.Range = c.Range
-	return n
-}
-
-// AddIBSSFlags is AddFlags for a command that deals with the radio alone.
-func AddIBSSFlags(flags *pflag.FlagSet) *Options {
-	o := &Options{given: map[string][]string{}}
-	reach := setting{name: "range", usage: "the radio's range in `METRES`, which sets its ACK timeout", set: setRange}
-	for _, s := range append(ibssSettings(), reach) {
-		flags.Var(flag{s, o}, s.name, s.usage)
-	}
-	flags.StringVar(&o.file, "config", "", "a node's TOML file at `PATH`, to take the interface and these settings from")
-	return o
-}
-
-// RadioConfig is Config for such a command. The interface and the network may both be missing,
-// and the interface is when "auto" finds no card.
-func (o *Options) RadioConfig(iface ...string) (Config, error) {
-	c, err := o.merge(iface, (*Config).checkRadio)
-	switch chosen, none := choose(c.Interface); {
-	case len(chosen.found) > 0:
-		c.Interface = chosen.found[0]
-	case c.Interface == AnyRadio:
-		c.Interface = ""
-	case err == nil && !isPattern(c.Interface):
-		err = none
-	}
-	return c, err
 }

@@ -1,4 +1,4 @@
-package daemon
+package config
 
 import (
 	"errors"
@@ -7,11 +7,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/kimononet/kimono/nic"
 	"github.com/kimononet/kimono/proto"
 )
 
-// autoAddress opens an --address whose host part comes from the node's ID.
-// Config.Addresses holds such an address as its subnet.
+// autoAddress is the prefix of an --address whose host part comes from the node's ID.
 const autoAddress = "auto:"
 
 func hostBits(p netip.Prefix) int { return p.Addr().BitLen() - p.Bits() }
@@ -35,6 +35,48 @@ func setAddress(c *Config, v string) error {
 	})
 }
 
+func addPrefix(list *[]netip.Prefix, v string, check func(netip.Prefix) error) error {
+	p, err := netip.ParsePrefix(v)
+	switch {
+	case err != nil || p.Addr().Is4In6():
+		return errors.New("must be an IP address and the length of its prefix, such as 10.77.0.3/24")
+	case slices.Contains(*list, p):
+		return nil
+	case len(*list) == proto.MaxAddresses:
+		return fmt.Errorf("is one too many: the limit is %d", proto.MaxAddresses)
+	}
+	*list = append(*list, p)
+	return check(p)
+}
+
+func checkAddress(p netip.Prefix) error {
+	all, _ := nic.Broadcast(p)
+	switch a := p.Addr(); {
+	case proto.Subnet().Contains(a):
+		return fmt.Errorf("must be outside %v, where addresses are made from IDs", proto.Subnet())
+	case !a.IsGlobalUnicast() && !a.IsLinkLocalUnicast() || a == all:
+		return errors.New("must be a host's address, such as 10.77.0.3/24")
+	}
+	return nil
+}
+
+func checkSubnet(p netip.Prefix) error {
+	if p != p.Masked() {
+		return fmt.Errorf("must be a subnet, such as %v", p.Masked())
+	}
+	return nil
+}
+
+// AddressesOf returns the addresses that the settings give the node with that ID.
+func (c *Config) AddressesOf(id proto.ID) (all []netip.Prefix) {
+	for _, p := range c.Addresses {
+		if p = addressOf(id, p); !slices.Contains(all, p) {
+			all = append(all, p)
+		}
+	}
+	return all
+}
+
 // addressOf completes a subnet with the low bits of id, so that cards with consecutive MAC addresses
 // never clash. Bits that are all zeros or all ones name no host, and wrap round to the subnet's other end.
 func addressOf(id proto.ID, p netip.Prefix) netip.Prefix {
@@ -55,14 +97,4 @@ func addressOf(id proto.ID, p netip.Prefix) netip.Prefix {
 	}
 	a, _ := netip.AddrFromSlice(b)
 	return netip.PrefixFrom(a, p.Bits())
-}
-
-// givenAddresses are those that the settings give this node.
-func (n *node) givenAddresses() (given []netip.Prefix) {
-	for _, p := range n.Addresses {
-		if p = addressOf(n.id, p); !slices.Contains(given, p) {
-			given = append(given, p)
-		}
-	}
-	return given
 }

@@ -1,4 +1,5 @@
-package daemon
+// Package server is the node's end of the control socket. It answers the requests that package control defines.
+package server
 
 import (
 	"context"
@@ -13,6 +14,8 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/l2"
+	"github.com/kimononet/kimono/proto"
 )
 
 const (
@@ -25,8 +28,18 @@ const (
 	acceptPause = 100 * time.Millisecond
 )
 
-// checkSocket refuses a path that is in use. A socket that nobody listens on is left over from a crash.
-func checkSocket(path string) error {
+// A Node is what the server needs of the node that it serves.
+type Node struct {
+	ID        proto.ID
+	Protocol  string
+	Engine    *l2.Engine
+	Events    *Events
+	Status    func() (*control.Status, error)
+	Neighbors func() ([]control.Neighbor, error)
+}
+
+// CheckPath refuses a path that is in use. A socket that nobody listens on is left over from a crash.
+func CheckPath(path string) error {
 	info, err := os.Lstat(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -54,31 +67,31 @@ func socketError(path string, err error) error {
 	return fmt.Errorf("making the control socket %s: %w; choose another path with --socket, or run as root", path, err)
 }
 
-// A socket is a listener that takes its file with it, and the directory if it made that.
+// A socket is a listener that removes its file when it closes, and the directory too if it made that.
 type socket struct {
 	net.Listener
-	made string
+	madeDir string
 }
 
 func (s socket) Close() error {
 	err := s.Listener.Close()
-	if s.made != "" {
-		os.Remove(s.made) // not if others use it too
+	if s.madeDir != "" {
+		os.Remove(s.madeDir) // not if others use it too
 	}
 	return err
 }
 
-// listen makes the control socket, for its owner alone.
-func listen(path string) (net.Listener, error) {
+// Listen makes the control socket, for its owner and for the group gid, unless that is nil.
+func Listen(path string, gid *int) (net.Listener, error) {
 	var s socket
 	dir := filepath.Dir(path)
 	if _, err := os.Stat(dir); err != nil {
 		if err := os.MkdirAll(dir, 0o755); err != nil {
 			return nil, socketError(path, err)
 		}
-		s.made = dir
+		s.madeDir = dir
 	}
-	if err := checkSocket(path); err != nil {
+	if err := CheckPath(path); err != nil {
 		return nil, err
 	}
 	os.Remove(path) // if a crash left it
@@ -92,18 +105,32 @@ func listen(path string) (net.Listener, error) {
 	if s.Listener, err = private.Listen(context.Background(), "unix", path); err != nil {
 		return nil, socketError(path, err)
 	}
+	if err := share(path, gid); err != nil {
+		s.Close()
+		return nil, err
+	}
 	return s, nil
 }
 
-// serve answers clients until ctx ends, and closes the socket.
-func (d *daemon) serve(ctx context.Context, socket net.Listener) {
+func share(path string, gid *int) error {
+	if gid == nil {
+		return nil
+	}
+	if err := os.Lchown(path, -1, *gid); err != nil {
+		return fmt.Errorf("giving the control socket %s to group %d: %w; run as root, or as a member of that group", path, *gid, errors.Unwrap(err))
+	}
+	return os.Chmod(path, 0o660)
+}
+
+// Serve answers clients until ctx ends, and closes the socket. Each client gets the node that current returns.
+func Serve(ctx context.Context, socket net.Listener, current func() *Node) {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	tasks.Go(func() {
 		<-ctx.Done()
 		socket.Close()
 	})
-	seats := make(chan struct{}, maxClients)
+	slots := make(chan struct{}, maxClients)
 	for ctx.Err() == nil {
 		raw, err := socket.Accept()
 		if err != nil {
@@ -115,10 +142,10 @@ func (d *daemon) serve(ctx context.Context, socket net.Listener) {
 		}
 		c := control.NewConn(raw)
 		select {
-		case seats <- struct{}{}:
+		case slots <- struct{}{}:
 			tasks.Go(func() {
-				d.node.Load().attend(ctx, c)
-				<-seats
+				current().serveClient(ctx, c)
+				<-slots
 			})
 		default:
 			_ = c.Put(control.Reply{Error: fmt.Sprintf("the node has its limit of %d clients: close some", maxClients)})

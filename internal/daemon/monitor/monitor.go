@@ -1,7 +1,10 @@
-package daemon
+// Package monitor is a node's HTTP server: the live map, /metrics and /healthz.
+package monitor
 
 import (
+	"context"
 	"fmt"
+	"log/slog"
 	"net/http"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -9,30 +12,37 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/ui/livemap"
+	"github.com/kimononet/kimono/internal/ui/web"
 	"github.com/kimononet/kimono/proto"
 )
 
-// maxScrapes is how many requests for metrics are served at once. Others get 503.
-const maxScrapes = 4
+// A Status returns the node's present status. It fails if the node has stopped.
+type Status func() (*control.Status, error)
 
-// addMonitoring adds the routes that machines read.
-func (d *daemon) addMonitoring(mux *http.ServeMux) {
-	mux.Handle("GET /metrics", metrics(d.currentStatus).handler())
-	mux.HandleFunc("GET /healthz", d.serveHealth)
-}
-
-func (d *daemon) currentStatus() (*control.Status, error) {
-	n := d.node.Load()
-	s, err := n.engine.Snapshot()
+// Listen claims the address and sets the routes. The caller must Serve or Close.
+func Listen(address string, status Status, swarm func() (livemap.Swarm, error)) (*web.Server, error) {
+	s, err := web.Listen(address)
 	if err != nil {
-		return nil, fmt.Errorf("the node has %w", err)
+		return nil, err
 	}
-	return n.status(&s), nil
+	s.Show(livemap.New(swarm))
+	s.Mux.Handle("GET /metrics", metrics(status).handler())
+	s.Mux.HandleFunc("GET /healthz", status.serveHealth)
+	return s, nil
 }
 
-// serveHealth says whether the node could carry traffic. One that is alone, or has no fix, can.
-func (d *daemon) serveHealth(w http.ResponseWriter, _ *http.Request) {
-	switch s, err := d.currentStatus(); {
+// Serve answers requests until ctx ends. It only logs a failure, because an aircraft needs its mesh more than its map.
+func Serve(ctx context.Context, s *web.Server, log *slog.Logger) {
+	log.Info("the live map is up", "url", s.URL())
+	if err := s.Serve(ctx); err != nil {
+		log.Error("the live map has stopped", "error", err)
+	}
+}
+
+// serveHealth says whether the node could carry traffic. A node that is alone, or has no fix, is healthy.
+func (status Status) serveHealth(w http.ResponseWriter, _ *http.Request) {
+	switch s, err := status(); {
 	case err != nil:
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)
 	case s.Link.State != "up":
@@ -44,9 +54,12 @@ func (d *daemon) serveHealth(w http.ResponseWriter, _ *http.Request) {
 	}
 }
 
-// metrics is the node's status, as Prometheus reads it. It describes nothing beforehand, since
+// maxScrapes is how many requests for metrics are served at once. Others get 503.
+const maxScrapes = 4
+
+// metrics is the node's status, as Prometheus reads it. It describes no series beforehand, since
 // drop reasons come and go.
-type metrics func() (*control.Status, error)
+type metrics Status
 
 // handler does not compress the page, since gzip would take a megabyte of memory for each request.
 func (m metrics) handler() http.Handler {
@@ -73,6 +86,8 @@ func (m metrics) Collect(out chan<- prometheus.Metric) {
 	emit(gauge, "held_packets", "Packets that wait for a look-up or a path.", float64(s.Held), nil)
 	emit(gauge, "range_meters", "The range in use.", s.Range, nil)
 	emit(gauge, "fix_fresh", "Whether the node has a current position of its own.", oneIf(s.Fix.State == proto.FixFresh), nil)
+	emit(gauge, "radio_closed", "Whether only the mesh's frames pass the interface.", oneIf(s.Link.Closed), nil)
+	emit(counter, "radio_blocked_frames_total", "Frames that the closed radio blocked, in both directions.", float64(s.Link.Blocked), nil)
 	if s.Fix.Age != nil {
 		emit(gauge, "fix_age_seconds", "The time since the last fix.", *s.Fix.Age, nil)
 	}

@@ -1,4 +1,4 @@
-package daemon
+package server
 
 import (
 	"context"
@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/l2"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/proto"
@@ -20,8 +21,8 @@ import (
 // A port that is in use is tried again for a moment: its listener may have closed just before.
 const portTries, portPause = 25, 10 * time.Millisecond
 
-// attend serves one client, and closes its connection.
-func (n *node) attend(ctx context.Context, c *control.Conn) {
+// serveClient answers one client, and closes its connection.
+func (n *Node) serveClient(ctx context.Context, c *control.Conn) {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -52,34 +53,41 @@ func (n *node) attend(ctx context.Context, c *control.Conn) {
 		reply = failure(err)
 	}
 	_ = c.SetWriteDeadline(time.Now().Add(requestTime))
-	_ = c.Put(reply) // nobody is left to tell
+	_ = c.Put(reply) // if this fails, the client has gone
 }
 
-func (n *node) answer(ctx context.Context, r control.Request) (reply control.Reply, err error) {
+func (n *Node) answer(ctx context.Context, r control.Request) (reply control.Reply, err error) {
 	switch r.Op {
-	case control.OpStatus, control.OpNeighbors:
-		s, err := n.engine.Snapshot()
-		if r.Op == control.OpStatus {
-			return control.Reply{Status: n.status(&s), Goroutines: runtime.NumGoroutine()}, err
-		}
-		return control.Reply{Neighbors: n.addSignals(neighbors(s.Router.Neighbors))}, err
+	case control.OpStatus:
+		reply.Status, err = n.Status()
+		reply.Goroutines = runtime.NumGoroutine()
+	case control.OpNeighbors:
+		reply.Neighbors, err = n.Neighbors()
 	case control.OpSend, control.OpPing, control.OpTrace:
-		p, err := packet(r)
-		switch {
-		case err != nil:
-			return reply, err
-		case r.Op == control.OpSend && r.Patience <= 0 && !r.Safe:
-			return reply, n.engine.Send(ctx, p)
-		case p.To.ID == proto.Broadcast:
-			return reply, errors.New("only a plain message can go to every node: name one")
-		case r.Op == control.OpSend && r.Safe:
-			return reply, n.sendSafe(ctx, p)
-		case r.Op == control.OpSend:
-			return reply, n.engine.SendReliable(ctx, p, r.Patience)
-		}
-		return n.echo(ctx, p, r.Op)
+		return n.send(ctx, r)
+	default:
+		err = fmt.Errorf("the node does not know the request %q: restart it, if kimono has been upgraded", r.Op)
 	}
-	return reply, fmt.Errorf("the node does not know the request %q: restart it, if kimono has been upgraded", r.Op)
+	return reply, err
+}
+
+func (n *Node) send(ctx context.Context, r control.Request) (reply control.Reply, err error) {
+	switch p, err := packet(r); {
+	case err != nil:
+		return reply, err
+	case r.Op == control.OpSend && r.Patience <= 0 && !r.Safe:
+		return reply, n.Engine.Send(ctx, p)
+	case p.To.ID == proto.Broadcast:
+		return reply, errors.New("only a plain message can go to every node: name one")
+	case r.Op != control.OpSend:
+		return n.echo(ctx, p, r.Op)
+	case !r.Safe:
+		return reply, n.Engine.SendReliable(ctx, p, r.Patience)
+	case !protocols.AbilitiesOf(n.Protocol).Events:
+		return reply, fmt.Errorf("the protocol %s has no safe messages: make it reliable instead", n.Protocol)
+	default:
+		return reply, n.Engine.SendSafe(ctx, p)
+	}
 }
 
 func packet(r control.Request) (p proto.Packet, err error) {
@@ -91,26 +99,26 @@ func packet(r control.Request) (p proto.Packet, err error) {
 	return p, p.Place.Check()
 }
 
-func (n *node) echo(ctx context.Context, p proto.Packet, op control.Op) (control.Reply, error) {
+func (n *Node) echo(ctx context.Context, p proto.Packet, op control.Op) (control.Reply, error) {
 	p.Service, p.Payload = proto.Trace, nil
-	if op == control.OpPing { // by a payload of its own, the engine can tell why this one was dropped
+	if op == control.OpPing { // a unique payload lets the engine match a drop to this ping
 		p.Service, p.Payload = proto.Echo, []byte(rand.Text())
 	}
 	start := time.Now()
-	back, err := n.engine.Echo(ctx, p)
+	back, err := n.Engine.Echo(ctx, p)
 	echo := control.Echo{From: back.Source, RTT: float64(time.Since(start).Microseconds()) / 1e3, Back: back.Hops}
 	if op == control.OpPing {
 		return control.Reply{Echo: &echo}, err
 	}
-	return control.Reply{Trace: &control.Trace{Echo: echo, Hops: hops(back.Payload)}}, err
+	return control.Reply{Trace: &control.Trace{Echo: echo, Hops: control.HopsOf(back.Payload)}}, err
 }
 
 // listen passes a port's messages to the client, and the client's to the mesh, until either ends.
-func (n *node) listen(ctx context.Context, c *control.Conn, port uint16) error {
-	l, err := n.engine.Listen(port)
+func (n *Node) listen(ctx context.Context, c *control.Conn, port uint16) error {
+	l, err := n.Engine.Listen(port)
 	for try := 0; errors.Is(err, l2.ErrPortInUse) && try < portTries; try++ {
 		time.Sleep(portPause)
-		l, err = n.engine.Listen(port)
+		l, err = n.Engine.Listen(port)
 	}
 	if err != nil {
 		return fmt.Errorf("port %d: %w", port, err)
@@ -118,11 +126,11 @@ func (n *node) listen(ctx context.Context, c *control.Conn, port uint16) error {
 	defer l.Close()
 
 	ctx, cancel := context.WithCancel(ctx)
-	go func() { // it hears the client out, whose last words may settle a message
+	go func() { // reads to the end, since the client's last request may settle a message
 		defer cancel()
-		n.obey(c, l, port)
+		n.readRequests(c, l, port)
 	}()
-	for reply := (control.Reply{ID: n.id}); c.Put(reply) == nil; {
+	for reply := (control.Reply{ID: n.ID}); c.Put(reply) == nil; {
 		d, err := l.Next(ctx)
 		if err != nil {
 			return err
@@ -136,8 +144,8 @@ func (n *node) listen(ctx context.Context, c *control.Conn, port uint16) error {
 	return ctx.Err()
 }
 
-// obey carries out a listener's requests, until it hangs up or talks nonsense.
-func (n *node) obey(c *control.Conn, l *l2.Listener, port uint16) {
+// readRequests carries out a listener's requests, until it hangs up or sends a bad one.
+func (n *Node) readRequests(c *control.Conn, l *l2.Listener, port uint16) {
 	for {
 		var r control.Request
 		if c.Get(&r) != nil {
@@ -152,11 +160,11 @@ func (n *node) obey(c *control.Conn, l *l2.Listener, port uint16) {
 			return
 		}
 		p.SourcePort = port
-		n.engine.Post(p)
+		n.Engine.Post(p)
 	}
 }
 
-// advice words the drops that a sender can do something about.
+// advice has a message for each drop that a sender can do something about.
 var advice = map[proto.Reason]string{
 	proto.NotFound:    "no node answered to that name; check it, and see \"kimono neighbors\"",
 	proto.NoFix:       "this node does not know where it is; see the fix in \"kimono status\"",

@@ -1,7 +1,6 @@
-package daemon
+package config
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -10,44 +9,53 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/internal/textfile/tomlfile"
 	"github.com/kimononet/kimono/internal/vehicle/position"
 )
 
-// Options gathers a node's settings from the command line and from a file.
-type Options struct {
+// Flags gathers a node's settings from the command line, and from the file that --config names.
+type Flags struct {
 	file  string
 	given map[string][]string // the command line's values, by setting
 }
 
 // AddFlags defines a flag for each setting, and --config.
-func AddFlags(flags *pflag.FlagSet) *Options {
-	o := &Options{given: map[string][]string{}}
-	for _, s := range settings() {
+func AddFlags(set *pflag.FlagSet) *Flags {
+	return addFlags(set, settings(), "a TOML file at `PATH`, with a key for each flag; a flag wins over its key")
+}
+
+// AddRadioFlags is AddFlags for a command that deals with the radio alone.
+func AddRadioFlags(set *pflag.FlagSet) *Flags {
+	radioRange := setting{name: "range", usage: "the radio's range in `METRES`, which sets its ACK timeout", set: setRange}
+	return addFlags(set, append(ibssSettings(), radioRange), "a node's TOML file at `PATH`, to take the interface and these settings from")
+}
+
+func addFlags(set *pflag.FlagSet, settings []setting, fileUsage string) *Flags {
+	f := &Flags{given: map[string][]string{}}
+	for _, s := range settings {
 		if s.list {
 			s.usage += "; may be repeated"
 		}
 		if s.usage != "" {
-			flags.Var(flag{s, o}, s.name, s.usage)
+			set.Var(flag{s, f.given}, s.name, s.usage)
 		}
 	}
-	flags.StringVar(&o.file, "config", "", "a TOML file at `PATH`, with a key for each flag; a flag wins over its key")
-	return o
+	set.StringVar(&f.file, "config", "", fileUsage)
+	return f
 }
 
-// A flag checks each value at once, and keeps it for when the file has been read.
+// A flag checks each value at once, and keeps it until the file has been read.
 type flag struct {
 	setting
-	options *Options
+	given map[string][]string
 }
 
 func (f flag) String() string { return f.preset }
 func (f flag) Type() string   { return "" }
 
 func (f flag) Set(value string) error {
-	f.options.given[f.name] = append(f.options.given[f.name], value)
-	return f.apply(new(Config), f.options.given[f.name])
+	f.given[f.name] = append(f.given[f.name], value)
+	return f.apply(new(Config), f.given[f.name])
 }
 
 func (s setting) apply(c *Config, values []string) error {
@@ -59,20 +67,34 @@ func (s setting) apply(c *Config, values []string) error {
 	return nil
 }
 
-// A UsageError is a mistake that the command line has, or can mend.
+// A UsageError is a mistake that is on the command line, or that a flag can correct.
 type UsageError struct{ error }
 
-// Config merges the presets, the file, and the command line with its interface, if it names one.
-func (o *Options) Config(iface ...string) (Config, error) { return o.merge(iface, (*Config).check) }
+// Config merges the presets, the file and the command line, which may name an interface.
+func (f *Flags) Config(iface ...string) (Config, error) { return f.merge(iface, (*Config).check) }
 
-func (o *Options) merge(iface []string, check func(*Config) error) (Config, error) {
+// RadioConfig is Config for the flags of AddRadioFlags. The interface and the network may both be missing.
+func (f *Flags) RadioConfig(iface ...string) (Config, error) {
+	return f.merge(iface, (*Config).checkRadio)
+}
+
+// Load reads a configuration file that must stand alone, with no flags, as under systemd.
+func Load(path string) (Config, error) {
+	c, err := (&Flags{file: path}).Config()
+	if usage, ok := errors.AsType[UsageError](err); ok {
+		err = fmt.Errorf("%s: %w (in the file, a flag is a key of the same name)", path, usage.error)
+	}
+	return c, err
+}
+
+func (f *Flags) merge(iface []string, check func(*Config) error) (Config, error) {
 	values := map[string][]string{}
-	if o.file != "" {
-		if err := readFile(o.file, values); err != nil {
+	if f.file != "" {
+		if err := readFile(f.file, values); err != nil {
 			return Config{}, err
 		}
 	}
-	maps.Copy(values, o.given)
+	maps.Copy(values, f.given)
 	if len(iface) > 0 {
 		values["interface"] = iface
 	}
@@ -87,26 +109,14 @@ func (o *Options) merge(iface []string, check func(*Config) error) (Config, erro
 			return Config{}, UsageError{fmt.Errorf("%s %q: %w", s.name, strings.Join(v, " "), err)}
 		}
 	}
-	if c.Position == nil && !protocols.AbilitiesOf(c.Protocol).Geographic {
+	if c.Position == nil && !c.Abilities().Geographic {
 		c.Position, _ = position.Parse("none")
 	}
 	if err := check(&c); err != nil {
 		return Config{}, UsageError{err}
 	}
+	c.IBSS.Range = c.Range
 	return c, nil
-}
-
-// check finds what is wrong with the settings together.
-func (c *Config) check() error {
-	switch {
-	case c.Interface == "":
-		return errors.New("no interface is named: give the radio's, as in \"kimono up wlan0\"")
-	case c.Position == nil:
-		return errors.New("no position source is named: give --position, such as static:47.3977,8.5456, gpsd or none")
-	case c.TUN == noTUN && len(c.Addresses)+len(c.Gateway)+len(c.Routes) > 0:
-		return errors.New("--address, --gateway and --route need a TUN device: leave out --tun none")
-	}
-	return cmp.Or(c.checkHLMP(), c.checkWire(), c.checkBackbone(), c.checkRadio(), c.checkCloseRadio())
 }
 
 // readFile checks each key of the file at path, and adds it to values.

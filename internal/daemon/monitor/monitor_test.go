@@ -1,4 +1,4 @@
-package daemon
+package monitor
 
 import (
 	"net/http"
@@ -40,4 +40,17 @@ func TestScrapesBeyondTheLimitAreRefused(t *testing.T) {
 	}
 	close(release)
 	waiting.Wait()
+}
+
+func TestTheFramesThatAClosedRadioBlockedAreCounted(t *testing.T) {
+	closed := metrics(func() (*control.Status, error) {
+		return &control.Status{Link: control.Link{Closed: true, Blocked: 7}}, nil
+	})
+	answer := httptest.NewRecorder()
+	closed.handler().ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+	for _, want := range []string{"\nkimono_radio_closed 1\n", " counter\nkimono_radio_blocked_frames_total 7\n"} {
+		if page := answer.Body.String(); !strings.Contains(page, want) {
+			t.Errorf("got\n%s\nwant %q", page, want)
+		}
+	}
 }
