@@ -101,9 +101,10 @@ func (s *Scheduler) Push(now proto.Time, f *proto.Frame) bool {
 		kept = new(slot)
 	}
 	s.spare = kept.next
-	bytes := append(kept.Bytes[:0], f.Bytes...)
+	buffer := kept.Bytes
 	*kept = slot{Frame: *f}
-	kept.Class, kept.Bytes, kept.Payload = class, bytes, nil
+	kept.Class, kept.Bytes, kept.Payload = class, buffer, nil
+	kept.Bytes = append(kept.Bytes[:0], f.Bytes...)
 	if latest := now.Add(MaxWait); f.Deadline == 0 || f.Deadline > latest {
 		kept.Deadline = latest
 	}
