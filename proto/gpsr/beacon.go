@@ -16,17 +16,17 @@ const (
 	// startJitter spreads the first beacons of nodes that power on together.
 	startJitter = 50 * time.Millisecond
 
-	// airShare is the time that each neighbour adds to the window for an answer, and to the least
+	// timePerNeighbor is the time that each neighbour adds to the window for an answer, and to the least
 	// gap between unscheduled beacons. That caps a whole cell at some 50 of them a second.
-	airShare = 20 * time.Millisecond
-	minGap   = 100 * time.Millisecond
+	timePerNeighbor = 20 * time.Millisecond
+	minGap          = 100 * time.Millisecond
 
 	// maxDrift, as a share of the range, is how far a node strays from its last beacon's
 	// prediction before it sends another.
 	maxDrift = 0.1
 )
 
-// beacons is TMR-BEACON (§5.3.1), and the reasons to run ahead of it.
+// beacons is TMR-BEACON (§5.3.1), and the reasons to send a beacon early.
 type beacons struct {
 	running bool
 	started proto.Time
@@ -38,11 +38,11 @@ type beacons struct {
 	correctAt proto.Time // when a correction, which is a beacon without reports, is due; or Never
 
 	lastAt, lastFullAt proto.Time
-	said               geo.Track // the last beacon's fix
-	saidPrecise        bool
+	advertised         geo.Track // the last beacon's fix
+	advertisedPrecise  bool
 	interval           time.Duration // the one that the last full beacon promised
-	crowd              int           // the neighbours at that time, and those heard since
-	turn               int           // where the next reports begin, when not all fit
+	neighbors          int           // the neighbours at that time, and those heard since
+	nextReport         int           // where the next reports begin, when not all fit
 }
 
 func (b *beacons) deadline() proto.Time { return min(b.recurAt, b.answerAt, b.correctAt) }
@@ -56,12 +56,12 @@ func (r *router) intervalAt(speed float64) time.Duration {
 	return max(time.Duration(seconds*float64(time.Second)), shortestInterval)
 }
 
-func (r *router) interval() time.Duration { return r.intervalAt(r.self.fix.Speed) }
+func (r *router) interval() time.Duration { return r.intervalAt(r.self.Fix.Speed) }
 
-// soon is a random time at which an unscheduled beacon keeps to the cap.
-func (r *router) soon() proto.Time {
+// unscheduledTime is a random time at which an unscheduled beacon keeps to the cap.
+func (r *router) unscheduledTime() proto.Time {
 	b := &r.beacons
-	window := airShare * time.Duration(b.crowd)
+	window := timePerNeighbor * time.Duration(b.neighbors)
 	return max(r.now, b.lastAt.Add(max(minGap, window))).Add(jitter(r.cfg.Rand, startJitter+window/2))
 }
 
@@ -73,32 +73,32 @@ func (r *router) reconsiderBeacon() {
 	}
 	if interval := r.interval(); interval < b.interval*3/4 { // it has sped up
 		b.interval = interval
-		b.recurAt = min(b.recurAt, max(r.soon(), b.lastFullAt.Add(interval)))
+		b.recurAt = min(b.recurAt, max(r.unscheduledTime(), b.lastFullAt.Add(interval)))
 	}
-	strayed := r.use.drift && b.saidPrecise &&
-		b.said.After(r.now.Sub(b.lastAt)).Distance(r.self.track) > maxDrift*r.reach.metres
-	if (strayed || r.self.precise() && !b.saidPrecise) && b.correctAt == proto.Never {
-		b.correctAt = r.soon()
+	strayed := r.use.drift && b.advertisedPrecise &&
+		b.advertised.After(r.now.Sub(b.lastAt)).Distance(r.self.track) > maxDrift*r.learnedRange.Metres()
+	if (strayed || r.self.Precise() && !b.advertisedPrecise) && b.correctAt == proto.Never {
+		b.correctAt = r.unscheduledTime()
 	}
 }
 
-// blindAt is when the node's last beacon will mislead, unless another fix comes.
-func (r *router) blindAt() proto.Time {
-	if !r.use.trails || !r.beacons.saidPrecise {
+// fixExpiry is when the node's last beacon will mislead, unless another fix comes.
+func (r *router) fixExpiry() proto.Time {
+	if !r.use.trails || !r.beacons.advertisedPrecise {
 		return proto.Never
 	}
-	return r.self.at.Add(proto.FixLifetime + 1)
+	return r.self.At.Add(proto.FixLifetime + 1)
 }
 
 // sendBeacon sends whichever beacon is due (§5.1.2).
 func (r *router) sendBeacon() {
 	b := &r.beacons
 	if !b.running {
-		*b = beacons{running: true, started: r.now, asking: true, answerAt: proto.Never, correctAt: proto.Never, lastAt: never}
+		*b = beacons{running: true, started: r.now, asking: true, answerAt: proto.Never, correctAt: proto.Never, lastAt: longAgo}
 		b.recurAt = r.now.Add(jitter(r.cfg.Rand, startJitter))
 	}
-	if r.now >= r.blindAt() {
-		b.recurAt, b.saidPrecise = min(b.recurAt, r.soon()), false
+	if r.now >= r.fixExpiry() {
+		b.recurAt, b.advertisedPrecise = min(b.recurAt, r.unscheduledTime()), false
 	}
 	if r.now < b.deadline() {
 		return
@@ -115,31 +115,31 @@ func (r *router) sendBeacon() {
 		b.recurAt = r.now.Add(about(r.cfg.Rand, b.interval, r.set.jitter))
 	}
 	b.asking, b.correctAt = false, proto.Never
-	b.lastAt, b.said, b.saidPrecise = r.now, here.Track, here.precise
+	b.lastAt, b.advertised, b.advertisedPrecise = r.now, here.Track, here.precise
 	r.out.Transmit(proto.Frame{To: proto.Broadcast, Class: proto.Control, Bytes: r.beacon.Append(r.frame[:0])})
 }
 
 // addReports reports the neighbours, taking turns if they do not all fit.
-func (r *router) addReports(here *standpoint) {
+func (r *router) addReports(here *ownPosition) {
 	b, entries := &r.beacons, r.table.entries
-	b.crowd, r.beacon.Partial = 0, !r.use.reports
-	for i, first := 0, b.turn; i < len(entries); i++ {
+	b.neighbors, r.beacon.Partial = 0, !r.use.reports
+	for i, first := 0, b.nextReport; i < len(entries); i++ {
 		e := entries[(first+i)%len(entries)]
-		if _, inRange := r.neighbor(here, e); !inRange || e.at == never {
+		if _, inRange := r.neighbor(here, e); !inRange || e.At == longAgo {
 			continue
 		}
-		b.crowd++
+		b.neighbors++
 		if !r.use.reports || len(r.beacon.Reports) == r.set.reports {
 			r.beacon.Partial = true
 			continue
 		}
-		age := wholeSeconds(r.now.Sub(e.at))
-		node := wire.Node{ID: e.id, Fix: e.predict(r.now.Add(-age)), Time: stampBefore(r.beacon.Source.Time, age)}
+		age := wholeSeconds(r.now.Sub(e.At))
+		node := wire.Node{ID: e.id, Fix: e.Predict(r.now.Add(-age)), Time: timestampBefore(r.beacon.Source.Time, age)}
 		r.beacon.Reports = append(r.beacon.Reports, wire.Report{Node: node, Interval: e.interval, Beaconed: e.beaconed && e.firstHand})
-		b.turn = first + i + 1
+		b.nextReport = first + i + 1
 	}
 	if !r.beacon.Partial {
-		b.turn = 0
+		b.nextReport = 0
 	}
 }
 
@@ -159,20 +159,20 @@ func (r *router) receiveBeacon(frame []byte) error {
 		return proto.TableFull
 	}
 	r.learnBeacon(e, b)
-	r.rethink()
+	r.invalidateHops()
 	n, inRange := r.neighbor(&here, e)
 	// Two nodes that hear each other, and would not report each other, must not answer each other for ever.
-	inRange = inRange && (!here.precise || !e.precise() || n.distance <= r.reach.metres+edgeSlack)
-	met := inRange && !wasInRange
-	if met {
-		r.beacons.crowd = min(r.beacons.crowd+1, len(r.table.entries))
+	inRange = inRange && (!here.precise || !e.Precise() || n.distance <= r.learnedRange.Metres()+edgeSlack)
+	if inRange && !wasInRange {
+		r.beacons.neighbors = min(r.beacons.neighbors+1, len(r.table.entries))
+		r.searches.MeetNeighbor(r.now)
 	}
-	r.wake(met)
+	r.held.ReviewSoon()
 
 	listsUs := slices.ContainsFunc(b.Reports, func(report wire.Report) bool { return report.ID == r.cfg.ID })
 	listsAll := !b.Partial && len(b.Reports) < wire.MaxReports
 	if listsUs {
-		r.excuseAnswer(e)
+		r.suppressAnswer(e)
 	} else if b.Asking || inRange && listsAll && r.now.Sub(e.answeredAt) >= e.interval { // it may be deaf to us
 		e.answeredAt = r.now
 		r.answer(e.id)
@@ -185,20 +185,20 @@ func (r *router) answer(asker proto.ID) {
 	switch b := &r.beacons; {
 	case !b.running:
 	case b.answerAt == proto.Never:
-		b.answerAt, b.asker = r.soon(), asker
+		b.answerAt, b.asker = r.unscheduledTime(), asker
 	case b.asker != asker:
 		b.asker = proto.Broadcast
 	}
 }
 
-// excuseAnswer cancels an answer when a neighbour of the asker has just reported us.
-func (r *router) excuseAnswer(reporter *entry) {
+// suppressAnswer cancels an answer when a neighbour of the asker has just reported us.
+func (r *router) suppressAnswer(reporter *entry) {
 	b := &r.beacons
 	asker := r.table.byID[b.asker]
-	if !r.use.quiet || b.answerAt == proto.Never || asker == nil || !b.saidPrecise || !asker.precise() || !reporter.precise() {
+	if !r.use.quiet || b.answerAt == proto.Never || asker == nil || !b.advertisedPrecise || !asker.Precise() || !reporter.Precise() {
 		return
 	}
-	if b.crowd > wire.MaxReports/2 && reporter.track.Distance(asker.track) < safeShare*r.reach.metres {
+	if b.neighbors > wire.MaxReports/2 && reporter.track.Distance(asker.track) < safeShare*r.learnedRange.Metres() {
 		b.answerAt = proto.Never
 	}
 }

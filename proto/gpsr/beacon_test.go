@@ -9,6 +9,7 @@ import (
 
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
+	"github.com/kimononet/kimono/proto/internal/locate"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -270,7 +271,7 @@ func TestNeighboursLearnAtOnceThatAFixIsLost(t *testing.T) {
 	m.settle()
 	nodes[0].blind = true
 	m.run(proto.FixLifetime + 500*time.Millisecond)
-	if got, _ := m.knows(nodes[1], nodes[0]); got.Fix.Accuracy < roughAccuracy || !got.InRange {
+	if got, _ := m.knows(nodes[1], nodes[0]); got.Fix.Accuracy < locate.RoughAccuracy || !got.InRange {
 		t.Errorf("got %+v, want a neighbour with a rough position", got)
 	}
 }

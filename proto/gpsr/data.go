@@ -2,11 +2,13 @@ package gpsr
 
 import (
 	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/hopack"
+	"github.com/kimononet/kimono/proto/internal/locate"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
 // receiveData takes a data frame from the link (§5.1.1). Unlike the specification it relays the
-// node's own packets, because a tour of the perimeter may pass through their source.
+// node's own packets, because a packet in perimeter mode may pass through their source.
 func (r *router) receiveData(from proto.ID, frame []byte) error {
 	var d wire.Data
 	if err := d.Parse(frame); err != nil {
@@ -46,7 +48,9 @@ func (r *router) admit(from proto.ID, d *wire.Data, frame []byte) error {
 		d.HasTrailer, d.Sequence, d.HopLimit = true, r.sequence, wire.InitialHopLimit-1
 	}
 	if d.Destination != proto.Broadcast && d.Flags&wire.AckWanted != 0 {
-		r.acknowledge(from, wire.TokenOf(frame))
+		if from != 0 && r.pendingAcks.Add(from, wire.TokenOf(frame)) {
+			r.flushAcks()
+		}
 		if r.history.repeats(r.now, d, arrival(d)) { // our acknowledgement was lost
 			return proto.Duplicate
 		}
@@ -54,7 +58,7 @@ func (r *router) admit(from proto.ID, d *wire.Data, frame []byte) error {
 	return nil
 }
 
-// arrive ends the journey of a packet that is addressed to this node.
+// arrive takes a packet that is addressed to this node.
 func (r *router) arrive(d *wire.Data) {
 	if !r.history.isNew(r.now, d) {
 		r.out.Drop(proto.Duplicate, nil)
@@ -70,7 +74,7 @@ func (r *router) arrive(d *wire.Data) {
 
 // deliver hands a packet to an application, and remembers where a reply should go.
 func (r *router) deliver(d *wire.Data) {
-	r.learnSender(d)
+	r.directory.LearnSource(r.now, d)
 	r.out.Deliver(proto.Packet{
 		Source:     d.Source.ID,
 		Handle:     handleOf(d),
@@ -97,8 +101,8 @@ func (r *router) transmit(to proto.ID, d *wire.Data) {
 		d.Flags |= wire.AckWanted
 	}
 	if d.Service == proto.Trace && len(d.Payload) <= proto.MaxPayload {
-		at := sighting{fix: r.fix()}
-		hop := proto.Hop{ID: r.cfg.ID, Mode: modeOf(d), Located: at.located(), Position: at.fix.Position}
+		at := locate.PositionReport{Fix: r.fix()}
+		hop := proto.Hop{ID: r.cfg.ID, Mode: modeOf(d), Located: at.Located(), Position: at.Fix.Position}
 		d.Payload = proto.AppendHop(append(r.payload[:0], d.Payload...), hop)
 	}
 	r.emit(d, d.Append(r.frame[:0]))
@@ -117,7 +121,7 @@ func (r *router) emit(d *wire.Data, frame []byte) {
 		Handle:  handleOf(d),
 	}
 	if d.Flags&wire.AckWanted != 0 {
-		f.Watch, f.AnswerWithin = true, 2*maxAckWait
+		f.Watch, f.AnswerWithin = true, 2*hopack.MaxWait
 	}
 	r.out.Transmit(f)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/bounded"
+	"github.com/kimononet/kimono/proto/internal/hold"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -13,7 +14,7 @@ const (
 	// floodJitter keeps the neighbours of one sender from relaying all at once.
 	floodJitter = 10 * time.Millisecond
 
-	// enoughCopies of a flood, heard from nodes that cover all our neighbours, excuse us from relaying it.
+	// A node does not relay a flood once it has heard enoughCopies from nodes that cover all its neighbours.
 	enoughCopies = 3
 
 	maxWaitingFloods = 256
@@ -72,7 +73,7 @@ func (r *router) flood(d *wire.Data, area wire.Location) {
 	r.transmit(proto.Broadcast, d)
 }
 
-// receiveFlood takes the first copy of a flood, and passes it on. Further copies are its nature, not drops.
+// receiveFlood takes the first copy of a flood, and passes it on. Further copies are expected, and not counted as drops.
 func (r *router) receiveFlood(from proto.ID, d *wire.Data) {
 	f := &r.floods
 	if d.Source.ID == r.cfg.ID {
@@ -94,7 +95,7 @@ func (r *router) receiveFlood(from proto.ID, d *wire.Data) {
 		r.drop(d, proto.RateLimit)
 		return
 	}
-	f.waiting = append(f.waiting, waitingFlood{owned(d), r.now.Add(jitter(r.cfg.Rand, floodJitter)), []proto.ID{from}})
+	f.waiting = append(f.waiting, waitingFlood{hold.Clone(*d), r.now.Add(jitter(r.cfg.Rand, floodJitter)), []proto.ID{from}})
 }
 
 func (f *floods) noteCopy(from proto.ID, d *wire.Data) {
@@ -121,19 +122,12 @@ func (r *router) covered(senders []proto.ID) bool {
 		return false
 	}
 	here := r.here()
-	near := r.survey(&here)
+	near := r.predictNeighbors(&here)
 	hears := func(n neighbor) bool {
 		return slices.ContainsFunc(near, func(s neighbor) bool {
 			return slices.Contains(senders, s.id) &&
-				(s.id == n.id || s.precise() && n.precise() && s.place.Distance(n.place) < safeShare*r.reach.metres)
+				(s.id == n.id || s.Precise() && n.Precise() && s.place.Distance(n.place) < safeShare*r.learnedRange.Metres())
 		})
 	}
 	return here.precise && !slices.ContainsFunc(near, func(n neighbor) bool { return !hears(n) })
-}
-
-func (r *router) abandonFloods() {
-	for i := range r.floods.waiting {
-		r.drop(&r.floods.waiting[i].Data, proto.Stopped)
-	}
-	r.floods.waiting = nil
 }

@@ -7,25 +7,30 @@ import (
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 	"github.com/kimononet/kimono/proto/internal/bounded"
+	"github.com/kimononet/kimono/proto/internal/hold"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
 const (
 	maxSteps  = 1 << 14
-	stepSpan  = 5 * time.Second // far longer than a tour takes
+	stepSpan  = 5 * time.Second // far longer than a packet stays in perimeter mode
 	maxBlocks = 1 << 15         // of 64 packets each
+
+	// Once perimeter mode has failed for a destination, its packets do not try it for perimeterBackOff.
+	perimeterBackOff = time.Second
 )
 
 // history is what the node has done with recent packets. GPSR is stateless, and tells by position
 // that a packet has been somewhere before. That fails once nodes move, and memory does not.
 type history struct {
-	steps     bounded.Bits[step]
-	edges     bounded.Memory[step, proto.ID] // to the previous hop
-	delivered bounded.Bits[block]
+	steps       bounded.Bits[step]
+	edges       bounded.Memory[step, proto.ID] // to the previous hop
+	delivered   bounded.Bits[block]
+	unreachable bounded.Memory[proto.ID, proto.Time] // when perimeter mode last failed, by destination
 }
 
 // A step is one thing done to one packet. In a mesh that stands still no step is ever repeated.
-// A packet that has waited, or has a new target, meets a new mesh and starts afresh.
+// The time waited and the target are part of the key, so a held or re-aimed packet is not taken for a loop.
 type step struct {
 	source   proto.ID
 	action   action
@@ -44,14 +49,14 @@ const (
 
 func arrival(d *wire.Data) action { return arrivalStep + action(d.HopLimit) }
 
-// edgeStep is the taking of the edge to next, on the face that d is touring. A face is named by how
-// many whole metres from the tour's start it was entered, since among moving nodes each round of one
-// face would enter it a little further on.
+// edgeStep is the taking of the edge to next, on the face that d is on. A face is named by how
+// many whole metres from the start of perimeter mode it was entered, since among moving nodes
+// each round of one face would enter it a little further on.
 func edgeStep(d *wire.Data, next proto.ID) action {
 	start := d.Tour.Entered
 	metres := geo.Distance(start.Position(), d.Tour.FaceEntered.Position())
-	tour := mix(mix(math.Float64bits(start.Lat)) ^ math.Float64bits(start.Lon))
-	return action(mix(tour+uint64(metres)) ^ uint64(next))
+	attempt := mix(mix(math.Float64bits(start.Lat)) ^ math.Float64bits(start.Lon))
+	return action(mix(attempt+uint64(metres)) ^ uint64(next))
 }
 
 type block struct {
@@ -59,11 +64,12 @@ type block struct {
 	number uint32
 }
 
-func newHistory(hold time.Duration) history {
+func newHistory(holdLimit time.Duration) history {
 	return history{
-		steps:     bounded.NewBits[step](maxSteps, stepSpan),
-		edges:     bounded.NewMemory[step, proto.ID](maxSteps, stepSpan),
-		delivered: bounded.NewBits[block](maxBlocks, time.Minute+2*hold),
+		steps:       bounded.NewBits[step](maxSteps, stepSpan),
+		edges:       bounded.NewMemory[step, proto.ID](maxSteps, stepSpan),
+		delivered:   bounded.NewBits[block](maxBlocks, time.Minute+2*holdLimit),
+		unreachable: bounded.NewMemory[proto.ID, proto.Time](hold.Max, perimeterBackOff),
 	}
 }
 
@@ -100,13 +106,13 @@ func (h *history) repeatsEdge(now proto.Time, d *wire.Data, next, from proto.ID)
 	return again
 }
 
-// cameFrom is the previous hop of a packet that this node has sent on a tour, or zero.
+// cameFrom is the previous hop of a packet that this node has sent in perimeter mode, or zero.
 func (h *history) cameFrom(d *wire.Data) proto.ID {
 	from, _ := h.edges.Get(stepOf(d, edgeStep(d, d.Forwarder)))
 	return from
 }
 
-// isNew notes that d has reached this node to stay, and reports whether it is the first copy to do so.
+// isNew notes that d has been delivered here, and reports whether it is the first copy.
 func (h *history) isNew(now proto.Time, d *wire.Data) bool {
 	return h.delivered.Add(now, block{d.Source.ID, d.Sequence / 64}, 1<<(d.Sequence%64))
 }

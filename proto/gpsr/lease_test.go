@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/hopack"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -20,7 +21,7 @@ func (h *host) Receive(now proto.Time, from proto.ID, frame []byte, out *proto.O
 	var d wire.Data
 	err := d.Parse(frame)
 	key := flow{d.Source.ID, d.Destination}
-	if l := h.leases[key]; err == nil && plain(&d) && now < l.Until && int32(d.Sequence-l.Sequence) > 0 && h.Credit(now) > 0 {
+	if l := h.leases[key]; err == nil && cacheable(&d) && now < l.Until && int32(d.Sequence-l.Sequence) > 0 && h.Credit(now) > 0 {
 		l.Sequence = d.Sequence
 		h.leases[key] = l
 		h.relayed++
@@ -112,7 +113,7 @@ func TestALateAckSetsOffNoResends(t *testing.T) {
 	m.settle()
 	m.blocks = func(from, to *node, f proto.Frame) bool { // every answer takes longer than the first wait
 		if from == pair[1] {
-			m.after(2*minAckWait, func() { m.call(to, func(out *proto.Output) { to.Receive(m.now, from.id, f.Bytes, out) }) })
+			m.after(2*hopack.MinWait, func() { m.call(to, func(out *proto.Output) { to.Receive(m.now, from.id, f.Bytes, out) }) })
 		}
 		return from == pair[1]
 	}

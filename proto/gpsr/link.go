@@ -4,15 +4,11 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/hopack"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
 const (
-	// A link that fails again and again, though its far end is heard, works one way.
-	// Each failure after the first doubles the time for which it is left alone.
-	firstBackOff = 100 * time.Millisecond
-	maxDoublings = 5 // about 3 s, well within the time that a packet may wait
-
 	// retryCharge is the waiting time that a packet is charged for each failed hop, which bounds their number.
 	retryCharge = 10 * time.Millisecond
 
@@ -21,39 +17,20 @@ const (
 	cardTrust = 2 * time.Second
 )
 
-// A link is what has become of the frames that we sent to one node.
-type link struct {
-	failures  int // in a row
-	failedAt  proto.Time
-	newsAt    proto.Time // the latest sign that the node lives
-	sampledAt proto.Time
-	ackedAt   proto.Time // of its latest Ack frame
-	roundTrip roundTrip
-}
-
-// down reports whether the link has failed, and there is no reason yet to try it again.
-func (l *link) down(now proto.Time) bool {
-	if l.failures == 0 {
-		return false
-	}
-	backOff := firstBackOff<<min(l.failures-1, maxDoublings) - firstBackOff
-	return l.newsAt <= l.failedAt || now.Sub(l.failedAt) < backOff
-}
-
 func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto.Outcome, out *proto.Output) {
 	r.now, r.out = now, out
 	switch outcome {
 	case proto.Sent:
 		if !r.cfg.LinkAcks {
-			r.awaitAck(to, append(r.acks.buffer(), frame...), false)
+			r.unacked.Sent(now, to, frame, false)
 		}
 	case proto.Acked:
 		var d wire.Data
 		if !r.wantsAck(to) {
-			r.pace.add(now, 1)
+			r.carried.add(now, 1)
 			r.linkWorked(to)
 		} else if d.Parse(frame) == nil && d.Flags&wire.AckWanted != 0 {
-			r.awaitAck(to, append(r.acks.buffer(), frame...), false)
+			r.unacked.Sent(now, to, frame, false)
 		}
 	case proto.Failed:
 		r.linkFailed(to)
@@ -64,23 +41,71 @@ func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto
 // DistrustCard has every hop acknowledged by the neighbour itself from now on.
 func (r *router) DistrustCard() { r.cfg.LinkAcks = false }
 
+// wantsAck reports whether only the neighbour's own Ack shows that a frame has arrived.
+func (r *router) wantsAck(to proto.ID) bool {
+	e := r.table.byID[to]
+	return r.use.feedback && e != nil && !e.specOnly && (!r.cfg.LinkAcks || r.now.Sub(e.ackedAt) > cardTrust)
+}
+
+func (r *router) flushAcks() {
+	for r.ack.Source = r.advertisement(); r.pendingAcks.Next(&r.ack); {
+		r.out.Transmit(proto.Frame{To: r.ack.To, Class: proto.Control, Bytes: r.ack.Append(r.frame[:0])})
+	}
+}
+
+func (r *router) receiveAck(frame []byte) error {
+	if err := r.ack.Parse(frame); err != nil {
+		return err
+	}
+	from := r.ack.Source.ID
+	if r.ack.To != r.cfg.ID || from == r.cfg.ID {
+		return proto.NotForUs
+	}
+	r.overhear(from, &r.ack.Source, 0)
+	e := r.table.byID[from]
+	if e == nil {
+		return proto.TableFull
+	}
+	if e.link.Failing() {
+		r.held.ReviewSoon()
+	}
+	arrived, lost := r.unacked.Acked(r.now, from, r.ack.Tokens)
+	e.ackedAt = r.now
+	r.carried.add(r.now, arrived)
+	r.linkWorked(from)
+	r.retry(lost)
+	return nil
+}
+
+// retry sends each lost frame again, over the same link or else by another hop.
+func (r *router) retry(lost []hopack.Loss) {
+	for _, l := range lost {
+		var d wire.Data
+		if l.Resend && d.Parse(l.Frame) == nil {
+			r.emit(&d, l.Frame)
+		} else {
+			r.linkFailed(l.To)
+			r.reroute(l.Frame)
+		}
+	}
+}
+
 func (r *router) linkWorked(to proto.ID) {
 	if e := r.table.byID[to]; e != nil {
 		e.hear(r.now)
-		e.link.failures = 0
+		e.link.Succeed()
 		r.observeUse(e, true)
 	}
 }
 
 func (r *router) linkFailed(to proto.ID) {
 	e := r.table.byID[to]
-	if e == nil || e.link.down(r.now) { // frames that were queued behind the first add nothing
+	if e == nil || !e.link.Usable(r.now) { // frames that were queued behind the first add nothing
 		return
 	}
-	e.link.failures++
-	e.link.failedAt = r.now
+	e.link.Fail(r.now)
 	r.observeUse(e, false)
-	r.rethink()
+	r.invalidateHops()
 }
 
 // reroute finds another hop for a frame of ours that did not arrive.
@@ -93,13 +118,30 @@ func (r *router) reroute(frame []byte) {
 	var from proto.ID
 	if d.Mode == proto.Perimeter {
 		if from = r.history.cameFrom(&d); from == 0 {
-			d.Mode = proto.Greedy // the tour began here
+			d.Mode = proto.Greedy // perimeter mode began here
 		}
 	}
 	d.HopLimit++
-	if d.Waited += retryCharge; d.Waited > max(r.patience(&d), lookUpHold)+time.Second {
+	if d.Waited += retryCharge; d.Waited > max(r.holdLimit(&d), lookUpHold)+time.Second {
 		r.drop(&d, proto.LinkFailed)
 		return
 	}
 	r.forward(&d, from)
+}
+
+// observeLink takes evidence of whether a frame could pass between e and us at the time of e's position report.
+func (r *router) observeLink(e *entry, crossed bool) {
+	if r.use.learnRange && r.fixIsFresh() && r.self.Precise() && e.Precise() && r.now.Sub(e.At) <= 3*time.Second {
+		r.learnedRange.Observe(r.self.track.After(e.At.Sub(r.self.At)).Distance(e.track), crossed)
+	}
+}
+
+// observeUse takes the same evidence from a frame that we have just sent to e.
+func (r *router) observeUse(e *entry, crossed bool) {
+	if !r.use.learnRange || !e.link.TakeSample(r.now) {
+		return
+	}
+	if here := r.here(); here.precise && e.Precise() {
+		r.learnedRange.Observe(here.Distance(e.trackAt(r.now)), crossed)
+	}
 }

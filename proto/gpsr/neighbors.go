@@ -8,9 +8,9 @@ import (
 )
 
 const (
-	// edgeSlack, in metres, covers the nudge at both ends of a link. At the very edge of the range,
+	// edgeSlack, in metres, covers the perturbation at both ends of a link. At the very edge of the range,
 	// a node that we have heard is in, and one that we have not is out.
-	edgeSlack = 4 * nudge
+	edgeSlack = 4 * perturbation
 
 	// justHeard is how long a frame from a node outweighs any prediction that it is out of range.
 	justHeard = 500 * time.Millisecond
@@ -23,9 +23,9 @@ type neighbor struct {
 	distance float64   // metres; meaningless unless both ends are precise
 }
 
-// survey predicts who is in range. The specification does so on a timer, and allows it for each
+// predictNeighbors predicts who is in range. The specification does so on a timer, and allows it for each
 // packet (§5.4.2). The result is good until the next call.
-func (r *router) survey(here *standpoint) []neighbor {
+func (r *router) predictNeighbors(here *ownPosition) []neighbor {
 	r.near = r.near[:0]
 	for _, e := range r.table.entries {
 		if n, ok := r.neighbor(here, e); ok {
@@ -36,24 +36,24 @@ func (r *router) survey(here *standpoint) []neighbor {
 }
 
 // neighbor predicts one node, and reports whether it is in range.
-func (r *router) neighbor(here *standpoint, e *entry) (neighbor, bool) {
+func (r *router) neighbor(here *ownPosition, e *entry) (neighbor, bool) {
 	n := neighbor{entry: e}
-	if e.located() {
-		n.place = e.track.After(r.now.Sub(e.at))
+	if e.Located() {
+		n.place = e.trackAt(r.now)
 		n.distance = here.Distance(n.place)
 	}
 	switch {
-	case e.expired(r.now) || e.link.down(r.now):
+	case e.expired(r.now) || !e.link.Usable(r.now):
 		return n, false
-	case !here.precise || !e.precise():
+	case !here.precise || !e.Precise():
 		return n, e.heardLately(r.now)
-	case e.heardAt == never:
-		return n, n.distance <= r.reach.metres-edgeSlack
+	case e.heardAt == longAgo:
+		return n, n.distance <= r.learnedRange.Metres()-edgeSlack
 	}
-	return n, n.distance <= r.reach.metres+edgeSlack || r.use.overhear && r.now.Sub(e.heardAt) <= justHeard
+	return n, n.distance <= r.learnedRange.Metres()+edgeSlack || r.use.overhear && r.now.Sub(e.heardAt) <= justHeard
 }
 
-func (r *router) inRange(here *standpoint, id proto.ID) bool {
+func (r *router) inRange(here *ownPosition, id proto.ID) bool {
 	e := r.table.byID[id]
 	if e == nil {
 		return false
@@ -63,16 +63,16 @@ func (r *router) inRange(here *standpoint, id proto.ID) bool {
 }
 
 // confidence is roughly the chance that a frame for n gets there.
-func (r *router) confidence(here *standpoint, n *neighbor) float64 {
+func (r *router) confidence(here *ownPosition, n *neighbor) float64 {
 	if !r.use.margin {
 		return 1
 	}
-	if !here.precise || !n.precise() {
+	if !here.precise || !n.Precise() {
 		return 1 / (1 + r.now.Sub(n.heardAt).Seconds()/3)
 	}
-	doubt := 1 + n.fix.Accuracy + r.self.fix.Accuracy + wander*n.fix.Speed*r.now.Sub(n.at).Seconds()
-	return min(max(0.5+(r.reach.metres-n.distance)/(2*doubt), 0.2), 1)
+	uncertainty := 1 + n.Fix.Accuracy + r.self.Fix.Accuracy + predictionError*n.Fix.Speed*r.now.Sub(n.At).Seconds()
+	return min(max(0.5+(r.learnedRange.Metres()-n.distance)/(2*uncertainty), 0.2), 1)
 }
 
-// wander is the share of the distance flown since a sighting by which a prediction tends to be wrong.
-const wander = 0.3
+// predictionError is the share of the distance flown since a position report by which a prediction tends to be wrong.
+const predictionError = 0.3

@@ -12,17 +12,17 @@ import (
 // planar graph that the line to its target passes through, by the right-hand rule, until it is
 // nearer the target than where it started.
 
-// startTour puts a packet in perimeter mode, at a node with no neighbour nearer to its target.
-func (r *router) startTour(c *choice) {
-	here := tourLocation(c, c.here.Point)
+// enterPerimeter puts a packet in perimeter mode, at a node with no neighbour nearer to its target.
+func (r *router) enterPerimeter(c *decision) {
+	here := perimeterLocation(c, c.here.Point)
 	c.packet.Mode, c.from = proto.Perimeter, 0
 	c.packet.Tour = wire.Tour{Entered: here, FaceEntered: here}
-	r.tour(c)
+	r.perimeter(c)
 }
 
-// pastVoid reports whether a touring packet can go back to greedy mode. Nodes that move can seem
-// to be past the void though the packet has been through them already; it stays on tour there.
-func (r *router) pastVoid(c *choice) bool {
+// canResumeGreedy reports whether a packet can leave perimeter mode. A moving node can seem to be
+// past the void though the packet has already been through it. The packet stays in perimeter mode there.
+func (r *router) canResumeGreedy(c *decision) bool {
 	if !c.here.precise || r.inRange(&c.here, c.packet.Destination) {
 		return true
 	}
@@ -35,9 +35,9 @@ func nearer(a, b, target geo.Point) bool {
 	return a.Distance(target) < b.Distance(target)-geo.Tolerance
 }
 
-// tour sends a packet along the next edge of its face. A packet that would take an edge of that
+// perimeter sends a packet along the next edge of its face. A packet that would take an edge of that
 // face again, as it does the first edge after one round, cannot reach its target.
-func (r *router) tour(c *choice) {
+func (r *router) perimeter(c *decision) {
 	d := c.packet
 	edges := r.planarize(c)
 	if len(edges) == 0 {
@@ -47,7 +47,7 @@ func (r *router) tour(c *choice) {
 	next := nextEdge(c, edges, r.ingress(c))
 	next, changed := changeFace(c, edges, next)
 	if changed || c.from == 0 {
-		d.Tour.FirstFrom, d.Tour.FirstTo = tourLocation(c, c.here.Point), tourLocation(c, next.place.Point)
+		d.Tour.FirstFrom, d.Tour.FirstTo = perimeterLocation(c, c.here.Point), perimeterLocation(c, next.place.Point)
 	}
 	if r.history.repeatsEdge(r.now, d, next.id, c.from) {
 		r.stuck(d, proto.Unreachable)
@@ -58,20 +58,20 @@ func (r *router) tour(c *choice) {
 
 // ingress is the direction from which the right-hand rule starts: that of the previous hop, or else
 // that of the target.
-func (r *router) ingress(c *choice) geo.Point {
+func (r *router) ingress(c *decision) geo.Point {
 	for i := range c.near {
-		if n := &c.near[i]; n.id == c.from && n.precise() {
+		if n := &c.near[i]; n.id == c.from && n.Precise() {
 			return n.place.Point
 		}
 	}
-	if e := r.table.byID[c.from]; e != nil && e.located() {
-		return e.track.After(r.now.Sub(e.at)).Point
+	if e := r.table.byID[c.from]; e != nil && e.Located() {
+		return e.trackAt(r.now).Point
 	}
 	return c.target
 }
 
 // nextEdge is the right-hand rule: the first edge counter-clockwise from a direction.
-func nextEdge(c *choice, edges []neighbor, from geo.Point) *neighbor {
+func nextEdge(c *decision, edges []neighbor, from geo.Point) *neighbor {
 	next, least := &edges[0], math.Inf(1)
 	for i := range edges {
 		if turn := c.here.Point.Turn(from, edges[i].place.Point); turn < least {
@@ -83,15 +83,15 @@ func nextEdge(c *choice, edges []neighbor, from geo.Point) *neighbor {
 
 // changeFace moves the packet on to the next face for as long as its next edge crosses the line to
 // the target, nearer to the target than any edge before.
-func changeFace(c *choice, edges []neighbor, next *neighbor) (_ *neighbor, changed bool) {
-	tour := &c.packet.Tour
-	entered := tour.Entered.Position().Point()
+func changeFace(c *decision, edges []neighbor, next *neighbor) (_ *neighbor, changed bool) {
+	state := &c.packet.Tour
+	entered := state.Entered.Position().Point()
 	for range edges {
 		x, crosses := geo.Crossing(c.here.Point, next.place.Point, entered, c.target)
-		if !crosses || !nearer(x, tour.FaceEntered.Position().Point(), c.target) {
+		if !crosses || !nearer(x, state.FaceEntered.Position().Point(), c.target) {
 			break
 		}
-		tour.FaceEntered = tourLocation(c, x)
+		state.FaceEntered = perimeterLocation(c, x)
 		next, changed = nextEdge(c, edges, next.place.Point), true
 	}
 	return next, changed
@@ -100,30 +100,30 @@ func changeFace(c *choice, edges []neighbor, next *neighbor) (_ *neighbor, chang
 // planarize keeps the links of the relative neighbourhood graph, in which no two cross. A link goes
 // if some witness is nearer to both its ends than they are to each other. The witness must also be in
 // range of the far end, which among stacked aircraft does not follow.
-func (r *router) planarize(c *choice) []neighbor {
+func (r *router) planarize(c *decision) []neighbor {
 	r.planar = r.planar[:0]
 	for i := range c.near {
-		if n := &c.near[i]; n.precise() && !r.hasWitness(c, n) {
+		if n := &c.near[i]; n.Precise() && !r.hasWitness(c, n) {
 			r.planar = append(r.planar, *n)
 		}
 	}
 	return r.planar
 }
 
-func (r *router) hasWitness(c *choice, n *neighbor) bool {
+func (r *router) hasWitness(c *decision, n *neighbor) bool {
 	length := c.here.Point.Distance(n.place.Point)
 	for i := range c.near {
 		w := &c.near[i]
-		if w != n && w.precise() &&
+		if w != n && w.Precise() &&
 			max(w.place.Point.Distance(c.here.Point), w.place.Point.Distance(n.place.Point)) < length &&
-			w.place.Distance(n.place) <= max(r.reach.metres, n.distance) {
+			w.place.Distance(n.place) <= max(r.learnedRange.Metres(), n.distance) {
 			return true
 		}
 	}
 	return false
 }
 
-func tourLocation(c *choice, p geo.Point) wire.Location {
+func perimeterLocation(c *decision, p geo.Point) wire.Location {
 	at := p.Position()
 	return wire.Location{Lat: at.Lat, Lon: at.Lon, Time: c.packet.Source.Time}
 }

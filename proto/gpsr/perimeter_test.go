@@ -132,9 +132,9 @@ func TestOnAStaticDiscGraphAPacketArrivesIfAndOnlyIfThereIsAPath(t *testing.T) {
 					}
 				}
 			}
-			t.Logf("%d arrived, %d of them after a tour; %d unreachable", arrived, toured, unreachable)
+			t.Logf("%d arrived, %d of them by perimeter mode; %d unreachable", arrived, toured, unreachable)
 			if toured < graphs/5 || unreachable < graphs/5 {
-				t.Errorf("got %d tours and %d unreachable: the graphs are too easy to prove anything", toured, unreachable)
+				t.Errorf("got %d by perimeter mode and %d unreachable: the graphs are too easy to prove anything", toured, unreachable)
 			}
 		})
 	}
@@ -174,7 +174,7 @@ func TestRoutesAreTheSameEverywhereOnEarth(t *testing.T) {
 	}
 }
 
-// On a disc graph a tour meets a nearer node before any edge crosses its line, so this one has a wall.
+// On a disc graph perimeter mode meets a nearer node before any edge crosses its line, so this one has a wall.
 func TestAnEdgeAcrossTheLineToTheTargetChangesTheFace(t *testing.T) {
 	m := newMesh(t, OneHop)
 	m.blocks = func(a, b *node, _ proto.Frame) bool { return max(a.index, b.index) == 4 && min(a.index, b.index) == 0 }
@@ -190,13 +190,13 @@ func TestAnEdgeAcrossTheLineToTheTargetChangesTheFace(t *testing.T) {
 	if want := []int{1, 2, 3, 2, 1, 0, 1, 2, 4, 5}; !slices.Equal(route, want) {
 		t.Fatalf("got the route %v, want %v: round the next face from node 2", route, want)
 	}
-	tour := hops[2].Tour
+	face := hops[2].Tour
 	for name, c := range map[string]struct {
 		got  wire.Location
 		want geo.Vector
 	}{
-		"start": {tour.Entered, xy(0, 0)}, "entry to the face": {tour.FaceEntered, xy(69.8, 0)},
-		"first edge's start": {tour.FirstFrom, xy(60, 143)}, "first edge's end": {tour.FirstTo, xy(100, 230)},
+		"start": {face.Entered, xy(0, 0)}, "entry to the face": {face.FaceEntered, xy(69.8, 0)},
+		"first edge's start": {face.FirstFrom, xy(60, 143)}, "first edge's end": {face.FirstTo, xy(100, 230)},
 	} {
 		if got := m.plane.Vector(c.got.Position()); got.Sub(c.want).Length() > 0.1 {
 			t.Errorf("the %s: got %v, want %v", name, got, c.want)

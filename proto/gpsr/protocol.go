@@ -23,23 +23,23 @@ const (
 
 // mechanisms is what sets the protocols apart.
 type mechanisms struct {
-	reports  bool // beacons report neighbours
-	drift    bool // beacon on straying from the last beacon's prediction
-	quiet    bool // hold back answers and flood copies that others make needless
-	overhear bool // every frame heard is news of its sender
-	feedback bool // a frame that did not arrive takes another hop
-	hold     bool // a stuck packet waits
-	trails   bool // a stuck packet starts a search, and follows the path that it finds
-	reach    bool // learn the radio's range
-	margin   bool // prefer a hop that will get there
-	updates  bool // keep aim on a moving destination
+	reports    bool // beacons report neighbours
+	drift      bool // beacon on straying from the last beacon's prediction
+	quiet      bool // suppress answers and flood copies that others make needless
+	overhear   bool // every frame heard updates its sender's position
+	feedback   bool // a frame that did not arrive takes another hop
+	hold       bool // a stuck packet is held
+	trails     bool // a stuck packet starts a search, and follows the path that it finds
+	learnRange bool // learn the radio's range
+	margin     bool // prefer a hop that is well within range
+	updates    bool // keep aim on a moving destination
 }
 
 // optional names the mechanisms that Config.Without can switch off.
 func (m *mechanisms) optional() map[string]*bool {
 	return map[string]*bool{
 		"reports": &m.reports, "drift": &m.drift, "quiet": &m.quiet, "overhear": &m.overhear,
-		"feedback": &m.feedback, "hold": &m.hold, "trails": &m.trails, "reach": &m.reach,
+		"feedback": &m.feedback, "hold": &m.hold, "trails": &m.trails, "reach": &m.learnRange,
 		"margin": &m.margin, "updates": &m.updates,
 	}
 }

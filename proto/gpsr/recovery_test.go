@@ -8,6 +8,7 @@ import (
 
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
+	"github.com/kimononet/kimono/proto/internal/hold"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -124,7 +125,7 @@ func TestAStuckPacketIsCarriedForAsLongAsItsClassMayWait(t *testing.T) {
 		m.run(8 * time.Second)
 		m.wantDelivered(sink, 1)
 		if m.delivered[0].Class != proto.Regular || m.drops[proto.Unreachable] == 0 || m.count(isData) > 10 {
-			t.Errorf("got class %v, drops %v and %d data frames; want the urgent packet dropped, and no tour while the other waits",
+			t.Errorf("got class %v, drops %v and %d data frames; want the urgent packet dropped, and no perimeter mode while the other waits",
 				m.delivered[0].Class, m.drops, m.count(isData))
 		}
 	})
@@ -134,15 +135,15 @@ func TestHoldingIsBoundedAndStopAccountsForWhatIsHeld(t *testing.T) {
 	m := newMesh(t, Kimono)
 	n := m.add(xy(0, 0))
 	for to := range proto.ID(3) {
-		for range maxHeldEach + 1 {
+		for range hold.MaxEach + 1 {
 			m.send(n, proto.Packet{To: proto.Address{ID: 1 + to}})
 		}
-		if got, want := n.State(m.now).Held, min(int(to+1)*maxHeldEach, maxHeld); got != want {
+		if got, want := n.State(m.now).Held, min(int(to+1)*hold.MaxEach, hold.Max); got != want {
 			t.Errorf("got %d packets held, want %d", got, want)
 		}
 	}
 	m.call(n, func(out *proto.Output) { n.Stop(m.now, out) })
-	if m.drops[proto.Stopped] != maxHeld || m.drops[proto.HoldFull] != 3*(maxHeldEach+1)-maxHeld {
+	if m.drops[proto.Stopped] != hold.Max || m.drops[proto.HoldFull] != 3*(hold.MaxEach+1)-hold.Max {
 		t.Errorf("got drops %v", m.drops)
 	}
 }
@@ -274,7 +275,7 @@ func TestPacketsForAbsentNodesDoNotCrowdOutALiveOne(t *testing.T) {
 	m := newMesh(t, Kimono)
 	nodes := m.line(2)
 	m.settle()
-	for i := range 2 * maxHeld {
+	for i := range 2 * hold.Max {
 		m.send(nodes[0], proto.Packet{To: proto.Address{ID: proto.ID(1 + i%2)}})
 	}
 	m.stream(nodes[0], proto.Address{IP: ipOf(nodes[1])}, 10, 0)
@@ -291,7 +292,7 @@ func TestAHealthyStreamDoesNotHaveHeldPacketsReviewed(t *testing.T) {
 	for range 1000 {
 		m.send(nodes[0], proto.Packet{To: nodes[1].address()})
 		m.run(time.Millisecond)
-		reviews[nodes[0].router().held.reviewedAt] = true
+		reviews[nodes[0].router().held.Deadline()] = true
 	}
 	if len(reviews) > 20 {
 		t.Errorf("got %d reviews in a second, want about 10", len(reviews))

@@ -1,5 +1,5 @@
 // Package gpsr is KimonoNet's routing: greedy and perimeter forwarding over neighbours that are
-// predicted from two-hop news, a location service, and the mechanisms that recover a packet when
+// predicted from two-hop reports, a location service, and the mechanisms that recover a packet when
 // a prediction fails. It does no I/O. docs/design/routing.md explains each part.
 package gpsr
 
@@ -10,10 +10,14 @@ import (
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 	"github.com/kimononet/kimono/proto/internal/bounded"
+	"github.com/kimononet/kimono/proto/internal/hold"
+	"github.com/kimononet/kimono/proto/internal/hopack"
+	"github.com/kimononet/kimono/proto/internal/linkcost"
+	"github.com/kimononet/kimono/proto/internal/locate"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
-// A router is one node. Each part of its state has a file of its own.
+// A router is one node. It makes the forwarding decisions, and composes the parts that keep state.
 type router struct {
 	cfg proto.Config
 	use mechanisms
@@ -23,22 +27,31 @@ type router struct {
 	now proto.Time
 	out *proto.Output
 
-	self           self
-	table          table
-	reach          reach
-	beacons        beacons
-	directory      directory
-	gateways       gateways
-	floods         floods
-	held           held
-	acks           acks
-	history        history
-	trails         bounded.Memory[proto.ID, trail]
-	shortcuts      shortcuts
-	leases         []*shortcut
-	pace           pace
+	self         self
+	table        *table
+	learnedRange linkcost.Range
+	beacons      beacons
+	floods       floods
+	history      history
+	trails       bounded.Memory[proto.ID, trail]
+	held         hold.Queue
+	pendingAcks  hopack.Receiver
+	unacked      hopack.Sender
+	sequence     uint32
+
+	// The location service.
+	directory  locate.Directory
+	searches   locate.Searches
+	gateways   locate.Gateways
+	predictors [8]locate.Predictor                  // for destinations, by the end of their IDs
+	updatedAt  bounded.Memory[proto.ID, proto.Time] // when we last told a source where we are
+	announceAt proto.Time
+
+	// Cached next hops, and those of them that the host may use.
+	hops           hopCache
+	leases         []*cachedHop
+	carried        rateMeter
 	congestedUntil proto.Time
-	sequence       uint32
 
 	// Storage that is used again by each call, so that none allocates.
 	near, planar []neighbor
@@ -59,20 +72,20 @@ func New(p Protocol, cfg proto.Config) (proto.Router, error) {
 	if err != nil {
 		return nil, err
 	}
+	t := &table{byID: map[proto.ID]*entry{}}
 	return &router{
-		cfg:       cfg,
-		use:       use,
-		set:       set,
-		table:     newTable(),
-		reach:     reach{metres: cfg.Range, configured: cfg.Range},
-		directory: newDirectory(),
-		floods:    newFloods(),
-		held:      newHeld(),
-		acks:      newAcks(),
-		history:   newHistory(cfg.Hold),
-		trails:    bounded.NewMemory[proto.ID, trail](maxTrails, trailLifetime),
-		shortcuts: shortcuts{byFlow: map[flow]*shortcut{}},
-		sequence:  cfg.Rand.Uint32(),
+		cfg: cfg, use: use, set: set, table: t,
+		learnedRange: linkcost.NewRange(cfg.Range, edgeSlack),
+		floods:       newFloods(),
+		history:      newHistory(cfg.Hold),
+		trails:       bounded.NewMemory[proto.ID, trail](maxTrails, trailLifetime),
+		held:         hold.NewQueue(),
+		unacked:      hopack.NewSender(t.link),
+		directory:    locate.NewDirectory(),
+		searches:     locate.NewSearches(),
+		updatedAt:    bounded.NewMemory[proto.ID, proto.Time](maxUpdated, updateGap),
+		hops:         hopCache{byFlow: map[flow]*cachedHop{}},
+		sequence:     cfg.Rand.Uint32(),
 	}, nil
 }
 
@@ -84,7 +97,7 @@ func (r *router) Move(now proto.Time, fix geo.Fix, clock time.Time, out *proto.O
 	}
 	r.self.move(r.cfg.ID, now, fix, clock)
 	r.reconsiderBeacon()
-	r.rethink()
+	r.invalidateHops()
 }
 
 func (r *router) Send(now proto.Time, p proto.Packet, out *proto.Output) {
@@ -180,26 +193,40 @@ func (r *router) receive(from proto.ID, frame []byte) error {
 
 func (r *router) Tick(now proto.Time, out *proto.Output) {
 	r.now, r.out = now, out
-	r.sendAcks()
-	r.chaseUnacked()
+	if r.pendingAcks.StartRound(now) {
+		r.flushAcks()
+	}
+	r.retry(r.unacked.Expire(now))
 	r.sendBeacon()
 	r.announce()
 	r.relayFloods()
-	r.reviewHeld()
+	if now >= r.held.Deadline() {
+		r.held.Review(now, r.reviewHeld)
+	}
 }
 
 func (r *router) Deadline() proto.Time {
-	return min(r.acks.deadline(), r.beacons.deadline(), r.blindAt(), r.announceDeadline(), r.floods.deadline(), r.held.deadline())
+	return min(r.pendingAcks.Deadline(), r.unacked.Deadline(), r.beacons.deadline(), r.fixExpiry(), r.announceDeadline(), r.floods.deadline(), r.held.Deadline())
 }
 
 func (r *router) Stop(now proto.Time, out *proto.Output) {
 	r.now, r.out = now, out
-	r.abandonHeld()
-	r.abandonUnacked()
-	r.abandonFloods()
+	r.held.Review(now, func(p *hold.Packet) bool {
+		r.drop(&p.Data, proto.Stopped)
+		return false
+	})
+	for _, l := range r.unacked.Drain(now) {
+		if d := new(wire.Data); d.Parse(l.Frame) == nil {
+			r.drop(d, proto.Stopped)
+		}
+	}
+	for i := range r.floods.waiting {
+		r.drop(&r.floods.waiting[i].Data, proto.Stopped)
+	}
+	r.pendingAcks, r.floods.waiting = hopack.Receiver{}, nil
 }
 
-// drop ends a packet's journey.
+// drop discards a packet, and tells the host why.
 func (r *router) drop(d *wire.Data, why proto.Reason) {
 	r.out.DropPacket(why, handleOf(d), userPayload(d))
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/locate"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -170,7 +171,7 @@ func TestTheNearestGatewayServesUntilItFails(t *testing.T) {
 		reach("192.0.2.1", nodes[5])
 		reach(ipOf(nodes[4]).String(), nodes[4])
 		nodes[0].dead = true
-		m.run(gatewayPatience)
+		m.run(locate.AnnounceInterval * 5 / 2)
 		reach("198.51.100.1", nodes[6])
 	})
 }

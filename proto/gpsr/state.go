@@ -12,14 +12,14 @@ import (
 func (r *router) State(now proto.Time) proto.State {
 	r.now = now
 	here, fix := r.here(), r.fix()
-	s := proto.State{FixState: proto.FixNone, Range: r.reach.metres, Beacon: r.interval(), Held: len(r.held.packets)}
+	s := proto.State{FixState: proto.FixNone, Range: r.learnedRange.Metres(), Beacon: r.interval(), Held: r.held.Len()}
 	if r.self.fixed {
-		s.Fix, s.FixState, s.FixAge = fix, proto.FixStale, now.Sub(r.self.at)
+		s.Fix, s.FixState, s.FixAge = fix, proto.FixStale, now.Sub(r.self.At)
 	}
 	if r.fixIsFresh() {
 		s.FixState = proto.FixFresh
 	}
-	planar := r.planarize(&choice{here: here, near: r.survey(&here)})
+	planar := r.planarize(&decision{here: here, near: r.predictNeighbors(&here)})
 	for _, e := range r.table.entries {
 		if !e.expired(now) {
 			d := r.describe(&here, fix.Position, e)
@@ -31,20 +31,20 @@ func (r *router) State(now proto.Time) proto.State {
 	return s
 }
 
-func (r *router) describe(here *standpoint, at geo.Position, e *entry) proto.Neighbor {
+func (r *router) describe(here *ownPosition, at geo.Position, e *entry) proto.Neighbor {
 	n, inRange := r.neighbor(here, e)
-	d := proto.Neighbor{ID: e.id, Heard: e.heardAt >= e.at, InRange: inRange, Age: r.now.Sub(max(e.at, e.heardAt))}
+	d := proto.Neighbor{ID: e.id, Heard: e.heardAt >= e.At, InRange: inRange, Age: r.now.Sub(max(e.At, e.heardAt))}
 	if inRange {
 		d.Quality = r.confidence(here, &n)
 	}
-	if !here.located || !e.located() {
+	if !here.located || !e.Located() {
 		return d
 	}
-	d.Located, d.Fix = true, e.predict(r.now)
+	d.Located, d.Fix = true, e.Predict(r.now)
 	d.Distance, d.Bearing = geo.Distance(at, d.Fix.Position), geo.Bearing(at, d.Fix.Position)
 	if inRange {
 		d.Remaining = proto.Forever
-		if left := here.Within(n.place, r.reach.metres+edgeSlack); left < (24 * time.Hour).Seconds() {
+		if left := here.Within(n.place, r.learnedRange.Metres()+edgeSlack); left < (24 * time.Hour).Seconds() {
 			d.Remaining = time.Duration(left * float64(time.Second))
 		}
 	}

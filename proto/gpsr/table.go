@@ -6,6 +6,9 @@ import (
 
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
+	"github.com/kimononet/kimono/proto/internal/bounded"
+	"github.com/kimononet/kimono/proto/internal/linkcost"
+	"github.com/kimononet/kimono/proto/internal/locate"
 	"github.com/kimononet/kimono/proto/internal/option"
 	"github.com/kimononet/kimono/proto/wire"
 )
@@ -18,8 +21,7 @@ const (
 	// expiryIntervals is ROUTE-TABLE-EXPIRE-VALUE (§5.4.3), in the described node's own intervals.
 	expiryIntervals = 4
 
-	// never is the time of something that has not happened. It is long ago, yet safe to subtract.
-	never proto.Time = -1 << 62
+	longAgo = bounded.LongAgo // the time of what has not happened
 )
 
 // table is ROUTING-TABLE-2 (§5.2.3): the neighbours, and theirs.
@@ -28,26 +30,36 @@ type table struct {
 	byID    map[proto.ID]*entry
 }
 
-// An entry is the latest news of one node.
+// An entry is what we know of one node.
 type entry struct {
 	id proto.ID
-	sighting
+	locate.PositionReport
 	track    geo.Track
 	interval time.Duration // between its beacons
 
-	firstHand bool // the sighting came from the node itself
-	beaconed  bool // the sighting is from one of its beacons
+	firstHand bool // the position came from the node itself
+	beaconed  bool // the position is from one of its beacons
 	specOnly  bool // it sends no trailer, so it will send no Ack
 
 	firstHeard, heardAt proto.Time // frames of its own that reached us
-	answeredAt          proto.Time
-	link                link
+	answeredAt          proto.Time // when we last answered its beacon
+	ackedAt             proto.Time // when its latest Ack came
+	link                linkcost.Link
 }
 
-func newTable() table { return table{byID: map[proto.ID]*entry{}} }
+// link is the link to a node, or nil if the node is not in the table.
+func (t *table) link(id proto.ID) *linkcost.Link {
+	if e := t.byID[id]; e != nil {
+		return &e.link
+	}
+	return nil
+}
+
+// trackAt is the node's track, predicted to now.
+func (e *entry) trackAt(now proto.Time) geo.Track { return e.track.After(now.Sub(e.At)) }
 
 func (e *entry) expired(now proto.Time) bool {
-	return now.Sub(max(e.at, e.heardAt)) > expiryIntervals*e.interval
+	return now.Sub(max(e.At, e.heardAt)) > expiryIntervals*e.interval
 }
 
 // heardLately allows for jitter, but not for a missed beacon.
@@ -55,13 +67,16 @@ func (e *entry) heardLately(now proto.Time) bool { return now.Sub(e.heardAt) <= 
 
 func (e *entry) established() bool { return e.heardAt.Sub(e.firstHeard) > e.interval/2 }
 
-func (e *entry) see(s sighting) { e.sighting, e.track = s, trackOf(e.id, s.fix) }
+func (e *entry) setPosition(s locate.PositionReport) {
+	e.PositionReport, e.track = s, trackOf(e.id, s.Fix)
+}
 
 func (e *entry) hear(now proto.Time) {
-	if e.firstHeard == never {
+	if e.firstHeard == longAgo {
 		e.firstHeard = now
 	}
-	e.heardAt, e.link.newsAt = now, now
+	e.heardAt = now
+	e.link.Alive(now)
 }
 
 // add returns id's entry, which is blank if it is new. It returns nil if there is no room.
@@ -72,17 +87,17 @@ func (t *table) add(now proto.Time, id proto.ID, heard bool) *entry {
 	if len(t.entries) == maxEntries && !t.evict(now, heard) {
 		return nil
 	}
-	e := &entry{id: id, sighting: sighting{nowhere, never}, interval: longestInterval, firstHeard: never, heardAt: never, answeredAt: never, link: link{ackedAt: never}}
+	e := &entry{id: id, PositionReport: noReport, interval: longestInterval, firstHeard: longAgo, heardAt: longAgo, answeredAt: longAgo, ackedAt: longAgo}
 	t.entries, t.byID[id] = append(t.entries, e), e
 	return e
 }
 
 // evict makes room for a newcomer, which we have heard or have only heard of. Among nodes heard
-// once the latest goes, so that a torrent of invented IDs displaces only itself.
+// once the latest goes, so that a flood of invented IDs displaces only itself.
 func (t *table) evict(now proto.Time, heard bool) bool {
 	victim := -1
 	for i, e := range t.entries {
-		if e.expired(now) || heard && e.heardAt == never {
+		if e.expired(now) || heard && e.heardAt == longAgo {
 			victim = i
 			break
 		}
@@ -107,11 +122,11 @@ func (t *table) sweep(now proto.Time) {
 	})
 }
 
-// learnBeacon takes a neighbour's own word, which is always the latest: nothing in it is compared
+// learnBeacon takes a neighbour's own position, which is always the latest: nothing in it is compared
 // with an earlier beacon, so a node that restarts or steps its clock is believed at once.
 func (r *router) learnBeacon(e *entry, b *wire.Beacon) {
 	e.hear(r.now)
-	e.see(sighting{b.Source.Fix, r.now})
+	e.setPosition(locate.PositionReport{Fix: b.Source.Fix, At: r.now})
 	e.firstHand, e.beaconed, e.specOnly = true, true, !b.HasTrailer
 	if e.interval = min(b.Interval, option.MaxBeacon); e.interval == 0 {
 		e.interval = r.intervalAt(b.Source.Speed)
@@ -125,24 +140,24 @@ func (r *router) learnBeacon(e *entry, b *wire.Beacon) {
 	}
 }
 
-// learnReport takes a neighbour's word about a third node, if that is news.
+// learnReport takes a neighbour report about a third node, if it is later than what we have.
 func (r *router) learnReport(report *wire.Report, age time.Duration) {
 	interval := report.Interval
 	if interval == 0 {
 		interval = r.intervalAt(report.Speed)
 	}
-	s := sighting{report.Fix, r.now.Add(-age)}
-	if report.ID == r.cfg.ID || !s.located() || age < 0 || age > expiryIntervals*interval {
+	s := locate.PositionReport{Fix: report.Fix, At: r.now.Add(-age)}
+	if report.ID == r.cfg.ID || !s.Located() || age < 0 || age > expiryIntervals*interval {
 		return
 	}
 	e := r.table.add(r.now, report.ID, false)
-	if e == nil || s.at <= e.at {
+	if e == nil || s.At <= e.At {
 		return
 	}
-	e.see(s)
+	e.setPosition(s)
 	e.interval, e.firstHand, e.beaconed = interval, false, report.Beaconed
-	e.link.newsAt = max(e.link.newsAt, s.at)
-	if report.Beaconed && s.at > r.beacons.started {
+	e.link.Alive(s.At)
+	if report.Beaconed && s.At > r.beacons.started {
 		r.observeLink(e, false) // it beaconed, and we did not hear
 	}
 }
@@ -158,14 +173,14 @@ func (r *router) overhear(from proto.ID, source *wire.Node, waited time.Duration
 		return
 	}
 	e.hear(r.now)
-	// Bulk traffic repeats the same news, and to take it costs trigonometry.
-	if r.use.overhear && source.ID == from && waited == 0 && r.now.Sub(e.at) >= newsGap {
-		fix, old := source.Fix, e.predict(r.now)
+	// Bulk traffic repeats the same position, and to take it costs trigonometry.
+	if r.use.overhear && source.ID == from && waited == 0 && r.now.Sub(e.At) >= overhearGap {
+		fix, old := source.Fix, e.Predict(r.now)
 		fix.Alt, fix.HasAlt, fix.Climb = old.Alt, old.HasAlt, old.Climb
-		e.see(sighting{fix, r.now})
+		e.setPosition(locate.PositionReport{Fix: fix, At: r.now})
 		e.firstHand, e.beaconed = true, false
 	}
 }
 
-// newsGap is the least time between two positions taken from one node's data.
-const newsGap = 200 * time.Millisecond
+// overhearGap is the least time between two positions taken from one node's data.
+const overhearGap = 200 * time.Millisecond

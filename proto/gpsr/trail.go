@@ -12,8 +12,8 @@ const (
 	trailLifetime = 3 * time.Second // since it was laid or last followed
 )
 
-// A trail is the neighbour by which a notice from some node reached us. It is a way back that asks
-// nothing of geometry, so it serves where GPSR's assumptions fail: through a node without a fix,
+// A trail is the neighbour by which a notice from some node reached us. It is a reverse path that needs
+// no geometry, so it serves where GPSR's assumptions fail: through a node without a fix,
 // over links that are not those of a disc, or to a destination that is not where it was thought to be.
 type trail struct {
 	via    proto.ID
@@ -22,7 +22,7 @@ type trail struct {
 }
 
 func (r *router) layTrail(to, via proto.ID) {
-	if r.use.trails && r.canTry(via) {
+	if r.use.trails && r.table.link(via).Usable(r.now) {
 		r.trails.Put(r.now, to, trail{via, r.now, r.needsTrail(to)})
 	}
 }
@@ -32,15 +32,9 @@ func (r *router) needsTrail(to proto.ID) bool {
 	return ok && t.needed
 }
 
-// canTry reports whether nothing speaks against the link to id, wherever that node seems to be.
-func (r *router) canTry(id proto.ID) bool {
-	e := r.table.byID[id]
-	return e != nil && !e.link.down(r.now)
-}
-
 func (r *router) trailTo(id proto.ID) (trail, bool) {
 	t, ok := r.trails.Get(id)
-	return t, ok && r.now.Sub(t.at) <= trailLifetime && r.canTry(t.via)
+	return t, ok && r.now.Sub(t.at) <= trailLifetime && r.table.link(t.via).Usable(r.now)
 }
 
 // followTrail sends d along the trail to its destination, and reports whether there was one.

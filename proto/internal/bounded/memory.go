@@ -7,6 +7,9 @@ import (
 	"github.com/kimononet/kimono/proto"
 )
 
+// LongAgo is the time of something that has not happened. It is before every other, yet safe to subtract.
+const LongAgo proto.Time = -1 << 62
+
 // A Memory is a map that forgets. It has two generations, and drops the older when the younger
 // is full or has lived its span. So a key lasts for at least span, unless size others follow it,
 // and there are never more than twice size.

@@ -1,0 +1,233 @@
+package hopack
+
+import (
+	"slices"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+	"github.com/kimononet/kimono/proto/internal/bounded"
+	"github.com/kimononet/kimono/proto/internal/linkcost"
+	"github.com/kimononet/kimono/proto/wire"
+)
+
+// The wait for an Ack follows the link's round trip, within these bounds.
+const MinWait, MaxWait = 30 * time.Millisecond, 500 * time.Millisecond
+
+// MaxUnacked frames are kept, which is 3 MB. Any more are sent only once.
+const MaxUnacked = 2048
+
+const (
+	// A link has failed when it has been silent for this long, and through this many timeouts.
+	maxSilence  = 150 * time.Millisecond
+	maxTimeouts = 3
+
+	maxResends = 8               // of one frame, on a link that carries others well
+	memorySpan = 5 * time.Second // how long resends and timeouts are remembered
+)
+
+// A Sender keeps frames until they are acknowledged, and finds out which were lost.
+type Sender struct {
+	link     func(proto.ID) *linkcost.Link
+	outboxes []*outbox
+	unacked  int
+	resends  bounded.Memory[wire.Token, resent]
+	resentAt proto.Time
+	spare    [][]byte
+	lost     []Loss
+}
+
+// A Loss is a frame that was not acknowledged. It is good until the next call of the Sender.
+type Loss struct {
+	To     proto.ID
+	Frame  []byte
+	Resend bool // send it to the same neighbour again; otherwise that link has failed
+}
+
+// An outbox is the frames that one neighbour has yet to acknowledge, in the order of sending.
+type outbox struct {
+	to                     proto.ID
+	frames                 []sentFrame
+	silentSince, timeoutAt proto.Time
+	timeouts               int // in a row
+}
+
+type sentFrame struct {
+	token  wire.Token
+	byHost bool // the host relayed it under a lease
+	at     proto.Time
+	before proto.Time // when an earlier copy left, or LongAgo
+	bytes  []byte
+}
+
+type resent struct {
+	count  int
+	before proto.Time
+}
+
+// NewSender returns an empty Sender. The function gives the link to a neighbour, or nil.
+func NewSender(link func(proto.ID) *linkcost.Link) Sender {
+	return Sender{link: link, resentAt: bounded.LongAgo, resends: bounded.NewMemory[wire.Token, resent](MaxUnacked, memorySpan)}
+}
+
+// Unacked is the number of frames that are kept.
+func (s *Sender) Unacked() int { return s.unacked }
+
+// Overdue reports whether some neighbour has let an Ack time out, and still owes one.
+func (s *Sender) Overdue() bool {
+	return slices.ContainsFunc(s.outboxes, func(o *outbox) bool { return o.timeouts > 0 && len(o.frames) > 0 })
+}
+
+// Deadline is when Expire is next needed.
+func (s *Sender) Deadline() proto.Time {
+	deadline := proto.Never
+	for _, o := range s.outboxes {
+		if len(o.frames) > 0 {
+			deadline = min(deadline, o.timeoutAt)
+		}
+	}
+	return deadline
+}
+
+// Sent keeps a copy of a frame that has just left. If the host relayed it, frame is as it arrived.
+func (s *Sender) Sent(now proto.Time, to proto.ID, frame []byte, byHost bool) {
+	if s.unacked == MaxUnacked {
+		return
+	}
+	f := sentFrame{byHost: byHost, at: now, before: bounded.LongAgo}
+	if last := len(s.spare) - 1; last >= 0 {
+		f.bytes, s.spare = s.spare[last], s.spare[:last]
+	}
+	if f.bytes = append(f.bytes, frame...); byHost {
+		wire.Relay(f.bytes, to)
+	}
+	if f.token = wire.TokenOf(f.bytes); now.Sub(s.resentAt) < memorySpan {
+		if earlier, ok := s.resends.Get(f.token); ok {
+			f.before = earlier.before
+		}
+	}
+	o := s.outbox(now, to)
+	if len(o.frames) == 0 {
+		if o.timeoutAt = now.Add(s.wait(to)); o.timeouts == 0 {
+			o.silentSince = now
+		}
+	}
+	o.frames = append(o.frames, f)
+	s.unacked++
+}
+
+// Acked settles the frames that a known neighbour's Ack names. A link keeps order, so any frames
+// that were sent before them are lost. The caller then marks the link as working.
+func (s *Sender) Acked(now proto.Time, from proto.ID, tokens []wire.Token) (arrived int, lost []Loss) {
+	s.lost = s.lost[:0]
+	o, link, settled := s.outbox(now, from), s.link(from), 0
+	if late := now.Sub(link.FailedAt()); link.Failing() && late < MaxWait { // we gave up too soon
+		link.ObserveRoundTrip(late + maxSilence)
+	}
+	for _, token := range tokens {
+		i := slices.IndexFunc(o.frames[settled:], func(f sentFrame) bool { return f.token == token })
+		if i < 0 {
+			continue
+		}
+		f := o.frames[settled+i]
+		pending := slices.DeleteFunc(o.frames[settled:settled+i], func(earlier sentFrame) bool {
+			if earlier.precedes(&f) {
+				s.lose(now, from, earlier, true)
+			}
+			return earlier.precedes(&f)
+		})
+		if settled == 0 && o.timeouts == 0 {
+			link.ObserveRoundTrip(now.Sub(f.at))
+		}
+		s.release(f)
+		arrived++
+		settled += i + 1 - len(pending)
+		copy(o.frames[settled:], pending)
+	}
+	o.frames = slices.Delete(o.frames, 0, settled)
+	o.timeouts, o.silentSince, o.timeoutAt = 0, now, now.Add(s.wait(from))
+	return arrived, s.lost
+}
+
+// precedes reports whether an Ack for g, which follows f in an outbox, shows that f was lost.
+func (f *sentFrame) precedes(g *sentFrame) bool {
+	if g.before != bounded.LongAgo { // the Ack may be for the earlier copy
+		return f.at <= g.before
+	}
+	// The host tells of the frames that it relays a little late, so their order among our own is not exact.
+	return f.byHost == g.byHost || g.at.Sub(f.at) > MinWait/2
+}
+
+// Expire deals with the Acks that have timed out. Until a link has failed, only its newest frame
+// is resent, since the Ack for that one will show which of the others were lost.
+func (s *Sender) Expire(now proto.Time) []Loss {
+	s.lost = s.lost[:0]
+	for _, o := range s.outboxes {
+		if len(o.frames) == 0 || now < o.timeoutAt {
+			continue
+		}
+		o.timeouts++
+		if s.link(o.to).Usable(now) && (o.timeouts < maxTimeouts || now.Sub(o.silentSince) < maxSilence) {
+			last := len(o.frames) - 1
+			s.lose(now, o.to, o.frames[last], true)
+			o.frames, o.timeoutAt = o.frames[:last], now.Add(s.wait(o.to))
+		} else {
+			s.giveUp(now, o)
+		}
+	}
+	return s.lost
+}
+
+// Drain gives up every frame.
+func (s *Sender) Drain(now proto.Time) []Loss {
+	s.lost = s.lost[:0]
+	for _, o := range s.outboxes {
+		s.giveUp(now, o)
+	}
+	return s.lost
+}
+
+func (s *Sender) giveUp(now proto.Time, o *outbox) {
+	for _, f := range o.frames {
+		s.lose(now, o.to, f, false)
+	}
+	o.frames, o.timeouts = o.frames[:0], 0
+}
+
+// lose makes a Loss of f. If it is resent, the transmit report brings it back through Sent.
+func (s *Sender) lose(now proto.Time, to proto.ID, f sentFrame, resend bool) {
+	earlier, _ := s.resends.Get(f.token)
+	if resend = resend && earlier.count < maxResends; resend {
+		s.resends.Put(now, f.token, resent{earlier.count + 1, f.at})
+		s.resentAt = now
+	}
+	s.lost = append(s.lost, Loss{to, f.bytes, resend})
+	s.release(f)
+}
+
+func (s *Sender) release(f sentFrame) {
+	s.spare = append(s.spare, f.bytes[:0])
+	s.unacked--
+}
+
+func (s *Sender) wait(to proto.ID) time.Duration {
+	return min(max(s.link(to).Timeout(), MinWait), MaxWait)
+}
+
+// outbox returns the outbox for a neighbour, and takes over one that has long been idle if it has none.
+func (s *Sender) outbox(now proto.Time, to proto.ID) *outbox {
+	var idle *outbox
+	for _, o := range s.outboxes {
+		if o.to == to {
+			return o
+		}
+		if len(o.frames) == 0 && (o.timeouts == 0 || now.Sub(o.silentSince) > memorySpan) {
+			idle = o
+		}
+	}
+	if idle == nil {
+		idle = new(outbox)
+		s.outboxes = append(s.outboxes, idle)
+	}
+	idle.to, idle.timeouts = to, 0
+	return idle
+}
