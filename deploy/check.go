@@ -18,7 +18,7 @@ const (
 	maxBinary = 256 << 20
 	maxText   = 1 << 20
 
-	leastSystemd = 239 // brought @system-service, without which the unit's filter allows next to no system call
+	leastSystemd = 239 // added @system-service, without which the unit's filter allows next to no system call
 	bpfSystemd   = 246 // is as old as CAP_BPF, which came with Linux 5.8
 )
 
@@ -31,9 +31,9 @@ func (m image) checkBinary(source, want string) ([]byte, error) {
 	fix := fmt.Sprintf(`run "make dist", and give --binary dist/kimono-%s`, want)
 	program, err := elf.NewFile(bytes.NewReader(binary))
 	info, unknown := buildinfo.Read(bytes.NewReader(binary))
-	cut := func(p *elf.Prog) bool { return p.Off+p.Filesz > uint64(len(binary)) }
+	truncated := func(p *elf.Prog) bool { return p.Off+p.Filesz > uint64(len(binary)) }
 	switch {
-	case err != nil || unknown != nil || !strings.HasSuffix(info.Path, "/cmd/kimono") || slices.ContainsFunc(program.Progs, cut):
+	case err != nil || unknown != nil || !strings.HasSuffix(info.Path, "/cmd/kimono") || slices.ContainsFunc(program.Progs, truncated):
 		return nil, fmt.Errorf("%s is not a kimono binary, or not all of one: %s", source, fix)
 	case architecture(program) != want:
 		return nil, fmt.Errorf("%s is for %s, and %s is for %s: %s", source, architecture(program), m.Name(), want, fix)
@@ -43,8 +43,8 @@ func (m image) checkBinary(source, want string) ([]byte, error) {
 	return binary, nil
 }
 
-// A systemd is the image's. Its architecture is the one that counts: the kernel's may be wider, but the
-// unit allows only native system calls.
+// A systemd describes the image's systemd. The binary must match its architecture and not the kernel's,
+// because the unit allows only native system calls.
 type systemd struct {
 	architecture string
 	version      int // zero if it cannot be told
@@ -62,7 +62,7 @@ func (m image) checkSystemd() (systemd, error) {
 		}
 		return s, err
 	}
-	return systemd{}, fmt.Errorf("%s is no root file system with systemd: mount the card's root partition there, which on a Raspberry Pi is the second", m.Name())
+	return systemd{}, fmt.Errorf("%s is no root file system with systemd: mount the SD card's root partition there, which on a Raspberry Pi is the second", m.Name())
 }
 
 // readSystemd takes the version from the name of the program's own library, since it cannot be run here.
@@ -91,7 +91,7 @@ func (m image) systemdWarning() string {
 	return ""
 }
 
-// architecture names a program's as "make dist" does.
+// architecture names a program's architecture as "make dist" does.
 func architecture(program *elf.File) string {
 	switch program.Machine {
 	case elf.EM_X86_64:
@@ -114,7 +114,7 @@ func readConfig(source string) (text []byte, c config.Config, err error) {
 	return text, c, err
 }
 
-// planKey is the key's file, if one is to be written at the path that the configuration names.
+// planKey returns the key file to write at the path that the configuration names, if one is needed.
 func (m image) planKey(at string, from Sources) ([]file, error) {
 	const usual = `key-file = "/etc/kimono/mesh.key"`
 	switch {

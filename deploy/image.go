@@ -39,7 +39,7 @@ func (m image) resolve(name string) (string, error) {
 		next := path.Join(".", path.Join("/", at, rest[0]))
 		rest = rest[1:]
 		target, err := m.Readlink(next)
-		if err != nil { // it is no link; if it is worse than that, using it will tell
+		if err != nil { // it is no link; any other fault shows when the path is used
 			at = next
 			continue
 		}
@@ -115,7 +115,7 @@ type change struct {
 }
 
 // install puts all the files in place, or none. Each is first written in full beside its place,
-// so a full or read-only card fails before anything has changed.
+// so a full or read-only SD card fails before anything has changed.
 func (m image) install(files []file) (err error) {
 	c := &change{image: m}
 	defer func() { err = c.finish(err) }()
@@ -209,11 +209,11 @@ func (c *change) replace(draft, place string) error {
 	return nil
 }
 
-// finish takes every step back if there was a failure, and flushes the card.
+// finish takes every step back if there was a failure, and flushes the SD card.
 func (c *change) finish(failure error) error {
 	if failure != nil {
 		for _, undo := range slices.Backward(c.undo) {
-			if err := undo(); err != nil { // the backups are now worth keeping
+			if err := undo(); err != nil { // the backups stay, since they are the only copies
 				return fmt.Errorf("%w; and then, putting the old files back: %w", failure, err)
 			}
 		}

@@ -29,7 +29,7 @@ var piFiles = map[string]string{
 	piConfig:                                  "[cm4]\notg_mode=1",
 }
 
-// newPi is such a card, and a configuration with these lines in place of the example's.
+// newPi is such an SD card, and a configuration with these lines in place of the example's.
 func newPi(t *testing.T, lines ...string) (root string, from Sources) {
 	root, from = newCard(t)
 	for path, content := range piFiles {
@@ -87,7 +87,7 @@ func TestAPiWithoutACountryStaysBlockedWithAWarning(t *testing.T) {
 
 func TestAPortThatCannotBeFreedGetsAWarning(t *testing.T) {
 	for port, want := range map[string]string{
-		"serial0": "mount the card's first partition", "ttyTHS1": "disable nvgetty", "ttyS2": "disable serial-getty@ttyS2.service", "ttyACM0": "",
+		"serial0": "mount the SD card's first partition", "ttyTHS1": "disable nvgetty", "ttyS2": "disable serial-getty@ttyS2.service", "ttyACM0": "",
 	} {
 		root, from := newPi(t, `country = "DE"`, `position = "nmea:/dev/`+port+`"`)
 		must(t, os.RemoveAll(root+"/boot/firmware"))
@@ -112,7 +112,7 @@ func TestNetworkManagerIsToldOfTheChosenCard(t *testing.T) {
 	}
 }
 
-// The card gets this machine's systemd, with another version in the name of its library.
+// The SD card gets this machine's systemd, with another version in the name of its library.
 func TestAnOldSystemdIsRefusedOrWarnedOf(t *testing.T) {
 	systemd := read(t, testenv.Tool(t, "/lib/systemd/systemd"))
 	library := regexp.MustCompile(`libsystemd-shared-\d{3}`).FindString(systemd)

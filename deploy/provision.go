@@ -41,7 +41,7 @@ type Sources struct {
 func Provision(dir string, from Sources) (written []string, err error) {
 	root, err := os.OpenRoot(dir)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w; name the directory where the card's root partition is mounted", dir, errors.Unwrap(err))
+		return nil, fmt.Errorf("%s: %w; name the directory where the SD card's root partition is mounted", dir, errors.Unwrap(err))
 	}
 	defer root.Close()
 	target := image{root}
@@ -60,7 +60,7 @@ func Provision(dir string, from Sources) (written []string, err error) {
 	return written, nil
 }
 
-// plan reads and checks everything. The link that enables the unit comes last, so that a card
+// plan reads and checks everything. The link that enables the unit comes last, so that an SD card
 // which is pulled out too early starts no node that lacks a part.
 func (m image) plan(from Sources) ([]file, error) {
 	init, err := m.checkSystemd()

@@ -37,7 +37,7 @@ func unmanaged(iface string) []byte {
 	switch {
 	case iface == config.AnyRadio:
 		match = "type:wifi"
-	case iface == config.USBRadio: // it cannot match a bus, so it keeps only a Raspberry Pi's own radio
+	case iface == config.USBRadio: // NetworkManager cannot match a bus, so it keeps only a Raspberry Pi's own radio
 		match = "type:wifi,except:driver:brcmfmac"
 	case strings.HasPrefix(iface, config.DriverPrefix):
 		match = iface
@@ -45,7 +45,7 @@ func unmanaged(iface string) []byte {
 	return fmt.Appendf(nil, "# From \"kimono provision\": the mesh node has this radio.\n[device-kimono]\nmatch-device=%s\nmanaged=0\n", match)
 }
 
-// unblock mends the saved state from which NetworkManager and systemd-rfkill would block Wi-Fi at each boot,
+// unblock clears the saved state from which NetworkManager and systemd-rfkill would block Wi-Fi at each boot,
 // perhaps after the node has joined. Raspberry Pi OS also loads rfkill with every radio blocked. That stays,
 // since the node lifts it once the country is set.
 func (m image) unblock() []file {
@@ -53,7 +53,7 @@ func (m image) unblock() []file {
 		return wirelessDisabled.ReplaceAllString(state, "WirelessEnabled=true")
 	})
 	dir, _ := m.resolve(savedSwitches)
-	switches, _ := fs.ReadDir(m.FS(), dir) // a new card has none
+	switches, _ := fs.ReadDir(m.FS(), dir) // a new SD card has none
 	for _, s := range switches {
 		if s.Name() == "wlan" || strings.HasSuffix(s.Name(), ":wlan") {
 			files = append(files, m.edit(savedSwitches+"/"+s.Name(), func(state string) string { return strings.Replace(state, "1", "0", 1) })...)

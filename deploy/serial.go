@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"path"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/kimononet/kimono/internal/daemon/config"
@@ -18,7 +19,7 @@ var piPorts = map[string]string{
 }
 
 // piBoot is where a Raspberry Pi's boot partition is mounted, or empty if it is not. Where that is
-// /boot/firmware, /boot has a cmdline.txt too, which only says so.
+// /boot/firmware, /boot has a cmdline.txt too, which only points there.
 func (m image) piBoot() string {
 	for _, dir := range []string{"/boot/firmware", "/boot"} {
 		if line, _ := m.read(dir + "/cmdline.txt"); strings.Contains(line, "root=") {
@@ -38,16 +39,10 @@ func (m image) planSerial(c config.Config) []file {
 	}
 	console := regexp.MustCompile(`^console=(serial0|` + path.Base(port) + `)(,|$)`)
 	files := m.edit(boot+"/cmdline.txt", func(text string) string {
-		var kept []string
-		for word := range strings.FieldsSeq(text) {
-			if !console.MatchString(word) {
-				kept = append(kept, word)
-			}
+		if words := strings.Fields(text); slices.ContainsFunc(words, console.MatchString) {
+			return strings.Join(slices.DeleteFunc(words, console.MatchString), " ") + "\n"
 		}
-		if len(kept) == len(strings.Fields(text)) {
-			return text
-		}
-		return strings.Join(kept, " ") + "\n"
+		return text
 	})
 	block := "\n# From \"kimono provision\": the node's position comes from " + port + ".\n" + enable
 	return append(files, m.edit(boot+"/config.txt", func(text string) string {
@@ -65,7 +60,7 @@ func (m image) serialWarning(c config.Config) string {
 	getty := "serial-getty@" + path.Base(port) + ".service"
 	switch {
 	case onPins && m.piBoot() == "" && (port == "/dev/serial0" || m.has("/etc/rpi-issue")):
-		return fmt.Sprintf("%s may be off, or carry a login console: mount the card's first partition at %s, and provision again",
+		return fmt.Sprintf("%s may be off, or carry a login console: mount the SD card's first partition at %s, and provision again",
 			port, path.Join(m.Name(), "boot/firmware"))
 	case strings.HasPrefix(port, "/dev/ttyTHS") && m.has("/etc/systemd/system/multi-user.target.wants/nvgetty.service"):
 		return fmt.Sprintf(`%s may carry a login prompt: run "systemctl --root %s disable nvgetty"`, port, m.Name())

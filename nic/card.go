@@ -18,8 +18,8 @@ type Card struct {
 	IBSS        bool   // it has ad hoc mode
 	Reports     bool   // it tells a socket whether each frame was acknowledged
 
-	wideIBSS bool // it may use 802.11n and later in ad hoc mode
-	vhtIBSS  bool // and channels of 80 MHz
+	htIBSS   bool // it may use 802.11n and later in ad hoc mode
+	vhtIBSS  bool // it may use channels of 80 MHz in ad hoc mode
 	coverage int  // its coverage class now
 	channels map[int]channel
 	bands    map[int]*band
@@ -62,14 +62,14 @@ func (c *Card) add(part attributes) {
 	c.Phy = part.text(unix.NL80211_ATTR_WIPHY_NAME)
 	c.IBSS = c.IBSS || part.nested(unix.NL80211_ATTR_SUPPORTED_IFTYPES).has(unix.NL80211_IFTYPE_ADHOC)
 	c.Reports = c.Reports || features&unix.NL80211_FEATURE_SK_TX_STATUS != 0
-	c.wideIBSS = c.wideIBSS || features&unix.NL80211_FEATURE_HT_IBSS != 0
+	c.htIBSS = c.htIBSS || features&unix.NL80211_FEATURE_HT_IBSS != 0
 	c.vhtIBSS = c.vhtIBSS || part.bit(unix.NL80211_ATTR_EXT_FEATURES, unix.NL80211_EXT_FEATURE_VHT_IBSS)
 	if class := part[unix.NL80211_ATTR_WIPHY_COVERAGE_CLASS]; len(class) == 1 {
 		c.coverage = int(class[0])
 	}
 
 	for id, data := range part.nested(unix.NL80211_ATTR_WIPHY_BANDS) {
-		if id > unix.NL80211_BAND_5GHZ { // the others have no IBSS, or count their channels otherwise
+		if id > unix.NL80211_BAND_5GHZ { // other bands have no IBSS, or number their channels differently
 			continue
 		}
 		if c.bands[int(id)] == nil {
@@ -107,7 +107,7 @@ func (c Card) Freqs() []int {
 	return freqs
 }
 
-// Check says why the card cannot join such a network, or may not.
+// Check says why the card cannot join such a network, or is not allowed to.
 func (c Card) Check(n IBSS) error {
 	if !c.IBSS {
 		return fmt.Errorf("its card (driver %s) has no ad hoc (IBSS) mode; use another card", c.Driver)
@@ -142,7 +142,7 @@ func (c Card) checkWidth(freq, width int) error {
 		return nil
 	}
 	primary := c.channels[freq]
-	if !c.wideIBSS || !primary.ht40 || width == 80 && (!c.vhtIBSS || !primary.vht || freq < 5000) {
+	if !c.htIBSS || !primary.ht40 || width == 80 && (!c.vhtIBSS || !primary.vht || freq < 5000) {
 		return fmt.Errorf("its card has no width of %d MHz in ad hoc mode at %d MHz; choose a smaller one", width, freq)
 	}
 	for _, part := range span(freq, width) {

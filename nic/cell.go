@@ -17,7 +17,7 @@ type IBSS struct {
 	Freq          int     // MHz
 	Width         int     // 20, 40 or 80 MHz; by default 20
 	BroadcastRate float64 // Mb/s; by default 6, if the card has that
-	TxPower       *int    // dBm, at most; by default all that the card and the law allow
+	TxPower       *int    // dBm, at most; by default the most that the card and the regulatory domain allow
 	MTU           int     // by default the interface's own, raised to 1500
 	Country       string  // an ISO 3166 code such as "DE", for the whole machine; by default it stays as it is
 	AnyBSSID      bool    // join or merge with any cell of this SSID, for cards that ignore a fixed BSSID
@@ -34,14 +34,14 @@ func (n IBSS) coverage() int {
 	return int(min(math.Ceil(n.Range/metresPerClass), math.MaxUint8))
 }
 
-// A Cell is a network as a radio is in it.
+// A Cell is the network that a radio is in, with its BSSID and channel.
 type Cell struct {
 	SSID        string // any bytes
 	BSSID       [6]byte
 	Freq, Width int // MHz; the width is zero if the driver does not say
 }
 
-// Cell is where n's radios meet. Its BSSID comes from the SSID alone, so radios that start out of
+// Cell returns the cell that n's radios join. Its BSSID comes from the SSID alone, so radios that start out of
 // each other's range are in one cell already. Nodes of every version must agree on it.
 // With AnyBSSID it is zero.
 func (n IBSS) Cell() Cell {
@@ -78,7 +78,7 @@ func (r Radio) In(c Cell) bool {
 	return r.Mode == AdHoc && r.Cell == c && c.BSSID != [6]byte{}
 }
 
-// megahertz is what nl80211's widths stand for.
+// megahertz maps nl80211's channel widths to MHz.
 var megahertz = map[int]int{
 	unix.NL80211_CHAN_WIDTH_5: 5, unix.NL80211_CHAN_WIDTH_10: 10,
 	unix.NL80211_CHAN_WIDTH_20_NOHT: 20, unix.NL80211_CHAN_WIDTH_20: 20, unix.NL80211_CHAN_WIDTH_40: 40,
@@ -86,7 +86,7 @@ var megahertz = map[int]int{
 }
 
 // centre is the middle of the wide channel that holds freq. At 5 GHz the standard fixes the blocks.
-// At 2.4 GHz channels 1 to 7 reach up and the others down, which keeps all within 1 to 11 that can be.
+// At 2.4 GHz channels 1 to 7 extend upward and the others downward, to stay within channels 1 to 11 where possible.
 func centre(freq, width int) int {
 	switch {
 	case width <= 20:
@@ -133,7 +133,7 @@ func (card Card) joinAttributes(c Cell) attributes {
 		5: unix.NL80211_CHAN_WIDTH_5, 10: unix.NL80211_CHAN_WIDTH_10, 20: unix.NL80211_CHAN_WIDTH_20,
 		40: unix.NL80211_CHAN_WIDTH_40, 80: unix.NL80211_CHAN_WIDTH_80, 160: unix.NL80211_CHAN_WIDTH_160,
 	}[c.Width]
-	if ch, ok := card.channels[c.Freq]; c.Width == 20 && (!ok || !ch.ht || !card.wideIBSS) {
+	if ch, ok := card.channels[c.Freq]; c.Width == 20 && (!ok || !ch.ht || !card.htIBSS) {
 		width = unix.NL80211_CHAN_WIDTH_20_NOHT
 	}
 	a := attributes{

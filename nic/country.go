@@ -10,12 +10,12 @@ import (
 
 // The kernel's names for regulatory domains that are no country's.
 const (
-	worldDomain  = "00"
-	sharedDomain = "98" // what two countries both allow, as when a card or an access point names another
-	driverDomain = "99" // a driver's own rules, which the kernel's country narrows
+	worldDomain       = "00"
+	intersectedDomain = "98" // what two countries both allow, as when a card or an access point names another
+	driverDomain      = "99" // a driver's own rules, which the kernel's country narrows
 )
 
-// InCountry reports whether the kernel's regulatory domain is that country's, as far as it can be made so.
+// InCountry reports whether the kernel's regulatory domain is that country's, or an intersection of two countries' rules.
 func InCountry(country string) bool {
 	w, err := dialWireless()
 	if err != nil {
@@ -27,7 +27,7 @@ func InCountry(country string) bool {
 
 func (w *wireless) inCountry(country string) bool {
 	domain := w.domain(nil)
-	return domain == country || domain == sharedDomain
+	return domain == country || domain == intersectedDomain
 }
 
 // domain is the regulatory domain of the card that the attributes name, or else the kernel's.
@@ -48,6 +48,6 @@ func (w *wireless) setCountry(ctx context.Context, country string) error {
 	if _, err := w.execute(unix.NL80211_CMD_REQ_SET_REG, netlink.Acknowledge, request); err != nil {
 		return step("setting the country", err)
 	}
-	late := fmt.Errorf("the kernel did not apply the country %s in %v; install or update the package wireless-regdb, and reboot", country, settleTime)
-	return await(ctx, late, func() (bool, error) { return w.inCountry(country), nil })
+	timeout := fmt.Errorf("the kernel did not apply the country %s in %v; install or update the package wireless-regdb, and reboot", country, settleTime)
+	return await(ctx, timeout, func() (bool, error) { return w.inCountry(country), nil })
 }

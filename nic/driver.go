@@ -12,13 +12,13 @@ import (
 type quirk int
 
 const (
-	falseAcks          quirk = iota // it marks every frame acknowledged
-	ownBroadcastRate                // it accepts a broadcast rate, and does not use it
-	ownBSSID                        // it accepts a BSSID, and does not use it
-	ownAckTimeout                   // it takes no coverage class, or accepts one and does not use it
-	oneSignal                       // in ad hoc mode it gives one signal strength for all stations
-	sevenStations                   // its firmware holds eight stations, and the card itself is one
-	reportedNotWorking              // it offers ad hoc mode, and its users report that no traffic passes
+	falseAcks            quirk = iota // it marks every frame acknowledged
+	ignoresBroadcastRate              // it accepts a broadcast rate, and does not use it
+	ignoresBSSID                      // it accepts a BSSID, and does not use it
+	ignoresAckTimeout                 // it takes no coverage class, or accepts one and does not use it
+	oneSignal                         // in ad hoc mode it gives one signal strength for all stations
+	sevenStations                     // its firmware holds eight stations, and the card itself is one
+	reportedNotWorking                // it offers ad hoc mode, and its users report that no traffic passes
 )
 
 // rtlwifi is a family of drivers: the first two are for USB, and the others for PCI.
@@ -28,15 +28,16 @@ var rtlwifi = []string{
 }
 
 // quirks has patterns for the names of the drivers with each quirk. They come from the source of Linux 6.12,
-// but ownBSSID and reportedNotWorking from users' reports. The table in docs/guide/radio.md follows this one.
+// except ignoresBSSID and reportedNotWorking, which come from users' reports.
+// The table in docs/guide/radio.md follows this one.
 var quirks = map[quirk][]string{
-	falseAcks:          rtlwifi,
-	ownBroadcastRate:   append([]string{"brcmfmac", "ath9k_htc", "iwlwifi", "rtw_*", "rtw88_*"}, rtlwifi...),
-	ownBSSID:           {"brcmfmac"},
-	ownAckTimeout:      {"brcmfmac", "iwlwifi", "mt76x0u", "mt76x2u", "rt2800*", "rtl8*", "rtw_*", "rtw88_*"},
-	oneSignal:          {"brcmfmac"},
-	sevenStations:      {"ath9k_htc"},
-	reportedNotWorking: {"rtl88???u", "88???u"}, // Realtek's own, such as rtl8812au and rtl88x2bu
+	falseAcks:            rtlwifi,
+	ignoresBroadcastRate: append([]string{"brcmfmac", "ath9k_htc", "iwlwifi", "rtw_*", "rtw88_*"}, rtlwifi...),
+	ignoresBSSID:         {"brcmfmac"},
+	ignoresAckTimeout:    {"brcmfmac", "iwlwifi", "mt76x0u", "mt76x2u", "rt2800*", "rtl8*", "rtw_*", "rtw88_*"},
+	oneSignal:            {"brcmfmac"},
+	sevenStations:        {"ath9k_htc"},
+	reportedNotWorking:   {"rtl88???u", "88???u"}, // Realtek's own, such as rtl8812au and rtl88x2bu
 }
 
 func (q quirk) affects(driver string) bool {
@@ -46,7 +47,7 @@ func (q quirk) affects(driver string) bool {
 	})
 }
 
-// Boasts reports whether the driver is one that calls every frame acknowledged, as rtlwifi's do.
+// Boasts reports whether the driver marks every frame acknowledged, even a lost one, as the rtlwifi drivers do.
 func (c Card) Boasts() bool { return falseAcks.affects(c.Driver) }
 
 func driver(name string) string {

@@ -30,14 +30,14 @@ func Join(ctx context.Context, name string, n IBSS) (undo func() error, err erro
 	if err != nil {
 		return nil, fmt.Errorf("%s cannot join an ad hoc network: %w", name, err)
 	}
-	undo = w.remember(before, card)
+	undo = w.saveState(before, card)
 	if err := (setup{w, before, card}).join(ctx, n); err != nil {
 		if errors.Is(err, unix.EPERM) { // so nothing was changed
 			return nil, fmt.Errorf("%s cannot join an ad hoc network: %s", name, needsRights)
 		}
-		err = fmt.Errorf("%s cannot join an ad hoc network: %w; %s", name, err, before.advise(err))
-		if worse := undo(); worse != nil {
-			err = fmt.Errorf("%w; also, %w", err, worse)
+		err = fmt.Errorf("%s cannot join an ad hoc network: %w; %s", name, err, before.remedy(err))
+		if undoErr := undo(); undoErr != nil {
+			err = fmt.Errorf("%w; also, %w", err, undoErr)
 		}
 		return nil, err
 	}
@@ -76,15 +76,15 @@ func Leave(name string) error {
 	}
 	s := setup{wireless: w, Radio: r}
 	if err := cmp.Or(s.setTxPower(nil), s.setMode(Managed, r.Up)); err != nil {
-		return fmt.Errorf("%s cannot leave its ad hoc network: %w; %s", name, err, r.advise(err))
+		return fmt.Errorf("%s cannot leave its ad hoc network: %w; %s", name, err, r.remedy(err))
 	}
 	return nil
 }
 
 const needsRights = "this needs CAP_NET_ADMIN; run as root"
 
-// advise is the way out of an error of the kernel's.
-func (r Radio) advise(err error) string {
+// remedy says what to do about an error from the kernel.
+func (r Radio) remedy(err error) string {
 	switch {
 	case errors.Is(err, unix.EPERM):
 		return needsRights

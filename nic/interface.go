@@ -62,7 +62,7 @@ func Watch(ctx context.Context, name string, changed func(Interface) error) erro
 		if err := watch(ctx, name, changed); err != nil || ctx.Err() != nil {
 			return err
 		}
-		// The kernel had more news than our socket could hold, so anything may have happened.
+		// The kernel had more updates than our socket could hold, so anything may have happened.
 		if err := changed(Interface{Name: name}); err != nil {
 			return err
 		}
@@ -79,7 +79,7 @@ func watch(ctx context.Context, name string, changed func(Interface) error) erro
 	}
 	defer func() {
 		cancel()
-		for range updates { //nolint:revive // the subscription ends only once it has been heard out
+		for range updates { //nolint:revive // the subscription ends only once its channel is drained
 		}
 	}()
 
@@ -93,7 +93,7 @@ func watch(ctx context.Context, name string, changed func(Interface) error) erro
 	for u := range updates {
 		now := describe(u.Attrs())
 		if u.Family != unix.AF_UNSPEC || now.Name != name && now.Index != last.Index {
-			continue // another device, or a bridge's news of its port
+			continue // another device, or a bridge's update about its port
 		}
 		if u.Header.Type == unix.RTM_NEWLINK && now.MTU == 0 {
 			continue // an event of the old wireless extensions, which names the device and says no more of it

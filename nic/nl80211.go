@@ -65,7 +65,7 @@ func (w *wireless) execute(command uint8, flags netlink.HeaderFlags, a attribute
 	return answers, err
 }
 
-// attributes are netlink's, by type. One that is absent reads as zero.
+// attributes holds netlink attributes by type. An absent attribute reads as zero.
 type attributes map[uint16][]byte
 
 func parseAttributes(data []byte) attributes {

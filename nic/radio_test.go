@@ -44,7 +44,7 @@ func wantError(t *testing.T, what string, err error, words string) {
 
 func TestACardSaysWhatItCannotDo(t *testing.T) {
 	low, high := &band{ht: true, ht40: true, rates: []float64{1, 6}}, &band{ht: true, rates: []float64{6, 12}}
-	card := Card{IBSS: true, wideIBSS: true, Domain: "US", channels: map[int]channel{
+	card := Card{IBSS: true, htIBSS: true, Domain: "US", channels: map[int]channel{
 		2412: {low, nil}, 2432: {low, nil}, 2447: {low, nil}, 5180: {high, nil}, 5200: {high, nil},
 		2417: {low, attributes{unix.NL80211_FREQUENCY_ATTR_NO_HT40_PLUS: nil}}, 2437: {low, nil},
 		2427: {low, attributes{unix.NL80211_FREQUENCY_ATTR_DISABLED: nil}},
@@ -111,7 +111,7 @@ func TestAHardBlockIsNotOneToUnblock(t *testing.T) {
 
 func TestAWidthOf80NeedsVHTInAdHocMode(t *testing.T) {
 	b := &band{ht: true, ht40: true, vht: true}
-	card := Card{IBSS: true, wideIBSS: true, channels: map[int]channel{5180: {b, nil}, 5200: {b, nil}, 5220: {b, nil}, 5240: {b, nil}}}
+	card := Card{IBSS: true, htIBSS: true, channels: map[int]channel{5180: {b, nil}, 5200: {b, nil}, 5220: {b, nil}, 5240: {b, nil}}}
 	card.add(attributes{unix.NL80211_ATTR_EXT_FEATURES: {0xfe, 0xff}})
 	wantError(t, "every other feature", card.Check(IBSS{Freq: 5180, Width: 80}), "no width of 80")
 	card.add(attributes{unix.NL80211_ATTR_EXT_FEATURES: {1}})

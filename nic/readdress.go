@@ -11,14 +11,14 @@ import (
 
 // Readdress changes the device's addresses from one list to another, and keeps its routes.
 //
-// With an IPv4 address the kernel removes the later ones of its subnet, and with the last one every
-// IPv4 route. So all that should stay is added again.
+// When an IPv4 address goes, the kernel also removes the later addresses of its subnet, and with the
+// last address every IPv4 route. So Readdress adds again all that should stay.
 func (t *TUN) Readdress(from, to []netip.Prefix) error {
 	filter := &netlink.Route{LinkIndex: t.link.Attrs().Index, Table: unix.RT_TABLE_UNSPEC}
 	routes, err := netlink.RouteListFiltered(netlink.FAMILY_V4, filter, netlink.RT_FILTER_OIF|netlink.RT_FILTER_TABLE)
 	failures := []error{err}
 	note := func(err error) {
-		if !errors.Is(err, unix.EEXIST) && !errors.Is(err, unix.EADDRNOTAVAIL) { // it is as it should be
+		if !errors.Is(err, unix.EEXIST) && !errors.Is(err, unix.EADDRNOTAVAIL) { // these mean that nothing had to change
 			failures = append(failures, err)
 		}
 	}

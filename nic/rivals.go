@@ -18,7 +18,7 @@ func (r Radio) Held() error { return host("/").held(r.Interface) }
 type host string
 
 func (h host) read(file string) string {
-	content, _ := os.ReadFile(filepath.Join(string(h), file)) // what cannot be read is no evidence
+	content, _ := os.ReadFile(filepath.Join(string(h), file)) // an unreadable file counts as empty
 	return strings.TrimSpace(string(content))
 }
 
@@ -27,7 +27,7 @@ func (h host) glob(pattern string) []string {
 	return files
 }
 
-// held blames NetworkManager first, since that would only start its wpa_supplicant again.
+// held names NetworkManager first, because it restarts a wpa_supplicant that is stopped.
 func (h host) held(i Interface) error {
 	var rival error
 	for _, file := range h.glob("proc/[0-9]*/comm") {
@@ -47,7 +47,7 @@ func (h host) held(i Interface) error {
 
 // uses reports whether the process at dir serves i. Both programs keep a packet socket on each of
 // their interfaces, however they were told of it. Where we may not see a process's sockets, its
-// command line or its control socket must tell.
+// command line or its control socket decides.
 func (h host) uses(dir, program string, i Interface) bool {
 	visible, sockets := false, h.packetSockets(i.Index)
 	for _, fd := range h.glob(dir + "/fd/*") {
@@ -63,7 +63,7 @@ func (h host) uses(dir, program string, i Interface) bool {
 	return slices.Contains(arguments, i.Name) || slices.Contains(arguments, "-i"+i.Name) || len(h.glob("run/"+program+"/"+i.Name)) > 0
 }
 
-// packetSockets lists those that are bound to an interface, as /proc names them.
+// packetSockets lists the packet sockets that are bound to an interface, as /proc names them.
 func (h host) packetSockets(index int) (sockets []string) {
 	const iface, inode = 4, 8 // columns
 	for line := range strings.Lines(h.read("proc/net/packet")) {

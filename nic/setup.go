@@ -15,7 +15,7 @@ import (
 
 const (
 	// defaultBroadcastRate is the slowest of OFDM, in Mb/s. A card's own choice at 2.4 GHz is 1, at
-	// which a beacon takes six times the air, and is heard where data is not.
+	// which a beacon takes six times the airtime, and is heard farther than data.
 	defaultBroadcastRate = 6
 
 	fullMTU = 1500
@@ -25,7 +25,7 @@ const (
 	settleTime = 15 * time.Second
 )
 
-// A setup changes a radio, whose state it holds as it was at the start.
+// A setup changes a radio. Its Radio is the state before the changes.
 type setup struct {
 	*wireless
 	Radio
@@ -67,7 +67,7 @@ func (s setup) join(ctx context.Context, n IBSS) error {
 	return s.setTxPower(power)
 }
 
-// enter goes from any state to the cell c, and waits until the radio is in a cell.
+// enter joins the cell c from any state, and waits until the radio is in a cell.
 func (s setup) enter(ctx context.Context, c Cell, more attributes) error {
 	if err := s.setMode(AdHoc, true); err != nil {
 		return err
@@ -84,9 +84,9 @@ func (s setup) enter(ctx context.Context, c Cell, more attributes) error {
 	})
 }
 
-// await polls until done says so or fails. After settleTime it returns late.
-func await(ctx context.Context, late error, done func() (bool, error)) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, settleTime, late)
+// await polls until done returns true or fails. After settleTime it returns timeout.
+func await(ctx context.Context, timeout error, done func() (bool, error)) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, settleTime, timeout)
 	defer cancel()
 	for {
 		if ok, err := done(); ok || err != nil {
@@ -100,15 +100,15 @@ func await(ctx context.Context, late error, done func() (bool, error)) error {
 	}
 }
 
-// remember returns a function that gives a radio the state that it has now. The broadcast rate
-// cannot be read, and is not part of that.
-func (w *wireless) remember(before Radio, card Card) func() error {
+// saveState returns a function that restores a radio's present state. The broadcast rate
+// cannot be read, so it is not restored.
+func (w *wireless) saveState(before Radio, card Card) func() error {
 	answers, _ := w.execute(unix.NL80211_CMD_GET_POWER_SAVE, 0, attributes{unix.NL80211_ATTR_IFINDEX: u32(before.Index)})
 	saving := len(answers) > 0 && answers[0].number(unix.NL80211_ATTR_PS_STATE) == unix.NL80211_PS_ENABLED
 	return func() error {
 		w, now, err := openRadio(before.Name)
 		if err != nil || now.Index != before.Index {
-			return nil //nolint:nilerr // it has been unplugged, and has forgotten all
+			return nil //nolint:nilerr // the card has been unplugged, so there is nothing to restore
 		}
 		defer w.Close()
 		if err := (setup{w, now, card}).restore(before, saving); err != nil {
@@ -134,7 +134,7 @@ func (s setup) restore(before Radio, saving bool) (err error) {
 		s.setCoverage(s.card.coverage)
 	}
 	err = cmp.Or(err, s.setMTU(before.MTU), s.setPowerSaving(saving), s.setTxPower(nil))
-	// The kernel tells the power but not whether it was chosen.
+	// The kernel reports the power, but not whether it was fixed or automatic.
 	if now, _ := s.radio(s.Name); err == nil && before.TxPower != nil && now.TxPower != nil && *now.TxPower != *before.TxPower {
 		return s.setTxPower(s.card.allowedPower(before.Cell, before.TxPower))
 	}
@@ -184,7 +184,7 @@ func (s setup) setTxPower(dBm *int) error {
 	return step("setting its transmit power", s.set(unix.NL80211_CMD_SET_WIPHY, s.Index, a))
 }
 
-// setCoverage sets the ACK timeout. Many drivers refuse, which is no reason to stay off the air: Card.Caveats tells of it.
+// setCoverage sets the ACK timeout. Many drivers refuse, which does not fail the join: Card.Caveats reports it.
 func (s setup) setCoverage(class int) {
 	_ = s.set(unix.NL80211_CMD_SET_WIPHY, s.Index, attributes{unix.NL80211_ATTR_WIPHY_COVERAGE_CLASS: {byte(class)}})
 }
@@ -193,7 +193,7 @@ func (s setup) link() netlink.Link {
 	return &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: s.Index}}
 }
 
-// optional forgives a driver that lacks a setting, or has it only while the interface is up.
+// optional ignores the error of a driver that lacks a setting, or has it only while the interface is up.
 func optional(err error) error {
 	if errors.Is(err, unix.EOPNOTSUPP) || errors.Is(err, unix.EIO) {
 		return nil

@@ -54,7 +54,7 @@ func (t *TUN) create(name string, mtu int) error {
 	if err := unix.IoctlIfreq(t.fd, unix.TUNSETIFF, request); err != nil {
 		return err
 	}
-	// If both fail, the kernel cuts and sums the packets itself, and their headers say so.
+	// If both fail, the kernel segments and checksums the packets itself, and their headers say so.
 	const tcp, udp = unix.TUN_F_CSUM | unix.TUN_F_TSO4 | unix.TUN_F_TSO6, unix.TUN_F_USO4 | unix.TUN_F_USO6
 	if t.udp = unix.IoctlSetInt(t.fd, unix.TUNSETOFFLOAD, tcp|udp) == nil; !t.udp {
 		_ = unix.IoctlSetInt(t.fd, unix.TUNSETOFFLOAD, tcp)

@@ -24,7 +24,7 @@ func decodeCommand() *cobra.Command {
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print one JSON object a frame")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		signal.Reset() // a read from a pipe would outlast Ctrl-C
+		signal.Reset() // Ctrl-C must kill, since it cannot cancel a read from a pipe
 		in := os.Stdin
 		if args[0] != "-" {
 			if in, err = os.Open(args[0]); err != nil {

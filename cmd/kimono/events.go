@@ -22,7 +22,7 @@ func eventsCommand() *cobra.Command {
 	asJSON := cmd.Flags().Bool("json", false, "print JSON, one object a line")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		done := make(chan error, 1)
-		go func() { // a full pipe must not keep Ctrl-C out
+		go func() { // so that Ctrl-C works while a write to a full pipe blocks
 			done <- client.Watch(cmd.Context(), *socket, func(e client.Event) error {
 				return printResult(cmd, *asJSON, e, func(w io.Writer) { fmt.Fprintln(w, e.Time.Format(time.RFC3339), describeEvent(e)) })
 			})

@@ -28,7 +28,7 @@ func keygenCommand() *cobra.Command {
 	}
 }
 
-// makePrivate closes a file that the shell has just made to all but its owner.
+// makePrivate lets only the owner read a file that the shell has just made.
 func makePrivate(w io.Writer) error {
 	f, ok := w.(*os.File)
 	if !ok {

@@ -35,7 +35,7 @@ func labExecCommand() *cobra.Command {
 	})
 }
 
-// execOnNode stands in for a command on a node: it passes on signals, and ends with its status.
+// execOnNode runs a command on a node. It forwards signals to the command, and ends with its exit status.
 func execOnNode(l lab.Remote, node int, args []string) error {
 	shell := len(args) == 0
 	if shell {
@@ -46,7 +46,7 @@ func execOnNode(l lab.Remote, node int, args []string) error {
 	terminal, _ := os.Open("/dev/tty") // without one, we are never in its foreground
 	defer terminal.Close()
 	if inForeground(terminal) {
-		// A shell on a node cannot see our process group: not to begin in, nor to give the terminal back to.
+		// A shell on a node cannot see our process group, so it can neither start in it nor return the terminal to it.
 		child.SysProcAttr = &syscall.SysProcAttr{Foreground: shell && term.IsTerminal(0)}
 		defer takeTerminal(terminal)
 	}
@@ -59,14 +59,14 @@ func execOnNode(l lab.Remote, node int, args []string) error {
 	go func() {
 		for s := range signals {
 			if typed := (s == syscall.SIGINT || s == syscall.SIGQUIT) && inForeground(terminal); !typed {
-				_ = child.Process.Signal(s) // what is typed reaches it without us
+				_ = child.Process.Signal(s) // the terminal sends typed signals to the child itself
 			}
 		}
 	}()
 	return statusOf(child.Wait())
 }
 
-// statusOf turns the end of a child into ours, as a shell would report it.
+// statusOf turns a child's exit into our exit status, as a shell would report it.
 func statusOf(err error) error {
 	var exit *exec.ExitError
 	if !errors.As(err, &exit) {

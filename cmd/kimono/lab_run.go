@@ -125,7 +125,7 @@ sink is. Kimono has its default flags, and flies again with a moving sink.`,
 	return cmd
 }
 
-// fly runs each entrant on each seed, and prints the results: after a failure, those that there are.
+// fly runs each entrant on each seed, and prints the results. After a failure it prints those so far.
 func (s *labSeries) fly(cmd *cobra.Command, entrants []labEntrant) error {
 	if s.runs < 1 || s.runs > maxLabRuns || s.jobs < 1 {
 		return usagef("--runs must be from 1 to %d, and --jobs at least 1", maxLabRuns)
@@ -176,7 +176,7 @@ func (e *labEntrant) report(w io.Writer, counts *trial.Counts, progress bool) {
 	}
 }
 
-// sumLabOutcomes gives a row to each entrant that has finished a flight. They took turns.
+// sumLabOutcomes gives a row to each entrant that has finished a flight. The outcomes alternate between the entrants.
 func sumLabOutcomes(entrants []labEntrant, outcomes []trial.Counts) (rows []trial.Summary) {
 	for i, e := range entrants {
 		var total trial.Counts

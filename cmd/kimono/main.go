@@ -68,8 +68,8 @@ func run() int {
 	return 1
 }
 
-// prepare makes each command note that it has started, which tells its errors from cobra's,
-// and makes each group of commands refuse a word that is none of them.
+// prepare makes each command record that it has started, so that its errors can be told from cobra's.
+// It also makes each group of commands refuse an unknown subcommand.
 func prepare(cmd *cobra.Command, started *bool) {
 	if runE := cmd.RunE; runE != nil {
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {

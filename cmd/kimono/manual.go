@@ -41,7 +41,7 @@ func writeManual(share string) (err error) {
 	)
 }
 
-// quoteMarkdown keeps help texts as they are on their way to a man page, which leads through Markdown.
+// quoteMarkdown escapes the help texts, because cobra reads them as Markdown when it makes a man page.
 func quoteMarkdown(cmd *cobra.Command) {
 	quote := strings.NewReplacer(`\`, `\\`, "*", `\*`, "_", `\_`, "<", `\<`, ">", `\>`, "[", `\[`, "]", `\]`).Replace
 	cmd.Long = quote(cmd.Long)

@@ -156,12 +156,12 @@ func formatRadio(r *control.Radio) string {
 // writeRadio adds a Wi-Fi card's lines to a node's status.
 func writeRadio(w io.Writer, l control.Link) {
 	if l.Radio != nil || l.RadioNote != "" {
-		fmt.Fprintf(w, "radio\t%s%s\n", formatRadio(l.Radio), aside(l.RadioNote))
+		fmt.Fprintf(w, "radio\t%s%s\n", formatRadio(l.Radio), inParentheses(l.RadioNote))
 	}
 	for _, limit := range l.RadioLimits {
 		fmt.Fprintf(w, "radio limit\t%s\n", limit)
 	}
-	fmt.Fprintf(w, "acks\t%s%s\n", l.Acks, aside(l.AcksNote))
+	fmt.Fprintf(w, "acks\t%s%s\n", l.Acks, inParentheses(l.AcksNote))
 }
 
 func formatSignal(dBm *int) string {

@@ -65,7 +65,7 @@ func nodeArgument(_ *cobra.Command, args []string) error {
 	return err
 }
 
-// askNode puts a question to the node itself.
+// askNode sends a request that the node answers without using the mesh.
 func askNode(ctx context.Context, socket string, op control.Op) (control.Reply, error) {
 	ctx, cancel := context.WithTimeout(ctx, answerTime)
 	defer cancel()

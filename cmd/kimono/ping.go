@@ -15,7 +15,7 @@ import (
 	"github.com/kimononet/kimono/proto"
 )
 
-// maxProbes is how many pings may await their answers at once. Each is one of the node's clients.
+// maxProbes is how many pings may await their answers at once. Each uses one connection to the control socket.
 const maxProbes = 64
 
 // A prober sends pings or traces.
@@ -40,7 +40,7 @@ func (p prober) probe(ctx context.Context, op control.Op, node string) (control.
 	return reply, err
 }
 
-// A pingResult is the fate of one ping.
+// A pingResult is the outcome of one ping.
 type pingResult struct {
 	Seq int `json:"seq"`
 	*control.Echo

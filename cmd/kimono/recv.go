@@ -22,7 +22,7 @@ func recvCommand() *cobra.Command {
 		}
 		defer conn.Close()
 		done := make(chan error, 1)
-		go func() { done <- copyMessages(cmd.OutOrStdout(), conn, *count) }() // a full pipe must not keep Ctrl-C out
+		go func() { done <- copyMessages(cmd.OutOrStdout(), conn, *count) }() // so that Ctrl-C works while a write to a full pipe blocks
 		select {
 		case err := <-done:
 			return err

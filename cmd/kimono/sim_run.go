@@ -50,7 +50,7 @@ override it; the defaults shown are those of "paper".`,
 	return cmd
 }
 
-// simArgs wants from least to most arguments, and otherwise says what they are.
+// simArgs accepts from least to most arguments. Its error says what they should be.
 func simArgs(least, most int, what string) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) < least || len(args) > most {

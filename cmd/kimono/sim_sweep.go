@@ -109,7 +109,7 @@ func (p *simPlot) addFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&p.name, "metric", report.Metrics()[0].Name, "the `NAME` of what is drawn: "+metricNames())
 }
 
-// check finds mistakes before the work, and not after it.
+// check finds mistakes in the flags before the sweep runs.
 func (p *simPlot) check() error {
 	if _, err := os.Stat(filepath.Dir(p.path)); err != nil {
 		return fmt.Errorf("--plot: %w", err)

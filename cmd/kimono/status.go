@@ -42,11 +42,11 @@ func writeStatus(w io.Writer, s *control.Status) {
 	writeProtocol(w, s)
 	fmt.Fprintf(w, "link\t%s on %s, %s, MTU %d\n", s.Link.Kind, s.Link.Interface, s.Link.State, s.Link.MTU)
 	writeRadio(w, s.Link)
-	fmt.Fprintf(w, "filter\t%s%s\n", cmp.Or(s.Link.Filter, "-"), aside(s.Link.FilterNote))
-	fmt.Fprintf(w, "kernel path\t%s%s\n", map[bool]string{true: "on", false: "off"}[s.Link.KernelPath], aside(s.Link.KernelPathNote))
+	fmt.Fprintf(w, "filter\t%s%s\n", cmp.Or(s.Link.Filter, "-"), inParentheses(s.Link.FilterNote))
+	fmt.Fprintf(w, "kernel path\t%s%s\n", either(s.Link.KernelPath, "on", "off"), inParentheses(s.Link.KernelPathNote))
 	writeKey(w, s.Key)
 	writeFirewall(w, s.Link)
-	fmt.Fprintf(w, "source\t%s%s\n", s.Fix.Source, aside(s.Fix.Condition))
+	fmt.Fprintf(w, "source\t%s%s\n", s.Fix.Source, inParentheses(s.Fix.Condition))
 	fmt.Fprintf(w, "fix\t%s\n", formatFix(s.Fix))
 	fmt.Fprintf(w, "neighbors\t%d in range\n", s.Neighbors)
 	fmt.Fprintf(w, "waiting\t%d held; queued: %d control, %d communication, %d regular\n",
@@ -69,7 +69,7 @@ func writeProtocol(w io.Writer, s *control.Status) {
 	}
 }
 
-func aside(note string) string {
+func inParentheses(note string) string {
 	if note == "" {
 		return ""
 	}
@@ -95,5 +95,36 @@ func writeCounts[Name ~string, Value uint64 | string](w io.Writer, title string,
 	fmt.Fprintf(w, "\n%s\n", title)
 	for _, name := range slices.Sorted(maps.Keys(counts)) {
 		fmt.Fprintf(w, "  %s\t%v\n", name, counts[name])
+	}
+}
+
+func writeKey(w io.Writer, k control.Key) {
+	if len(k.Keys) == 0 {
+		fmt.Fprintln(w, "key\tnone: anyone in radio range can listen and join")
+	}
+	for i, use := range k.Keys {
+		role := "is accepted"
+		if i == 0 {
+			role = "seals"
+		}
+		fmt.Fprintf(w, "key\t%s %s; nodes heard with it: %d\n", use.ID, role, use.Nodes)
+	}
+	switch {
+	case k.State == control.KeyWrong:
+		fmt.Fprintf(w, "wrong key\tno node in range shares a key with this one; %v seals with %s\n", k.Stranger.ID, k.Stranger.Key)
+	case k.Stranger != nil:
+		fmt.Fprintf(w, "wrong key\t%v seals with %s, which this node lacks\n", k.Stranger.ID, k.Stranger.Key)
+	}
+	if k.FileError != "" {
+		fmt.Fprintf(w, "key file\tnot reloaded: %s\n", k.FileError)
+	}
+}
+
+func writeFirewall(w io.Writer, l control.Link) {
+	switch {
+	case l.Closed:
+		fmt.Fprintf(w, "firewall\tclosed: only the mesh's frames pass %s; others blocked: %d\n", l.Interface, l.Blocked)
+	case l.OpenNote != "":
+		fmt.Fprintf(w, "firewall\topen: anyone in range of %s can reach this host's ports%s\n", l.Interface, inParentheses(l.OpenNote))
 	}
 }

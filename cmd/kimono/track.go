@@ -28,7 +28,7 @@ The content tells the format. FILE may be - for standard input.`,
 			return nil
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			signal.Reset() // there is nothing to tidy, and a read from a pipe would outlast Ctrl-C
+			signal.Reset() // Ctrl-C must kill, since it cannot cancel a read from a pipe
 			path := args[0]
 			if path == "-" {
 				path = "/dev/stdin"

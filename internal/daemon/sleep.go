@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// minSleep is the least step of the wall clock that is looked into. Less is noise between two readings.
+// minSleep is the smallest jump of the wall clock that may be a suspend. A smaller one is noise between two readings.
 const minSleep = 10 * time.Millisecond
 
 // A sleepMeter tells for how long the host has been suspended, cheaply enough to be asked for each frame.
@@ -34,7 +34,7 @@ func (m *sleepMeter) slept() time.Duration {
 	return m.total
 }
 
-// bootLead never says too much, because it reads the monotonic clock last.
+// bootLead never overestimates, because it reads the monotonic clock last.
 func bootLead() time.Duration {
 	var boot, monotonic unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &boot) // Linux has had both since 2.6.39

@@ -25,8 +25,8 @@ func TestTheWatchdogIsFedOnlyWhileTheEngineTurns(t *testing.T) {
 	defer manager.Close()
 	t.Setenv("NOTIFY_SOCKET", name)
 	t.Setenv("WATCHDOG_USEC", "20000")
-	next := func(patience time.Duration) string {
-		_ = manager.SetDeadline(time.Now().Add(patience))
+	next := func(timeout time.Duration) string {
+		_ = manager.SetDeadline(time.Now().Add(timeout))
 		message := make([]byte, 100)
 		n, _, _ := manager.ReadFrom(message)
 		return string(message[:max(n, 0)])

@@ -1,4 +1,4 @@
-// Package control is the language of a node's control socket: one JSON object a line.
+// Package control defines the protocol of a node's control socket: one JSON object a line.
 //
 // A connection opens with a Request, and gets one Reply. After OpListen it stays open: a Reply
 // comes for each message, and the client may send OpPost and OpSettle.
@@ -40,6 +40,7 @@ const (
 	OpListen    Op = "listen"
 	OpPost      Op = "post"   // a send that gets no reply
 	OpSettle    Op = "settle" // says whether a reliable message was taken
+	OpWatch     Op = "watch"  // gets a Joined event for each node in the mesh, and then a Reply with each new event
 )
 
 // A Request goes from a client to the node.
@@ -101,7 +102,7 @@ func (f Failure) Error() string { return f.Text }
 // Is makes errors.Is see the Reason.
 func (f Failure) Is(target error) bool { return f.Reason != "" && target == f.Reason } //nolint:errorlint // as Is must
 
-// A Conn is either end of a connection. One goroutine may get while one puts. A deadline that
+// A Conn is either end of a connection. One goroutine may call Get while another calls Put. A deadline that
 // passes in the middle of a line does no harm to either.
 type Conn struct {
 	net.Conn
@@ -109,7 +110,7 @@ type Conn struct {
 	unread, unsent []byte
 }
 
-// NewConn speaks the language over c.
+// NewConn speaks the control protocol over c.
 func NewConn(c net.Conn) *Conn { return &Conn{Conn: c, reader: bufio.NewReader(c)} }
 
 // Get reads the next object into v.

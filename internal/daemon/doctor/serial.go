@@ -25,7 +25,7 @@ func portIsFree(root, port string) error {
 		return fmt.Errorf("%s is missing: plug the device in, or enable the port; %s", port, freeIt)
 	}
 	read := func(path ...string) string {
-		content, _ := os.ReadFile(filepath.Join(path...)) // what cannot be read is no evidence
+		content, _ := os.ReadFile(filepath.Join(path...)) // an unreadable file counts as empty
 		return strings.TrimSpace(string(content))
 	}
 	tty := filepath.Base(device)

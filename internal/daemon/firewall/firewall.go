@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// The filters come before all others, and are known by their handle, which spells "kimo".
+	// The filters come before all others, and are recognised by their handle, which spells "kimo".
 	priority = 1
 	handle   = 0x6b696d6f
 
@@ -159,7 +159,7 @@ func listFilters(index int) (ours []netlink.Filter, others int, err error) {
 	return ours, others, nil
 }
 
-// findQdisc returns the interface's clsact or ingress qdisc, which share one place, or nil.
+// findQdisc returns the interface's clsact or ingress qdisc, of which it can have only one, or nil.
 func findQdisc(index int) (netlink.Qdisc, error) {
 	all, err := netlink.QdiscList(device(index))
 	if i := slices.IndexFunc(all, func(q netlink.Qdisc) bool { return q.Attrs().Parent == netlink.HANDLE_CLSACT }); i >= 0 {

@@ -51,7 +51,7 @@ func Read(path string) ([]seal.Key, error) {
 func parse(name, text string) (keys []seal.Key, err error) {
 	for i, line := range strings.Split(text, "\n") {
 		line, _, _ = strings.Cut(line, "#")
-		if line = strings.Trim(strings.TrimSpace(line), "\ufeff"); line == "" { // files that were joined keep their marks
+		if line = strings.Trim(strings.TrimSpace(line), "\ufeff"); line == "" { // concatenated files keep their byte order marks
 			continue
 		}
 		key, err := parseKey(line)

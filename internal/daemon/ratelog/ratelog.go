@@ -13,7 +13,7 @@ const (
 	burst  = 10
 	period = 10 * time.Second
 
-	// maxMessages bounds the messages that are told apart. Any more share one allowance.
+	// maxMessages bounds the messages that are told apart. Further messages share one allowance.
 	maxMessages = 256
 )
 

@@ -38,7 +38,7 @@ type Traffic struct{ DataFrames, ControlFrames, Bytes, Delivered uint32 }
 // Located reports whether the node has a position.
 func (r *Report) Located() bool { return r.FixState != proto.FixNone && r.FixState != "" }
 
-// What an answer has room for: the best links, and the commonest drops.
+// An answer has room for only the best links, and the commonest drops.
 const (
 	maxLinks      = 32
 	maxDrops      = 6
@@ -95,7 +95,7 @@ func packFix(r *Report) fix {
 	}
 }
 
-// unpack takes a fix that cannot be true for none.
+// unpack treats an impossible fix as no fix.
 func (p fix) unpack() (geo.Fix, proto.FixState) {
 	f := geo.Fix{
 		Position: geo.Position{Lat: float64(p.Lat) / 1e7, Lon: float64(p.Lon) / 1e7},

@@ -23,22 +23,22 @@ const (
 	answerPause = time.Second
 	maxAskers   = 4
 
-	// The asker keeps a report of at most maxNodes, each for at most memory.
-	maxNodes = 1024
-	memory   = time.Hour
+	// The asker keeps a report of at most maxNodes, each for at most reportLifetime.
+	maxNodes       = 1024
+	reportLifetime = time.Hour
 
-	keptRounds = 8  // an answer to an earlier one is no news
+	keptRounds = 8  // an answer to an earlier round is dropped
 	backlog    = 64 // packets that wait for Run
 )
 
-// The reasons for which Receive and Run drop a packet, besides those of proto.
+// badSurvey is the drop reason for a survey packet that is malformed, or answers no recent round.
 const badSurvey proto.Reason = "bad_survey"
 
 // A Node is what a Surveyor needs of its own node. Any goroutine may call these.
 type Node struct {
 	Report func() (Report, error) // fails only when the node has stopped
 	Send   func(proto.Packet)
-	Drop   func(proto.Reason) // counts one
+	Drop   func(proto.Reason) // counts a drop
 }
 
 // A Surveyor is one node's part in surveys. It always answers, and asks only when told to.
@@ -47,7 +47,7 @@ type Surveyor struct {
 	arrived chan arrival
 
 	mu      sync.Mutex
-	askers  map[proto.ID]bool // those who have an answer coming, or have just had one
+	askers  map[proto.ID]bool // the nodes that are waiting for an answer, or have just had one
 	round   uint32
 	askedAt [keptRounds]time.Time // by round
 	reports map[proto.ID]Report
@@ -90,7 +90,7 @@ func (s *Surveyor) Run(ctx context.Context) {
 			var why proto.Reason
 			switch b := p.Payload; {
 			case len(b) > 0 && b[0] == kindAnswer:
-				why = s.note(p)
+				why = s.record(p)
 			case !take(&b, &r) || r.Kind != kindRequest || !p.Source.IsNode():
 				why = badSurvey
 			case !s.admit(p.Source):
@@ -141,9 +141,9 @@ func (s *Surveyor) answer(ctx context.Context, p arrival, r request) {
 	delete(s.askers, p.Source)
 }
 
-// note keeps an answer. It dates it from the request, since a router may have held it on the way,
+// record stores an answer. It dates the answer from the request, since a router may have held it on the way,
 // and since no two clocks agree.
-func (s *Surveyor) note(p arrival) proto.Reason {
+func (s *Surveyor) record(p arrival) proto.Reason {
 	a, r, ok := unpackAnswer(p.Payload)
 	if !ok || !p.Source.IsNode() {
 		return badSurvey
@@ -170,7 +170,7 @@ func (s *Surveyor) note(p arrival) proto.Reason {
 func (s *Surveyor) Poll(own *Report) (reports []Report, interval time.Duration) {
 	s.mu.Lock()
 	now := time.Now()
-	maps.DeleteFunc(s.reports, func(id proto.ID, r Report) bool { return id == own.ID || now.Sub(r.At) > memory })
+	maps.DeleteFunc(s.reports, func(id proto.ID, r Report) bool { return id == own.ID || now.Sub(r.At) > reportLifetime })
 	reports = slices.Collect(maps.Values(s.reports))
 	interval = max(minInterval, time.Duration(len(reports))*answerGap)
 	due := now.Sub(s.askedAt[s.round%keptRounds]) >= interval

@@ -2,6 +2,7 @@ package control
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/kimononet/kimono/proto"
 )
@@ -21,7 +22,7 @@ type Status struct {
 	Fix       Fix            `json:"fix"`
 	Range     float64        `json:"range"`
 	Beacon    float64        `json:"beacon_s"`
-	Neighbors int            `json:"neighbors"` // those in range
+	Neighbors int            `json:"neighbors"` // how many are in range
 	Held      int            `json:"held"`
 
 	Role    string            `json:"role,omitempty"`
@@ -39,9 +40,9 @@ type Link struct {
 	State      string `json:"state"` // "up", "no carrier", "down" or "missing"
 	MTU        int    `json:"mtu"`
 	Filter     string `json:"filter,omitempty"`
-	FilterNote string `json:"filter_note,omitempty"` // why it is classic
+	FilterNote string `json:"filter_note,omitempty"` // why the filter is classic BPF
 	Acks       string `json:"acks"`                  // "card", "own", "tcp" or "none"
-	AcksNote   string `json:"acks_note,omitempty"`   // why a Wi-Fi card's are not used
+	AcksNote   string `json:"acks_note,omitempty"`   // why a Wi-Fi card's transmit reports are not used
 	Radio      *Radio `json:"radio,omitempty"`
 	RadioNote  string `json:"radio_note,omitempty"` // why it is not in the node's ad hoc network
 
@@ -116,4 +117,55 @@ type Hop struct {
 	ID   proto.ID `json:"id"`
 	Mode string   `json:"mode"` // how it sent the packet on; "none" at the destination
 	*Position
+}
+
+// A Clash is an address of this node that another node has too.
+type Clash struct {
+	Address netip.Addr `json:"address"`
+	Node    proto.ID   `json:"node"`
+}
+
+// A Radio is the state of a Wi-Fi interface. It has only a mode unless it is in a network.
+type Radio struct {
+	Mode    string `json:"mode"` // "ibss", "managed", "ap", "mesh", "monitor", "ocb" or "other"
+	SSID    string `json:"ssid,omitempty"`
+	BSSID   string `json:"bssid,omitempty"`
+	Freq    int    `json:"freq_mhz,omitempty"`
+	Width   int    `json:"width_mhz,omitempty"`
+	TxPower *int   `json:"tx_power_dbm,omitempty"`
+}
+
+// The states of a node's key.
+const (
+	KeyNone  = "none"  // the node is open to anyone
+	KeyOK    = "ok"    // a neighbour shares a key, or none has been heard
+	KeyWrong = "wrong" // every frame heard in the last minute had another key
+)
+
+// Key is the state of a node's keys.
+type Key struct {
+	State     string    `json:"state"`
+	Keys      []KeyUse  `json:"keys,omitempty"` // the node encrypts with the first
+	Stranger  *Stranger `json:"stranger,omitempty"`
+	FileError string    `json:"file_error,omitempty"` // why the file's present content is not in use
+}
+
+// A KeyUse is a key's public name, and how many nodes heard in the last minute seal with it.
+type KeyUse struct {
+	ID    string `json:"id"`
+	Nodes int    `json:"nodes"`
+}
+
+// A Stranger is the latest node, within a minute, to be heard with a key that this node lacks.
+type Stranger struct {
+	ID  proto.ID `json:"id"`
+	Key string   `json:"key"`
+}
+
+// An Event is a line of "kimono events --json".
+type Event struct {
+	Time    time.Time       `json:"time"`
+	Kind    proto.EventKind `json:"event"`
+	Node    proto.ID        `json:"node,omitempty"`
+	Address netip.Prefix    `json:"address,omitzero"`
 }
