@@ -177,9 +177,6 @@ type verdicts struct {
 }
 
 func (v *verdicts) add(token uint64, f outcome) {
-	if v.outcomes == nil {
-		v.outcomes = map[uint64]outcome{}
-	}
 	if len(v.order) == maxVerdicts {
 		delete(v.outcomes, v.order[0])
 		v.order = v.order[1:]

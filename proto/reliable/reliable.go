@@ -73,7 +73,7 @@ type Endpoint struct {
 
 // New makes an Endpoint. A real node seeds rand afresh at each start.
 func New(rand *rand.Rand, listening func(port uint16) bool) *Endpoint {
-	return &Endpoint{rand: rand, listening: listening}
+	return &Endpoint{rand: rand, listening: listening, verdicts: verdicts{outcomes: map[uint64]outcome{}}}
 }
 
 // unique is a number that is not zero, and that no endpoint has drawn before, but for a chance of one in 2^63.

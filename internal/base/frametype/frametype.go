@@ -12,11 +12,21 @@ const (
 // Types below 16 belong to packages wire and seal, and the rest use package routed's envelope:
 // 17 to 31 for AODV and the protocols built on it, and 32 to 47 for HLMP.
 const (
-	Data, Beacon, Ack                              = 0, 1, 2
-	Sealed, SealedHead, SealedTail, SealedGreeting = 3, 4, 5, 6
-	RoutedData, AODV, KSPRHello                    = 16, 17, 18
-	KRPBeacon, KRPPost, KRPPage, KRPName           = 24, 25, 26, 27
-	HLMP                                           = 32
+	Data           = 0
+	Beacon         = 1
+	Ack            = 2
+	Sealed         = 3
+	SealedHead     = 4
+	SealedTail     = 5
+	SealedGreeting = 6
+	RoutedData     = 16
+	AODV           = 17
+	KSPRHello      = 18
+	KRPBeacon      = 24
+	KRPPost        = 25
+	KRPPage        = 26
+	KRPName        = 27
+	HLMP           = 32
 )
 
 // Names maps each type to the name that "kimono decode" prints.
