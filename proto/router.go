@@ -76,8 +76,11 @@ const (
 	// MaxAddresses bounds Config.Addresses and Config.Gateway.
 	MaxAddresses = 16
 
-	// MinRange and MaxRange bound Config.Range, in metres.
-	MinRange, MaxRange = 1, 100e3
+	// MinRange is the least Config.Range, in metres.
+	MinRange = 1
+
+	// MaxRange is the greatest Config.Range, in metres.
+	MaxRange = 100e3
 
 	// DefaultHold is the default of Config.Hold.
 	DefaultHold = 10 * time.Second

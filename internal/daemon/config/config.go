@@ -51,12 +51,25 @@ type Config struct {
 
 // The values of the settings that are choices.
 const (
-	LinkEther, LinkUDP, LinkHLMP  = "ether", "udp", "hlmp"
-	WireSpec, WireJava            = "spec", "java"
-	KernelPathAuto, KernelPathOff = "auto", "off"
-	AcksAuto, AcksCard, AcksOwn   = "auto", "card", "own"
-	CloseAuto, CloseOn, CloseOff  = "auto", "on", "off"
-	NoTUN                         = "none"
+	LinkEther = "ether"
+	LinkUDP   = "udp"
+	LinkHLMP  = "hlmp"
+
+	WireSpec = "spec"
+	WireJava = "java"
+
+	KernelPathAuto = "auto"
+	KernelPathOff  = "off"
+
+	AcksAuto = "auto"
+	AcksCard = "card"
+	AcksOwn  = "own"
+
+	CloseAuto = "auto"
+	CloseOn   = "on"
+	CloseOff  = "off"
+
+	NoTUN = "none"
 )
 
 // Abilities says what the node's protocol can do.
