@@ -9,10 +9,11 @@ import (
 	"github.com/kimononet/kimono/proto/wire"
 )
 
-// At most Max packets wait, which is 1.5 MB, and at most MaxEach for one destination.
-const Max, MaxEach = 1024, 512
-
+// The limits of a Queue.
 const (
+	Max     = 1024 // packets, which is 1.5 MB
+	MaxEach = 512  // for one destination
+
 	// ReviewGap is how often held packets are reviewed. News prompts a review sooner,
 	// but each held packet adds reviewCost to the least time between two.
 	ReviewGap  = 100 * time.Millisecond

@@ -10,13 +10,15 @@ import (
 	"github.com/kimononet/kimono/proto/wire"
 )
 
-// The wait for an Ack follows the link's round trip, within these bounds.
-const MinWait, MaxWait = 30 * time.Millisecond, 500 * time.Millisecond
-
-// MaxUnacked frames are kept, which is 3 MB. Any more are sent only once.
-const MaxUnacked = 2048
-
+// The limits of a Sender.
 const (
+	// The wait for an Ack follows the link's round trip, within these bounds.
+	MinWait = 30 * time.Millisecond
+	MaxWait = 500 * time.Millisecond
+
+	// MaxUnacked frames are kept, which is 3 MB. Any more are sent only once.
+	MaxUnacked = 2048
+
 	// A link has failed when it has been silent for this long, and through this many timeouts.
 	maxSilence  = 150 * time.Millisecond
 	maxTimeouts = 3

@@ -13,8 +13,8 @@ import (
 	"github.com/kimononet/kimono/proto/wire"
 )
 
-// RoughAccuracy, in metres, marks a position that is good enough to send a packet toward,
-// but says nothing about a link.
+// RoughAccuracy is the error, in metres, from which a position is good enough to send a packet
+// toward, but says nothing about a link.
 const RoughAccuracy = 100
 
 // A PositionReport is a node's fix, and when it was true on our own clock. No two clocks need agree.
