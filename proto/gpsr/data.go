@@ -97,7 +97,7 @@ func (r *router) transmit(to proto.ID, d *wire.Data) {
 	d.HopLimit--
 	d.Forwarder = to
 	d.Flags &^= wire.AckWanted
-	if r.wantsAck(to) {
+	if r.asksForAck(to) {
 		d.Flags |= wire.AckWanted
 	}
 	if d.Service == proto.Trace && len(d.Payload) <= proto.MaxPayload {

@@ -12,9 +12,11 @@ const (
 	// retryCharge is the waiting time that a packet is charged for each failed hop, which bounds their number.
 	retryCharge = 10 * time.Millisecond
 
-	// The card's acknowledgement counts for cardTrust after the neighbour's own last Ack. Some cards
-	// call every frame acknowledged, and a neighbour's card still answers when its node has stopped.
-	cardTrust = 2 * time.Second
+	// Some cards call every frame acknowledged, and a neighbour's card still answers when its node has
+	// stopped. So from checkGap after the neighbour's own last Ack, one frame in each checkRetry asks for
+	// another. After maxChecks of those in vain, the card's word no longer counts for that link.
+	checkGap, checkRetry = 2 * time.Second, 250 * time.Millisecond
+	maxChecks            = 4
 )
 
 func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto.Outcome, out *proto.Output) {
@@ -26,7 +28,7 @@ func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto
 		}
 	case proto.Acked:
 		var d wire.Data
-		if !r.wantsAck(to) {
+		if !r.needsAck(r.table.byID[to]) {
 			r.carried.add(now, 1)
 			r.linkWorked(to)
 		} else if d.Parse(frame) == nil && d.Flags&wire.AckWanted != 0 {
@@ -41,10 +43,19 @@ func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto
 // DistrustCard has every hop acknowledged by the neighbour itself from now on.
 func (r *router) DistrustCard() { r.cfg.LinkAcks = false }
 
-// wantsAck reports whether only the neighbour's own Ack shows that a frame has arrived.
-func (r *router) wantsAck(to proto.ID) bool {
+// needsAck reports whether only the neighbour's own Ack shows that a frame has arrived.
+func (r *router) needsAck(e *entry) bool {
+	return r.use.feedback && e != nil && !e.specOnly && (!r.cfg.LinkAcks || e.heardAt == longAgo || e.checks > maxChecks)
+}
+
+// asksForAck reports whether the next frame for a neighbour should ask for an Ack.
+func (r *router) asksForAck(to proto.ID) bool {
 	e := r.table.byID[to]
-	return r.use.feedback && e != nil && !e.specOnly && (!r.cfg.LinkAcks || r.now.Sub(e.ackedAt) > cardTrust)
+	if r.use.feedback && r.cfg.LinkAcks && e != nil && !e.specOnly && r.now >= e.checkAt {
+		e.checks, e.checkAt = e.checks+1, r.now.Add(checkRetry)
+		return true
+	}
+	return r.needsAck(e)
 }
 
 func (r *router) flushAcks() {
@@ -70,7 +81,7 @@ func (r *router) receiveAck(frame []byte) error {
 		r.held.ReviewSoon()
 	}
 	arrived, lost := r.unacked.Acked(r.now, from, r.ack.Tokens)
-	e.ackedAt = r.now
+	e.checks, e.checkAt = 0, r.now.Add(checkGap)
 	r.carried.add(r.now, arrived)
 	r.linkWorked(from)
 	r.retry(lost)

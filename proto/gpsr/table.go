@@ -43,7 +43,8 @@ type entry struct {
 
 	firstHeard, heardAt proto.Time // frames of its own that reached us
 	answeredAt          proto.Time // when we last answered its beacon
-	ackedAt             proto.Time // when its latest Ack came
+	checks              int        // frames that have asked for an Ack since its last one, though the card reports
+	checkAt             proto.Time // when the next frame asks
 	link                linkcost.Link
 }
 
@@ -87,7 +88,7 @@ func (t *table) add(now proto.Time, id proto.ID, heard bool) *entry {
 	if len(t.entries) == maxEntries && !t.evict(now, heard) {
 		return nil
 	}
-	e := &entry{id: id, PositionReport: noReport, interval: longestInterval, firstHeard: longAgo, heardAt: longAgo, answeredAt: longAgo, ackedAt: longAgo}
+	e := &entry{id: id, PositionReport: noReport, interval: longestInterval, firstHeard: longAgo, heardAt: longAgo, answeredAt: longAgo}
 	t.entries, t.byID[id] = append(t.entries, e), e
 	return e
 }
