@@ -198,7 +198,7 @@ func TestARelayThatHasHungIsRoutedAroundThoughItsCardAnswers(t *testing.T) {
 	source, relay, sink := m.diamond()
 	m.stream(source, sink.address(), 1, 0)
 	relay.Router = hung{relay.Router}
-	m.run(cardTrust)
+	m.stream(source, sink.address(), 30, (checkGap+checkPatience)/30) // these may be lost
 	m.forget()
 	m.stream(source, sink.address(), 10, 100*time.Millisecond)
 	m.wantDelivered(sink, 10)

@@ -1,6 +1,7 @@
 package gpsr
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/kimononet/kimono/proto"
@@ -14,9 +15,9 @@ const (
 
 	// Some cards call every frame acknowledged, and a neighbour's card still answers when its node has
 	// stopped. So from checkGap after the neighbour's own last Ack, one frame in each checkRetry asks for
-	// another. After maxChecks of those in vain, the card's word no longer counts for that link.
+	// another. If none has come after checkPatience, the card's word no longer counts for that link.
 	checkGap, checkRetry = 2 * time.Second, 250 * time.Millisecond
-	maxChecks            = 4
+	checkPatience        = time.Second
 )
 
 func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto.Outcome, out *proto.Output) {
@@ -45,14 +46,14 @@ func (r *router) DistrustCard() { r.cfg.LinkAcks = false }
 
 // needsAck reports whether only the neighbour's own Ack shows that a frame has arrived.
 func (r *router) needsAck(e *entry) bool {
-	return r.use.feedback && e != nil && !e.specOnly && (!r.cfg.LinkAcks || e.heardAt == longAgo || e.checks > maxChecks)
+	return r.use.feedback && e != nil && !e.specOnly && (!r.cfg.LinkAcks || e.heardAt == longAgo || e.answerBy != 0 && r.now > e.answerBy)
 }
 
 // asksForAck reports whether the next frame for a neighbour should ask for an Ack.
 func (r *router) asksForAck(to proto.ID) bool {
 	e := r.table.byID[to]
 	if r.use.feedback && r.cfg.LinkAcks && e != nil && !e.specOnly && r.now >= e.checkAt {
-		e.checks, e.checkAt = e.checks+1, r.now.Add(checkRetry)
+		e.answerBy, e.checkAt = cmp.Or(e.answerBy, r.now.Add(checkPatience)), r.now.Add(checkRetry)
 		return true
 	}
 	return r.needsAck(e)
@@ -81,7 +82,7 @@ func (r *router) receiveAck(frame []byte) error {
 		r.held.ReviewSoon()
 	}
 	arrived, lost := r.unacked.Acked(r.now, from, r.ack.Tokens)
-	e.checks, e.checkAt = 0, r.now.Add(checkGap)
+	e.answerBy, e.checkAt = 0, r.now.Add(checkGap)
 	r.carried.add(r.now, arrived)
 	r.linkWorked(from)
 	r.retry(lost)

@@ -43,8 +43,7 @@ type entry struct {
 
 	firstHeard, heardAt proto.Time // frames of its own that reached us
 	answeredAt          proto.Time // when we last answered its beacon
-	checks              int        // frames that have asked for an Ack since its last one, though the card reports
-	checkAt             proto.Time // when the next frame asks
+	checkAt, answerBy   proto.Time // when a frame next checks the card's word, and when that must be answered; or zero
 	link                linkcost.Link
 }
 
