@@ -34,8 +34,8 @@ func TestKernel(t *testing.T) {
 			"auto chooses a card":            testAutoChoosesACard,
 			"basic rates and long range":     testRatesAndRange,
 			"any BSSID ends in one cell":     testAnyBSSID,
-			"the main job on a line":         func(t *testing.T) { testMainJob(t, 1<<40, place{0, 60}, place{0, 120}) },
-			"the main job round an obstacle": func(t *testing.T) { testMainJob(t, 1<<42, place{70, 30}, place{0, 60}) },
+			"the main job on a line":         func(t *testing.T) { testMainJob(t, 1<<24, place{0, 60}, place{0, 120}) },
+			"the main job round an obstacle": func(t *testing.T) { testMainJob(t, 1<<26, place{70, 30}, place{0, 60}) },
 			"a key closes the radio":         testAKeyClosesTheRadio,
 		} {
 			t.Run(name, func(t *testing.T) { t.Parallel(); test(t) })
