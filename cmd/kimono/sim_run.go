@@ -16,10 +16,11 @@ func simRunCommand() *cobra.Command {
 		Use:   "run SCENARIO",
 		Short: "Compare protocols on the same flights",
 		Long: `Compare protocols on the same flights, beside the ceiling: what a router that knew
-everything would deliver. SCENARIO is a TOML file, or the built-in "paper" or "krp". Flags
-override it; the defaults shown are those of "paper".`,
+everything would deliver. SCENARIO is a TOML file, or the built-in "paper", "mission" or "krp".
+Flags override it; the defaults shown are those of "paper".`,
 		Example: `  kimono sim run paper --protocol gpsr,kimono-spec,kimono --runs 200
-  kimono sim run paper --channel fading --gps-error 5 --json`,
+  kimono sim run paper --channel fading --gps-error 5 --json
+  kimono sim run mission --video 3 --cameras 2`,
 		Args: simArgs(1, 1, "a scenario: a TOML file, or paper"),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if pcap != "" && !cmd.Flags().Changed("runs") {

@@ -41,6 +41,8 @@ func (s *Scenario) Check() error {
 		return conflictf("nodes", "must be at least the %d that the scenario lists", len(s.Listed))
 	case s.Gateways > s.Nodes:
 		return conflictf("gateways", "must be at most the %d nodes, which include them", s.Nodes)
+	case s.Traffic.Mission.On && s.Traffic.Mission.Cameras >= s.Nodes:
+		return conflictf("cameras", "must be at most the %d nodes beside the ground station", s.Nodes-1)
 	case m.MinSpeed > m.Speed:
 		return conflictf("min-speed", "must not be above the speed, %s m/s", decimal(m.Speed))
 	}
@@ -57,7 +59,7 @@ func (s *Scenario) Check() error {
 
 func (s *Scenario) checkSize() error {
 	t, m, nodes := s.Traffic, s.Mobility, float64(s.Nodes)
-	packets := float64(t.Packets) * float64(t.Flows)
+	packets := float64(t.Packets)*float64(t.Flows) + s.missionPackets()
 	for _, f := range t.listed() {
 		packets += float64(f.Packets)
 	}

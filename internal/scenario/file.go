@@ -14,14 +14,14 @@ import (
 
 // Load returns a built-in scenario, or reads a TOML file. What a file leaves out is as in Paper.
 func Load(name string) (Scenario, error) {
-	for _, s := range []Scenario{Paper(), KRP()} {
+	for _, s := range []Scenario{Paper(), KRP(), Mission()} {
 		if name == s.Name {
 			return s, nil
 		}
 	}
 	s, err := decode(name, filepath.Dir(name), func(v any) (*tomlfile.File, error) { return tomlfile.Read(name, v) })
 	if errors.Is(err, fs.ErrNotExist) {
-		err = fmt.Errorf("%w; give a scenario's TOML file, or the built-in name paper or krp", err)
+		err = fmt.Errorf("%w; give a scenario's TOML file, or the built-in name paper, krp or mission", err)
 	}
 	return s, err
 }
@@ -136,6 +136,7 @@ func (f *Flow) settings() []setting {
 	return append([]setting{
 		{name: "from", value: number[int]{&f.From, 0, maxNodes, ""}},
 		{name: "to", value: number[int]{&f.To, 0, maxNodes, ""}},
+		{name: "kind", value: kindName{&f.Kind}},
 		{name: "start", value: duration{&f.Start, 0, maxDuration}},
 	}, packetSettings(&f.Packets, &f.Rate, &f.Size, &f.Class)...)
 }

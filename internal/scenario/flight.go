@@ -19,6 +19,9 @@ type Flight struct {
 	Nodes    []Node
 	Packets  []Packet // in order of time
 
+	// Goodput and airtime are measured between these times, while the applications send.
+	MeasureFrom, MeasureUntil time.Duration
+
 	faults Faults
 }
 
@@ -50,6 +53,10 @@ type Packet struct {
 	Size     int // bytes of payload
 	Class    proto.Class
 	Placed   bool // the sender is told the destination's Place
+
+	Kind   string // its flow's; see KindName
+	Port   uint16 // its flow's own, at both ends; zero in the paper's traffic
+	LeadIn bool   // it is sent in the warm-up, and counts in no kind's figures
 }
 
 // Place is where a node is at the start, and so for ever if it is the destination of a Placed packet.
@@ -63,6 +70,7 @@ const startSpread = time.Second
 // Flight decides one run of s, which must have passed Check.
 func (s *Scenario) Flight(seed uint64) *Flight {
 	f := &Flight{Seed: seed, Duration: s.Duration(), Plane: geo.NewPlane(s.Origin), Nodes: make([]Node, s.Nodes), faults: s.Faults}
+	f.MeasureFrom, f.MeasureUntil = s.Traffic.span()
 	starts := f.Rand(Starts, 0)
 	for i := range f.Nodes {
 		n := &f.Nodes[i]
@@ -92,6 +100,8 @@ func (s *Scenario) track(f *Flight, node int) mobility.Track {
 	switch {
 	case len(s.Tracks) > 0:
 		t = s.Tracks[node]
+	case node == 0 && s.Traffic.Mission.On && !s.Traffic.MobileSink:
+		t = s.groundStation()
 	case node < s.Gateways:
 		t = s.gatewayTrack(node)
 	default:
@@ -137,6 +147,7 @@ const (
 	Shadows
 	Powers
 	Seals
+	Jitter
 )
 
 // Rand starts a stream afresh. Where each node has its own, index is the node's; otherwise it is zero.

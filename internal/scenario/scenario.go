@@ -35,14 +35,23 @@ type Scenario struct {
 
 // A Radio is what carries frames between the nodes.
 type Radio struct {
-	Channel     string  // Disc, Fading or DCF
+	Channel     string  // Disc, Fading, DCF or WiFi
 	Range       float64 // metres; on fading, where half of all frames arrive
 	Loss        float64 // the chance that a receiver misses a frame that the channel brought it
 	LinkReports bool    // the card says whether a unicast frame was acknowledged
 	Retries     int     // how often the card repeats an unacknowledged unicast frame
 	BitRate     float64 // megabits a second
-	Exponent    float64 // of path loss, on fading
-	Shadowing   float64 // its standard deviation in decibels, on fading
+	Exponent    float64 // of path loss, on fading and wifi
+	Shadowing   float64 // its standard deviation in decibels; negative for the channel's own
+	Fading      float64 // Nakagami's m, on wifi; zero for none
+}
+
+// ShadowingDecibels is the standard deviation of shadowing. Only fading has any by default.
+func (r Radio) ShadowingDecibels() float64 {
+	if r.Shadowing < 0 && r.Channel == Fading {
+		return 4
+	}
+	return max(r.Shadowing, 0)
 }
 
 // The channels.
@@ -50,7 +59,11 @@ const (
 	Disc   = "disc"
 	Fading = "fading"
 	DCF    = "dcf"
+	WiFi   = "wifi"
 )
+
+// Channels lists the channels.
+func Channels() []string { return []string{Disc, Fading, DCF, WiFi} }
 
 // Router holds the settings that every node is given.
 type Router struct {
@@ -72,6 +85,7 @@ type Traffic struct {
 	Class      proto.Class
 	Flows      int // between random pairs of nodes
 	Listed     []Flow
+	Mission    MissionTraffic
 	MobileSink bool
 	SinkPlace  bool // senders are told where a destination is, if it never moves
 }
@@ -85,6 +99,7 @@ type Flow struct {
 	Rate     float64
 	Size     int
 	Class    proto.Class
+	Kind     string // the name that it is reported under; empty for that of its class
 }
 
 // MinSize is the smallest payload. It holds a packet's number, so that the packet can be followed.
@@ -110,10 +125,13 @@ func Paper() Scenario {
 		Nodes:    27,
 		Origin:   geo.Position{Lat: 47.3977, Lon: 8.5456, Alt: 500, HasAlt: true},
 		Mobility: mobility.Model{Kind: mobility.RandomWaypoint, Area: geo.Vector{X: 450, Y: 450}, Speed: 15},
-		Radio:    Radio{Channel: "disc", Range: 150, LinkReports: true, Retries: 6, BitRate: 6, Exponent: 2.7, Shadowing: 4},
+		Radio:    Radio{Channel: "disc", Range: 150, LinkReports: true, Retries: 6, BitRate: 6, Exponent: 2.7, Shadowing: -1},
 		Router:   Router{Beacon: 10 * time.Second, Hold: proto.DefaultHold},
-		Traffic:  Traffic{Warmup: 12 * time.Second, Packets: 100, Rate: 2, Size: 64, Class: proto.Regular, SinkPlace: true},
-		Faults:   Faults{GPSRate: 5, OutageLength: 10 * time.Second},
+		Traffic: Traffic{
+			Warmup: 12 * time.Second, Packets: 100, Rate: 2, Size: 64, Class: proto.Regular, SinkPlace: true,
+			Mission: MissionTraffic{Length: 30 * time.Second, Video: 1, Cameras: 1},
+		},
+		Faults: Faults{GPSRate: 5, OutageLength: 10 * time.Second},
 	}
 }
 
@@ -130,15 +148,24 @@ const drainTime = 2 * time.Second
 
 // Duration is how long a flight lasts: until its last packet has had the hold time to arrive.
 func (s *Scenario) Duration() time.Duration {
-	t := s.Traffic
-	var end time.Duration
-	if t.Flows > 0 || len(t.Listed) == 0 {
-		end = t.flow().at(float64(t.Packets))
-	}
-	for _, f := range t.listed() {
-		end = max(end, f.at(float64(f.Packets)))
-	}
+	_, end := s.Traffic.span()
 	return end + s.Router.Hold + drainTime
+}
+
+// span is when the traffic begins, apart from a mission's lead-in, and when it ends.
+func (t Traffic) span() (start, end time.Duration) {
+	flows := t.listed()
+	if t.Flows > 0 || t.toSink() {
+		flows = append(flows, t.flow())
+	}
+	start = Never
+	if t.Mission.On {
+		start, end = t.Warmup, t.Warmup+t.Mission.Length
+	}
+	for _, f := range flows {
+		start, end = min(start, f.Start), max(end, f.at(float64(f.Packets)))
+	}
+	return start, end
 }
 
 // FixInterval is the time between two fixes.
@@ -153,7 +180,7 @@ func (s Scenario) Fingerprint() string {
 }
 
 // toSink reports whether the traffic is the paper's.
-func (t Traffic) toSink() bool { return t.Flows == 0 && len(t.Listed) == 0 }
+func (t Traffic) toSink() bool { return t.Flows == 0 && len(t.Listed) == 0 && !t.Mission.On }
 
 // flow has t's settings, and as yet no ends.
 func (t Traffic) flow() Flow {

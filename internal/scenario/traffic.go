@@ -10,7 +10,7 @@ import (
 // packet is the template for a flow's packets.
 func (s *Scenario) packet(f *Flight, flow Flow) Packet {
 	placed := s.Traffic.SinkPlace && !s.Traffic.MobileSink && f.Nodes[flow.To].Track.IsStill()
-	return Packet{From: flow.From, To: flow.To, Size: flow.Size, Class: flow.Class, Placed: placed}
+	return Packet{From: flow.From, To: flow.To, Size: flow.Size, Class: flow.Class, Placed: placed, Kind: flow.Kind}
 }
 
 // planToSink is the paper's traffic: each packet goes from a random survivor to node 0.
@@ -34,19 +34,22 @@ func (s *Scenario) planToSink(f *Flight) {
 // planFlows sends each flow at its constant rate. Hostility spares the ends of every flow.
 func (s *Scenario) planFlows(f *Flight) {
 	isEnd := make([]bool, s.Nodes)
-	for _, flow := range s.flows(f.Rand(Sources, 0)) {
+	flows := s.flows(f.Rand(Sources, 0))
+	for number, flow := range flows {
 		isEnd[flow.From], isEnd[flow.To] = true, true
 		p := s.packet(f, flow)
+		p.Port = port(number)
 		for i := range flow.Packets {
 			if p.Time = flow.at(float64(i)); f.Nodes[p.From].Alive(p.Time) {
 				f.Packets = append(f.Packets, p)
 			}
 		}
 	}
+	s.planMission(f, len(flows))
 	slices.SortStableFunc(f.Packets, func(a, b Packet) int { return cmp.Compare(a.Time, b.Time) })
 	var relays []int
 	for i, end := range isEnd {
-		if !end {
+		if !end && !s.Traffic.Mission.On {
 			relays = append(relays, i)
 		}
 	}

@@ -79,14 +79,15 @@ func formatDuration(d time.Duration) string {
 	return d.String()
 }
 
-// automatic is a value that also takes the word "auto", for a zero that leaves the choice to others.
+// automatic is a value that also takes the word "auto", for one that leaves the choice to others.
 type automatic[T comparable] struct {
 	field *T
+	auto  T
 	value
 }
 
 func (a automatic[T]) String() string {
-	if *a.field == *new(T) {
+	if *a.field == a.auto {
 		return "auto"
 	}
 	return a.value.String()
@@ -94,7 +95,7 @@ func (a automatic[T]) String() string {
 
 func (a automatic[T]) Set(text string) error {
 	if strings.EqualFold(text, "auto") {
-		*a.field = *new(T)
+		*a.field = a.auto
 	} else if err := a.value.Set(text); err != nil {
 		return fmt.Errorf("%w, or auto", err)
 	}

@@ -3,6 +3,7 @@ package sim
 import (
 	"time"
 
+	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/internal/sim/report"
 	"github.com/kimononet/kimono/proto"
 )
@@ -22,10 +23,12 @@ type ledger struct {
 	packets []entry
 	numbers map[proto.Handle]int
 	counts  report.Counts
+	meter
 }
 
 type entry struct {
-	to        int
+	to, size  int
+	flow      *flowCounts // nil if it counts in no kind
 	sent      time.Duration
 	delivered bool
 	held      bool         // a copy was still waiting when the run ended
@@ -48,8 +51,8 @@ func (l *ledger) number(h proto.Handle) int {
 	return NoPacket
 }
 
-func (l *ledger) open(to int, now time.Duration) int {
-	l.packets = append(l.packets, entry{to: to, sent: now, inRouter: true})
+func (l *ledger) open(p scenario.Packet, now time.Duration) int {
+	l.packets = append(l.packets, entry{to: p.To, size: p.Size, flow: l.measureSent(p), sent: now, inRouter: true})
 	l.counts.Sent++
 	return len(l.packets) - 1
 }
@@ -82,6 +85,7 @@ func (l *ledger) deliver(packet int, now time.Duration, hops int) {
 	l.counts.Delivered++
 	l.counts.Hops += int64(hops)
 	l.counts.Latency.Record(now - e.sent)
+	l.measureDelivered(e, now)
 }
 
 func (l *ledger) transmit(f *proto.Frame) {
@@ -98,8 +102,11 @@ func (l *ledger) transmit(f *proto.Frame) {
 	}
 }
 
-func (l *ledger) close() report.Counts {
-	c := l.counts
+func (l *ledger) close(now time.Duration) report.Counts {
+	for _, flow := range l.flows {
+		flow.kind.NoteFlow(flow.sent, flow.delivered)
+	}
+	c := l.countsAt(now)
 	c.Drops = map[string]int64{}
 	for _, e := range l.packets {
 		switch {

@@ -211,8 +211,10 @@ func (n *node) stop(why proto.Reason) {
 		n.lose(w.ledger.number(d.Handle), why)
 	}
 	w.out.Reset()
-	if n.busy {
-		n.loseFrame(&n.sending, why)
+	for _, frames := range n.sending {
+		for _, f := range frames {
+			n.loseFrame(f, why)
+		}
 	}
 	n.queue.Clear(why)
 }

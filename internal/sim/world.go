@@ -30,7 +30,7 @@ type World struct {
 
 	clock    event.Clock
 	links    *radio.Propagation
-	air      *radio.Air
+	air      radio.Medium
 	nodes    []*node
 	indices  map[proto.ID]int
 	backbone backbone
@@ -47,6 +47,7 @@ type World struct {
 func New(s *scenario.Scenario, f *scenario.Flight, p Protocol) (*World, error) {
 	w := &World{scenario: s, flight: f, protocol: p, indices: map[proto.ID]int{}, links: radio.NewPropagation(s.Radio, f)}
 	w.ledger.numbers = map[proto.Handle]int{}
+	w.ledger.meter = meter{f.MeasureFrom, f.MeasureUntil, map[flowKey]*flowCounts{}}
 	w.air = radio.New(s.Radio, w.links, &w.clock, f.Rand(scenario.Channel, 0), cards{w})
 	w.backbone.timer = w.clock.NewTimer(w.crossBackbone)
 	for _, n := range f.Nodes {
@@ -121,9 +122,10 @@ func (w *World) Destroy(node int) { w.nodes[node].stop(destroyed) }
 
 // Send gives a packet to its source now, whatever its Time. Its Size and Class must be ones that a scenario allows.
 func (w *World) Send(p scenario.Packet) {
-	number := w.ledger.open(p.To, w.Now())
+	number := w.ledger.open(p, w.Now())
 	w.emit(Event{Kind: Sent, Node: p.From, Peer: p.To, Packet: number})
 	packet := proto.Packet{To: proto.Address{ID: w.nodes[p.To].id}, Class: p.Class, Placed: p.Placed, Payload: w.payload[:p.Size]}
+	packet.Port, packet.SourcePort = p.Port, p.Port
 	if p.Placed {
 		packet.Place = w.flight.Plane.Fix(w.links.At(p.To, w.Now()), geo.Vector{}).Position
 	}
@@ -156,7 +158,7 @@ func (w *World) Finish() report.Counts {
 	for _, c := range w.backbone.transit {
 		c.from.loseFrame(&c.frame, proto.Stopped)
 	}
-	return w.ledger.close()
+	return w.ledger.close(w.Now())
 }
 
 func (w *World) fail(err error) { w.err = cmp.Or(w.err, err) }

@@ -1,7 +1,7 @@
 // Package radio carries frames between simulated 802.11 cards.
 //
 // On every channel a card sends one frame at a time, backs off, and repeats a unicast frame until
-// it is acknowledged. Only on dcf do cards share the medium, and so defer and collide.
+// it is acknowledged. Only on dcf and wifi do cards share the medium, and so defer and collide.
 package radio
 
 import (
@@ -28,27 +28,50 @@ const Everyone = -1
 
 // A Frame is what a card sends. The card does not look at the bytes, so its host keeps them.
 type Frame struct {
-	To   int // a node, or Everyone
-	Size int // bytes, without the link's header
+	To    int // a node, or Everyone
+	Size  int // bytes, without the link's header
+	Class proto.Class
 }
 
 // A Result is what became of a Frame.
 type Result struct {
 	Attempts int // zero if the frame was dropped before the air, of which no card gives a report
 	Acked    bool
-	Lost     proto.Reason // why nobody got it; empty if somebody did, even without an acknowledgement
+	Airtime  time.Duration // of all attempts and their acknowledgements
+	Lost     proto.Reason  // why nobody got it; empty if somebody did, even without an acknowledgement
 }
 
-// A Host is the owner of the cards. It may call Send from either method.
+// A Host is the owner of the cards. It may call Send from any method.
 type Host interface {
 	// Arrived says that a node got the frame that another is sending. It comes once for each receiver.
-	Arrived(from, to int)
+	Arrived(from, to int, f Frame)
 
-	// Done says that a node's card has finished with its frame, and is free.
-	Done(node int, r Result)
+	// Done says that a node's card has finished with a frame. Those of one class finish in order.
+	Done(node int, f Frame, r Result)
+
+	// Drained says that a node may have room again, though no frame is done.
+	Drained(node int)
 }
 
-// Air is the medium, and the cards on it.
+// A Medium is a channel, and the cards on it.
+type Medium interface {
+	// Add gives the next node a card, which is off.
+	Add()
+
+	// SwitchOn lets a node's card receive.
+	SwitchOn(node int)
+
+	// SwitchOff silences a node's card for good. The frames that it has get no Done.
+	SwitchOff(node int)
+
+	// HasRoom reports whether a node's card, or the driver's queue before it, would take a frame of a class.
+	HasRoom(node int, class proto.Class) bool
+
+	// Send hands a frame to a node's card, which must be on and have room.
+	Send(node int, f Frame)
+}
+
+// Air is the Medium of the channels with one bit rate, whose cards hold one frame.
 type Air struct {
 	clock    *event.Clock
 	links    *Propagation
@@ -61,7 +84,10 @@ type Air struct {
 }
 
 // New returns a medium with no cards.
-func New(settings scenario.Radio, links *Propagation, clock *event.Clock, rng *rand.Rand, host Host) *Air {
+func New(settings scenario.Radio, links *Propagation, clock *event.Clock, rng *rand.Rand, host Host) Medium {
+	if settings.Channel == scenario.WiFi {
+		return &wifi{clock: clock, links: links, host: host, rng: rng, settings: settings}
+	}
 	return &Air{
 		clock: clock, links: links, host: host, rng: rng, settings: settings,
 		phy: newPHY(settings.BitRate), shared: settings.Channel == scenario.DCF,
@@ -91,6 +117,9 @@ func (a *Air) SwitchOff(node int) {
 		a.endSignal(c)
 	}
 }
+
+// HasRoom reports whether a node's card is free.
+func (a *Air) HasRoom(node int, _ proto.Class) bool { return a.cards[node].state == idle }
 
 // Send hands a frame to a node's card, which must be on and free.
 func (a *Air) Send(node int, f Frame) { a.cards[node].take(f) }

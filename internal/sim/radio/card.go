@@ -87,6 +87,7 @@ func (c *card) transmit() {
 	}
 	c.state = sending
 	c.result.Attempts++
+	c.result.Airtime += a.phy.airtime(macOverhead + c.frame.Size)
 	c.timer.Set(a.clock.Now() + a.phy.airtime(macOverhead+c.frame.Size))
 	if a.shared {
 		a.startSignal(c, c.frame.To != Everyone)
@@ -108,7 +109,7 @@ func (c *card) endTransmission() {
 	}
 	for _, to := range c.receivers {
 		a.cards[to].hearStation(c.node)
-		a.host.Arrived(c.node, to)
+		a.host.Arrived(c.node, to, c.frame)
 	}
 }
 
@@ -129,6 +130,7 @@ func (c *card) deliverUnicast() {
 		return
 	}
 	receiver := a.cards[c.frame.To]
+	c.result.Airtime += a.phy.airtime(ackSize)
 	if a.shared {
 		receiver.ackTo = c
 		receiver.ackTimer.Set(a.clock.Now() + a.phy.sifs)
@@ -182,7 +184,7 @@ func (c *card) endWait() {
 
 func (c *card) finish() {
 	c.state = idle
-	c.air.host.Done(c.node, c.result)
+	c.air.host.Done(c.node, c.frame, c.result)
 }
 
 // discoveryTime is how long two cards are in range before one hears an 802.11 beacon of the other.

@@ -18,10 +18,14 @@ type Propagation struct {
 
 // NewPropagation returns the links of a flight, as yet without its nodes.
 func NewPropagation(r scenario.Radio, f *scenario.Flight) *Propagation {
-	if r.Channel != scenario.Fading {
+	if r.Channel != scenario.Fading && r.Channel != scenario.WiFi {
 		return &Propagation{Space: space.New(r.Range)}
 	}
 	model := newFading(r, f)
+	if r.Channel == scenario.WiFi { // its cards are all alike, and a link ends at the range
+		model.spread, model.usable = 0, 0
+		return &Propagation{space.New(model.wifiReach(r.Fading > 0)), model}
+	}
 	return &Propagation{space.New(model.reach()), model}
 }
 
@@ -56,6 +60,7 @@ type fading struct {
 	median    float64 // the distance at which half of all frames arrive
 	exponent  float64
 	shadowing float64
+	spread    float64 // of the cards' powers
 	usable    float64 // the least margin of a link
 	flight    *scenario.Flight
 	powers    []float64
@@ -70,7 +75,7 @@ type wave struct {
 }
 
 func newFading(r scenario.Radio, flight *scenario.Flight) *fading {
-	f := &fading{median: r.Range, exponent: r.Exponent, shadowing: r.Shadowing, flight: flight}
+	f := &fading{median: r.Range, exponent: r.Exponent, shadowing: r.ShadowingDecibels(), spread: powerSpread, flight: flight}
 	perTry := 1 - math.Pow(0.5, 1/float64(r.Retries+1))
 	f.usable = fastFading * math.Sqrt2 * math.Erfinv(2*perTry-1)
 
@@ -90,15 +95,27 @@ func (f *fading) reach() float64 {
 	return f.median * math.Pow(10, 3*spread/(10*f.exponent))
 }
 
+// wifiReach is where a signal is too weak to interfere, even if shadowing and fading favour it.
+func (f *fading) wifiReach(fades bool) float64 {
+	decibels := edgeDecibels - floorDecibels + 2*f.shadowing
+	if fades {
+		decibels += fadeDecibels
+	}
+	return f.median * math.Pow(10, decibels/(10*f.exponent))
+}
+
 func (f *fading) power(node int) float64 {
 	for len(f.powers) <= node {
-		f.powers = append(f.powers, powerSpread*f.flight.Rand(scenario.Powers, len(f.powers)).NormFloat64())
+		f.powers = append(f.powers, f.spread*f.flight.Rand(scenario.Powers, len(f.powers)).NormFloat64())
 	}
 	return f.powers[node]
 }
 
 // shadow is the shadowing in decibels. It is the same in both directions, because the obstacles are.
 func (f *fading) shadow(a, b geo.Vector, when time.Duration) float64 {
+	if f.shadowing == 0 {
+		return 0
+	}
 	dot := func(v, w geo.Vector) float64 { return v.X*w.X + v.Y*w.Y + v.Z*w.Z }
 	sum, t := 0.0, when.Seconds()
 	for i := range f.waves {

@@ -16,7 +16,7 @@ import (
 // A bench is still nodes along a line, whose senders always have another frame.
 type bench struct {
 	clock  event.Clock
-	air    *Air
+	air    Medium
 	frames map[int]Frame
 
 	arrivals, done, acked, attempts float64
@@ -40,9 +40,11 @@ func (b *bench) saturate(node int, f Frame) {
 	b.air.Send(node, f)
 }
 
-func (b *bench) Arrived(_, _ int) { b.arrivals++ }
+func (b *bench) Arrived(_, _ int, _ Frame) { b.arrivals++ }
 
-func (b *bench) Done(node int, r Result) {
+func (b *bench) Drained(int) {}
+
+func (b *bench) Done(node int, _ Frame, r Result) {
 	b.done, b.attempts = b.done+1, b.attempts+float64(r.Attempts)
 	b.lost[r.Lost]++
 	if r.Acked {

@@ -38,7 +38,7 @@ func (w *Writer) Write(r Run) error {
 		return w.json.Encode(r)
 	}
 	var header, row []string
-	for _, c := range r.cells() {
+	for _, c := range append(r.cells(), r.optionalCells()...) {
 		header, row = append(header, c.name), append(row, c.get())
 	}
 	rows := [][]string{header, row}
@@ -65,6 +65,11 @@ func (r *Run) cells() []cell {
 		cells = append(cells, numberCell(c.name, c.field))
 	}
 	return append(cells, mapCell("drops", &r.Drops), mapCell("latency_us", (*map[int64]int64)(&r.Latency)))
+}
+
+// optionalCells are the columns that a file of the first release lacks.
+func (r *Run) optionalCells() []cell {
+	return append([]cell{numberCell("measured_us", &r.Measured), numberCell("airtime_us", &r.Airtime)}, r.Kinds.cells()...)
 }
 
 // textCell puts an apostrophe before what a spreadsheet would take for a formula.
@@ -166,7 +171,11 @@ func parseLine(line string, header *[]string) (*Run, error) {
 	case err != nil || len(row) != len(*header):
 		return nil, errNotRun
 	}
-	for _, c := range r.cells() {
+	cells := r.cells()
+	if slices.ContainsFunc(*header, named("measured_us")) {
+		cells = append(cells, r.optionalCells()...)
+	}
+	for _, c := range cells {
 		if i := slices.IndexFunc(*header, named(c.name)); i < 0 || c.set(strings.TrimSpace(row[i])) != nil {
 			return nil, fmt.Errorf("%s: %w", c.name, errNotRun)
 		}
@@ -181,9 +190,14 @@ func named(name string) func(string) bool {
 // check refuses a run that no simulation could have given, as one that was cut short or edited.
 func (r *Run) check() error {
 	text := strings.Join(slices.AppendSeq([]string{r.Protocol, r.Setting, r.Value}, maps.Keys(r.Drops)), "")
+	for name, kind := range r.Kinds {
+		if text += name; !kind.addsUp() {
+			return errNotRun
+		}
+	}
 	switch {
 	case r.Protocol == "" || r.Setup == "" || strings.ContainsFunc(text, func(c rune) bool { return !unicode.IsPrint(c) }),
-		slices.ContainsFunc(r.counters(), func(c counter) bool { return *c.field < 0 }):
+		slices.ContainsFunc(r.counters(), counter.negative), r.Measured < 0, r.Airtime < 0:
 		return errNotRun
 	case r.Delivered+r.Held+total(r.Drops) != r.Sent || total(r.Latency) != r.Delivered:
 		return fmt.Errorf("its packets do not add up: %w", errNotRun)

@@ -33,6 +33,11 @@ type Counts struct {
 	GreedyTx      int64     `json:"greedy_tx"`
 	Hops          int64     `json:"hops_sum"` // of delivered packets
 	Latency       Histogram `json:"latency_us"`
+
+	// The first release's files have none of these.
+	Measured int64 `json:"measured_us"` // the time in which the applications sent
+	Airtime  int64 `json:"airtime_us"`  // of all frames in that time, summed over the nodes
+	Kinds    Kinds `json:"kinds,omitempty"`
 }
 
 // Totals are the Counts that a Summary shows as they are.
@@ -55,6 +60,8 @@ type counter struct {
 	field *int64
 }
 
+func (c counter) negative() bool { return *c.field < 0 }
+
 func (c *Counts) counters() []counter {
 	return []counter{
 		{"sent", &c.Sent}, {"delivered", &c.Delivered}, {"held", &c.Held}, {"duplicates", &c.Duplicates},
@@ -65,11 +72,16 @@ func (c *Counts) counters() []counter {
 }
 
 func (c *Counts) add(other Counts) {
-	theirs := other.counters()
-	for i, ours := range c.counters() {
-		*ours.field += *theirs[i].field
-	}
+	addCounters(c.counters(), other.counters())
+	c.Measured, c.Airtime = c.Measured+other.Measured, c.Airtime+other.Airtime
+	c.Kinds.add(other.Kinds)
 	c.Drops, c.Latency = addMap(c.Drops, other.Drops), addMap(c.Latency, other.Latency)
+}
+
+func addCounters(ours, theirs []counter) {
+	for i := range ours {
+		*ours[i].field += *theirs[i].field
+	}
 }
 
 func addMap[K comparable](sum, other map[K]int64) map[K]int64 {

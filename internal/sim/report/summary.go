@@ -22,6 +22,9 @@ type Summary struct {
 	LatencyP90   float64 `json:"latency_p90_ms"`
 	LatencyP99   float64 `json:"latency_p99_ms"`
 	Totals
+
+	Airtime float64       `json:"airtime"` // seconds of transmission in each second, summed over the nodes
+	Kinds   []KindSummary `json:"kinds"`
 }
 
 // DataPerPacket is the data transmissions for each packet sent.
@@ -88,6 +91,7 @@ func (g *group) summary() Summary {
 		Ceiling: ratio(c.Reachable, c.Sent), CeilingHeld: ratio(c.ReachableHeld, c.Sent),
 		Greedy: ratio(c.GreedyTx, c.DataTx), Hops: ratio(c.Hops, c.Delivered),
 		LatencyP50: c.Latency.quantile(0.5), LatencyP90: c.Latency.quantile(0.9), LatencyP99: c.Latency.quantile(0.99),
+		Airtime: ratio(c.Airtime, c.Measured), Kinds: c.KindSummaries(),
 	}
 }
 

@@ -22,7 +22,7 @@ func WriteJSON(w io.Writer, summaries []Summary) error {
 	return nil
 }
 
-// WriteTable writes summaries for people: the figures, and then where the other packets went.
+// WriteTable writes summaries for people: the figures, those of each kind of traffic, and where the other packets went.
 func WriteTable(w io.Writer, summaries []Summary) error {
 	if len(summaries) == 0 {
 		return nil
@@ -37,11 +37,28 @@ func WriteTable(w io.Writer, summaries []Summary) error {
 			s.LatencyP50, s.LatencyP99, s.Hops, Percent(s.Greedy), s.DataPerPacket(), s.PerRun(s.DataBytes)/1000,
 			s.PerRun(s.ControlTx), s.PerRun(s.ControlBytes)/1000)
 	}
+	writeKinds(table, summaries)
 	fmt.Fprintf(table, "\n%s\tsent\tdelivered\tthe rest\n", rowName(first.Setting, "protocol"))
 	for _, s := range summaries {
 		fmt.Fprintf(table, "%s\t%d\t%d\t%s\n", rowName(s.Value, s.Protocol), s.Sent, s.Delivered, s.LossText())
 	}
 	return table.Flush()
+}
+
+// writeKinds writes a row for each kind of traffic, and one for the airtime of all frames.
+func writeKinds(table io.Writer, summaries []Summary) {
+	if !slices.ContainsFunc(summaries, func(s Summary) bool { return len(s.Kinds) > 0 }) {
+		return
+	}
+	fmt.Fprintf(table, "\n%s\ttraffic\tdelivered\tin 100 ms\tin 250 ms\tin 1 s\tp50 ms\tp99 ms\tworst flow\tMb/s\tairtime\n", rowName(summaries[0].Setting, "protocol"))
+	for _, s := range summaries {
+		name := rowName(s.Value, s.Protocol)
+		for _, k := range s.Kinds {
+			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%v\t%v\t%s\t%.3f\t%.1f%%\n", name, k.Kind, Percent(k.Delivery),
+				Percent(k.In100ms), Percent(k.In250ms), Percent(k.In1s), k.LatencyP50, k.LatencyP99, Percent(k.WorstFlow), k.Goodput, 100*k.Airtime)
+		}
+		fmt.Fprintf(table, "%s\tall frames\t\t\t\t\t\t\t\t\t%.1f%%\n", name, 100*s.Airtime)
+	}
 }
 
 func rowName(swept, protocol string) string {
