@@ -67,7 +67,7 @@ rate = 1`)
 	if at, _ := f.Nodes[0].Track.At(5 * time.Second); len(f.Nodes) != 2 || at != (geo.Vector{X: 50, Z: 25}) || !f.Nodes[1].NoFix {
 		t.Errorf("got nodes %+v", f.Nodes)
 	}
-	if want := (Packet{3 * time.Second, 0, 1, 200, s.Traffic.Class, true}); len(f.Packets) != 2 || f.Packets[1] != want {
+	if want := (Packet{Time: 3 * time.Second, To: 1, Size: 200, Class: s.Traffic.Class, Placed: true, Port: firstPort}); len(f.Packets) != 2 || f.Packets[1] != want {
 		t.Errorf("got packets %+v, want two, the last %+v", f.Packets, want)
 	}
 }

@@ -20,9 +20,9 @@ type faultyCards struct {
 	fault func(*radio.Result)
 }
 
-func (c faultyCards) Done(node int, r radio.Result) {
+func (c faultyCards) Done(node int, f radio.Frame, r radio.Result) {
 	c.fault(&r)
-	c.cards.Done(node, r)
+	c.cards.Done(node, f, r)
 }
 
 // withCards is a world whose cards have a fault. The map tells which nodes have stopped believing theirs, and why.

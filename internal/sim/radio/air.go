@@ -64,7 +64,8 @@ type Medium interface {
 	// SwitchOff silences a node's card for good. The frames that it has get no Done.
 	SwitchOff(node int)
 
-	// HasRoom reports whether a node's card, or the driver's queue before it, would take a frame of a class.
+	// HasRoom reports whether a node's card, or the driver's queue before it, takes a frame of a class.
+	// It is asked only when such a frame waits.
 	HasRoom(node int, class proto.Class) bool
 
 	// Send hands a frame to a node's card, which must be on and have room.

@@ -22,6 +22,8 @@ const (
 // A driver is the socket's send buffer, in which frames wait for a place in the card.
 type driver struct {
 	charged       int
+	size          int           // as it was set for the last write
+	refused       proto.Class   // this class and those below it wait for half the buffer to drain; zero for none
 	pace          time.Duration // the mean time in which a full frame leaves a backlog
 	lastLeft      time.Duration // when a frame last did; zero if there is no backlog
 	handOverTimer *event.Timer
@@ -38,14 +40,28 @@ func charge(f Frame) int {
 	return frameCharge
 }
 
-// hasRoom holds the buffer to the size at which the engine's window settles: see l2/link/window.go.
-// The more urgent classes may pass that size.
+// hasRoom is the engine's attempt to write. After a refusal it waits, as the engine does, until
+// the kernel wakes it with half the buffer free.
 func (d *driver) hasRoom(class proto.Class) bool {
-	within := func(limit time.Duration) float64 { return float64(limit) / float64(cmp.Or(d.pace, time.Millisecond)) }
+	if d.charged < d.size/2 {
+		d.refused = 0
+	}
+	if d.refused != 0 && class >= d.refused {
+		return false
+	}
+	if d.size = d.limit(class); d.charged >= d.size {
+		d.refused = class
+	}
+	return d.refused != class
+}
+
+// limit is the size at which the engine's window settles, for a class: see l2/link/window.go.
+func (d *driver) limit(class proto.Class) int {
+	within := func(t time.Duration) float64 { return float64(t) / float64(cmp.Or(d.pace, time.Millisecond)) }
 	frames := max(5+within(6*time.Millisecond), within(16*time.Millisecond))
 	frames = max(min(frames, within(100*time.Millisecond), 128), 2)
 	frames += [...]float64{proto.Control: 32, proto.Communication: 4, proto.Regular: 0}[class]
-	return float64(d.charged) < frames*frameCharge
+	return int(frames * frameCharge)
 }
 
 func (c *wifiCard) write(f Frame) {

@@ -16,7 +16,7 @@ import (
 // A bench is still nodes along a line, whose senders always have another frame.
 type bench struct {
 	clock  event.Clock
-	air    Medium
+	air    *Air
 	frames map[int]Frame
 
 	arrivals, done, acked, attempts float64
@@ -26,7 +26,7 @@ type bench struct {
 func newBench(r scenario.Radio, xs ...float64) *bench {
 	b, flight := &bench{frames: map[int]Frame{}, lost: map[proto.Reason]float64{}}, &scenario.Flight{Seed: 1}
 	links := NewPropagation(r, flight)
-	b.air = New(r, links, &b.clock, flight.Rand(scenario.Channel, 0), b)
+	b.air = New(r, links, &b.clock, flight.Rand(scenario.Channel, 0), b).(*Air)
 	for i, x := range xs {
 		links.Fly(i, mobility.Still(geo.Vector{X: x}))
 		b.air.Add()
