@@ -23,8 +23,8 @@ type category struct {
 
 // categories are voice, video and best effort, which carry the classes from control to regular.
 var categories = [...]category{
-	{sifs + 2*slotTime, 4, 8, 1504 * time.Microsecond},
-	{sifs + 2*slotTime, 8, 16, 3008 * time.Microsecond},
+	{sifs + 2*slotTime, 4, 8, 2080 * time.Microsecond},
+	{sifs + 2*slotTime, 8, 16, 4096 * time.Microsecond},
 	{sifs + 3*slotTime, 16, 1024, 0},
 }
 
