@@ -245,7 +245,7 @@ func (c *wifiCard) useOpportunity() {
 		}
 	}
 	if c.now()+baseRate.airtime(cfEndSize) < c.holdsUntil {
-		c.startBurst(cfEndBurst, Everyone, baseRate, cfEndSize, 0)
+		q.result.Airtime += c.startBurst(cfEndBurst, Everyone, baseRate, cfEndSize, 0) // its frame is done, so it counts for the next
 	}
 	c.release(q.minWindow)
 }
