@@ -23,8 +23,9 @@ func simSweepCommand() *cobra.Command {
 		Short: "Vary one setting, for a table and a plot",
 		Long: `Run a scenario at each value of one setting, which is named as its flag is.
 Values that have commas of their own go in separate arguments.`,
-		Example: `  kimono sim sweep paper speed 5,10,20,40 --protocol gpsr,kimono --plot speed.svg`,
-		Args:    simArgs(3, 2+maxSweepValues, "a scenario, a setting and its values, such as: paper speed 5,10,20"),
+		Example: `  kimono sim sweep paper speed 5,10,20,40 --protocol gpsr,kimono --plot speed.svg
+  kimono sim sweep mission video 0.5,1,2 --metric within-250ms --plot video.svg`,
+		Args: simArgs(3, 2+maxSweepValues, "a scenario, a setting and its values, such as: paper speed 5,10,20"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			s, err := o.load(args[0])
 			if err != nil {
@@ -132,7 +133,11 @@ func (p *simPlot) write(summaries []report.Summary) error {
 	case summaries[0].Setting == "":
 		return errors.New(`--plot: these runs vary no setting; make them with "kimono sim sweep"`)
 	}
-	if err := os.WriteFile(p.path, report.Chart(summaries, p.metric).SVG(), 0o666); err != nil {
+	chart := report.Chart(summaries, p.metric)
+	if len(chart.Series) == 0 {
+		return fmt.Errorf("--metric %s: these runs have no figures by kind of traffic; make them again with some packets", p.name)
+	}
+	if err := os.WriteFile(p.path, chart.SVG(), 0o666); err != nil {
 		return fmt.Errorf("--plot: %w", err)
 	}
 	return nil

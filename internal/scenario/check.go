@@ -59,7 +59,7 @@ func (s *Scenario) Check() error {
 
 func (s *Scenario) checkSize() error {
 	t, m, nodes := s.Traffic, s.Mobility, float64(s.Nodes)
-	packets := float64(t.Packets)*float64(t.Flows) + s.missionPackets()
+	packets := float64(t.Packets)*float64(t.Flows) + s.MissionPackets()
 	for _, f := range t.listed() {
 		packets += float64(f.Packets)
 	}

@@ -86,7 +86,7 @@ func (s *Scenario) Flight(seed uint64) *Flight {
 			n.Track = s.Roam(f.Rand(Movement, i), n, n.Track[0], f.Duration)
 		}
 	}
-	if s.Traffic.toSink() {
+	if s.Traffic.ToSink() {
 		s.planToSink(f)
 	} else {
 		s.planFlows(f)
@@ -107,7 +107,7 @@ func (s *Scenario) track(f *Flight, node int) mobility.Track {
 	default:
 		t = s.Mobility.Track(f.Rand(Movement, node), f.Duration)
 	}
-	if node == 0 && s.Traffic.toSink() && !s.Traffic.MobileSink {
+	if node == 0 && s.Traffic.ToSink() && !s.Traffic.MobileSink {
 		return mobility.Still(t[0].At)
 	}
 	return t

@@ -80,8 +80,8 @@ func (s *Scenario) planMission(f *Flight, others int) {
 	}
 }
 
-// missionPackets is about how many packets the mission's flows send.
-func (s *Scenario) missionPackets() (packets float64) {
+// MissionPackets is about how many packets the mission's flows send.
+func (s *Scenario) MissionPackets() (packets float64) {
 	for _, flow := range s.missionFlows() {
 		packets += flow.Rate * (leadIn + s.Traffic.Mission.Length).Seconds()
 	}

@@ -155,7 +155,7 @@ func (s *Scenario) Duration() time.Duration {
 // span is when the traffic begins, apart from a mission's lead-in, and when it ends.
 func (t Traffic) span() (start, end time.Duration) {
 	flows := t.listed()
-	if t.Flows > 0 || t.toSink() {
+	if t.Flows > 0 || t.ToSink() {
 		flows = append(flows, t.flow())
 	}
 	start = Never
@@ -179,8 +179,8 @@ func (s Scenario) Fingerprint() string {
 	return hex.EncodeToString(hash.Sum(nil)[:6])
 }
 
-// toSink reports whether the traffic is the paper's.
-func (t Traffic) toSink() bool { return t.Flows == 0 && len(t.Listed) == 0 && !t.Mission.On }
+// ToSink reports whether the traffic is the paper's.
+func (t Traffic) ToSink() bool { return t.Flows == 0 && len(t.Listed) == 0 && !t.Mission.On }
 
 // flow has t's settings, and as yet no ends.
 func (t Traffic) flow() Flow {

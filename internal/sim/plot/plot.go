@@ -50,7 +50,7 @@ func styleOf(n int, reference bool) style {
 	markers := []string{
 		"m-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0", "m-4-4h8v8h-8z", "m0-5l5 9h-10z", "m0-5l5 5-5 5-5-5z", "m0 5l5-9h-10z", "m-4-5l9 5-9 5z", "m4-5l-9 5 9 5z",
 	}
-	return style{colours[n%len(colours)], "none", markers[n%len(markers)]}
+	return style{colours[n%len(colours)], "none", markers[(n+n/len(colours))%len(markers)]}
 }
 
 type canvas struct {
@@ -83,7 +83,7 @@ func (c Chart) SVG() []byte {
 		style := styleOf(drawn[s.Reference], s.Reference)
 		drawn[s.Reference]++
 		v.series(c.X, s, style)
-		v.legend(float64(top+6+i*legendStep), s.Name, style)
+		v.legend(float64(top+6+i*min(legendStep, (height-top)/len(c.Series))), s.Name, style)
 	}
 	v.WriteString("</svg>\n")
 	return []byte(v.String())

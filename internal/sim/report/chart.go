@@ -16,15 +16,23 @@ type Metric struct {
 	Name  string
 	label string
 	of    func(Summary) float64
+
+	ofKind func(KindSummary) float64 // in place of that, for a line for each kind of traffic
 }
 
 // Metrics lists them. The first, delivery, is drawn with its confidence intervals and the ceilings.
 func Metrics() []Metric {
 	return []Metric{
-		{"delivery", "delivered (%)", func(s Summary) float64 { return 100 * s.Delivery }},
-		{"latency", "median latency (ms)", func(s Summary) float64 { return s.LatencyP50 }},
-		{"data-tx", "data transmissions a packet", Summary.DataPerPacket},
-		{"control", "control traffic (kB a run)", func(s Summary) float64 { return s.PerRun(s.ControlBytes) / 1000 }},
+		{"delivery", "delivered (%)", func(s Summary) float64 { return 100 * s.Delivery }, nil},
+		{"latency", "median latency (ms)", func(s Summary) float64 { return s.LatencyP50 }, nil},
+		{"data-tx", "data transmissions a packet", Summary.DataPerPacket, nil},
+		{"control", "control traffic (kB a run)", func(s Summary) float64 { return s.PerRun(s.ControlBytes) / 1000 }, nil},
+		{"airtime", "airtime, summed over the nodes (%)", func(s Summary) float64 { return 100 * s.Airtime }, nil},
+		{"within-100ms", "delivered within 100 ms (%)", nil, func(k KindSummary) float64 { return 100 * k.In100ms }},
+		{"within-250ms", "delivered within 250 ms (%)", nil, func(k KindSummary) float64 { return 100 * k.In250ms }},
+		{"within-1s", "delivered within 1 s (%)", nil, func(k KindSummary) float64 { return 100 * k.In1s }},
+		{"p99", "99th percentile of latency (ms)", nil, func(k KindSummary) float64 { return k.LatencyP99 }},
+		{"goodput", "goodput (Mb/s)", nil, func(k KindSummary) float64 { return k.Goodput }},
 	}
 }
 
@@ -45,7 +53,18 @@ func Chart(summaries []Summary, m Metric) plot.Chart {
 		return y
 	}
 	for _, protocol := range distinct(summaries, func(s Summary) string { return s.Protocol }) {
-		c.Series = append(c.Series, plot.Series{Name: protocol, Y: column(protocol, m.of)})
+		if m.of != nil {
+			c.Series = append(c.Series, plot.Series{Name: protocol, Y: column(protocol, m.of)})
+			continue
+		}
+		kinds := kindNames(summaries)
+		for _, kind := range kinds {
+			name := protocol
+			if len(kinds) > 1 {
+				name += " " + kind
+			}
+			c.Series = append(c.Series, plot.Series{Name: name, Y: column(protocol, m.forKind(kind))})
+		}
 	}
 	if m.Name != Metrics()[0].Name {
 		return c
@@ -58,6 +77,26 @@ func Chart(summaries []Summary, m Metric) plot.Chart {
 		plot.Series{Name: "ceiling", Reference: true, Y: column(first.Protocol, func(s Summary) float64 { return 100 * s.Ceiling })},
 		plot.Series{Name: "with hold", Reference: true, Y: column(first.Protocol, func(s Summary) float64 { return 100 * s.CeilingHeld })})
 	return c
+}
+
+// forKind is the metric of one kind of traffic. It leaves a gap where a summary has none of that kind.
+func (m Metric) forKind(name string) func(Summary) float64 {
+	return func(s Summary) float64 {
+		if i := slices.IndexFunc(s.Kinds, func(k KindSummary) bool { return k.Kind == name }); i >= 0 {
+			return m.ofKind(s.Kinds[i])
+		}
+		return math.NaN()
+	}
+}
+
+func kindNames(summaries []Summary) (names []string) {
+	for _, s := range summaries {
+		for _, k := range s.Kinds {
+			names = append(names, k.Kind)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
 }
 
 // margin is the confidence interval, or zero where there is none to draw.

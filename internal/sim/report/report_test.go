@@ -13,16 +13,20 @@ import (
 	"time"
 )
 
-// run has 100 packets, of which the nth to be delivered takes n milliseconds.
+// run has 100 packets, of which the nth to be delivered takes n milliseconds, or 20 n as video.
 func run(protocol, value string, seed uint64, delivered int64) Run {
 	r := Run{Label: Label{protocol, `=odd, "name"`, "setup" + value, "speed", value}, Seed: seed}
 	for i, c := range r.counters() {
 		*c.field = int64(i + 1)
 	}
 	r.Sent, r.Delivered, r.Held, r.Drops = 100, delivered, 0, map[string]int64{"loop": 100 - delivered}
+	video := r.Kinds.Of("video")
+	r.Measured, r.Airtime, video.Sent, video.Bytes, video.Airtime = 2e6, 1e6, 100, 5000*delivered, 5e5
 	for n := range delivered {
 		r.Latency.Record(time.Duration(n+1) * time.Millisecond)
+		video.Deliver(time.Duration(n+1) * 20 * time.Millisecond)
 	}
+	video.NoteFlow(100, delivered)
 	return r
 }
 
@@ -84,6 +88,27 @@ func TestLatencyPercentiles(t *testing.T) {
 	}
 }
 
+func TestAKindsSharesAreOfThePacketsSent(t *testing.T) {
+	s := sum(t, run("a", "1", 1, 100), run("a", "1", 2, 0))[0]
+	want := []KindSummary{{
+		Kind: "video", Sent: 200, Delivery: 0.5, In100ms: 0.025, In250ms: 0.06, In1s: 0.25, WorstFlow: 0.5,
+		LatencyP50: 1000, LatencyP99: 1980, Goodput: 1, Airtime: 0.25,
+	}}
+	if !slices.Equal(s.Kinds, want) || s.Airtime != 0.5 {
+		t.Errorf("got %+v and an airtime of %v, want %+v and 0.5", s.Kinds, s.Airtime, want)
+	}
+}
+
+func TestTheWorstFlowHasTheLeastShare(t *testing.T) {
+	var k KindCounts
+	for _, flow := range [][2]int64{{10, 10}, {100, 20}, {10, 5}} {
+		k.NoteFlow(flow[0], flow[1])
+	}
+	if k.WorstSent != 100 || k.WorstDelivered != 20 {
+		t.Errorf("got %d of %d, want 20 of 100", k.WorstDelivered, k.WorstSent)
+	}
+}
+
 func TestALossNeverShowsAsAHundredPercent(t *testing.T) {
 	if almost, all := Percent(0.99999), Percent(1); almost != "99.9%" || all != "100.0%" {
 		t.Errorf("got %s and %s", almost, all)
@@ -115,14 +140,15 @@ func TestMergeRefusesWhatWouldMislead(t *testing.T) {
 		t.Fatal(err)
 	}
 	for text, want := range map[string]string{
-		written(t, false, one, one):            "f:2: seed 1 of a is there twice",
-		written(t, false, one, other):          "f:2: seed 1 of b was run with other settings",
-		written(t, true, edited):               "f:2: its packets do not add up",
-		written(t, false, one)[:200]:           "f:1: not a whole run",
-		written(t, true, one)[:400]:            "f:2: ",
-		summary.String():                       "f:1: not a whole run",
-		"\n":                                   "f: has no runs",
-		`{"protocol":"\u001b[2J","setup":"x"}`: "f:1: not a whole run",
+		written(t, false, one, one):                       "f:2: seed 1 of a is there twice",
+		written(t, false, one, other):                     "f:2: seed 1 of b was run with other settings",
+		written(t, true, edited):                          "f:2: its packets do not add up",
+		written(t, false, one)[:200]:                      "f:1: not a whole run",
+		written(t, true, one)[:600]:                       "f:2: ",
+		`{"protocol":"a","setup":"x","kinds":{"v":null}}`: "f:1: not a whole run",
+		summary.String():                                  "f:1: not a whole run",
+		"\n":                                              "f: has no runs",
+		`{"protocol":"\u001b[2J","setup":"x"}`:            "f:1: not a whole run",
 	} {
 		if _, err := merge(t, text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.60q: got %v, want %q", text, err, want)

@@ -57,7 +57,7 @@ func (t *Tally) Add(r Run) error {
 	}
 	for _, g := range t.groups {
 		if g.label.Setting != r.Setting || g.label.Value == r.Value && g.label.Setup != r.Setup {
-			return fmt.Errorf("seed %d of %s was run with other settings than the runs before it; merge only runs of one scenario", r.Seed, r.Protocol)
+			return fmt.Errorf("seed %d of %s was run with other settings than the runs before it; merge only runs of one scenario, made by one version of kimono", r.Seed, r.Protocol)
 		}
 	}
 	g := t.groups[i]

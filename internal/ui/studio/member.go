@@ -92,7 +92,9 @@ func (st *Studio) currentFlight() *scenario.Flight {
 	return &f
 }
 
-func (st *Studio) isSink(m *member) bool { return st.traffic.toSink && m == st.members[0] }
+func (st *Studio) isSink(m *member) bool {
+	return (st.traffic.toSink || st.scenario.Traffic.Mission.On) && m == st.members[0]
+}
 
 // isPinned reports whether a node stays put whatever its speed, as the paper's sink does.
 func (st *Studio) isPinned(m *member) bool { return st.isSink(m) && !st.scenario.Traffic.MobileSink }

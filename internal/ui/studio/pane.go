@@ -105,7 +105,7 @@ func (p *pane) show(st *Studio, q web.Query) (shown web.Pane, open bySecond) {
 	for _, why := range slices.SortedFunc(maps.Keys(drops), func(a, b proto.Reason) int { return cmp.Or(drops[b]-drops[a], cmp.Compare(a, b)) }) {
 		shown.Drops = append(shown.Drops, web.Row{Name: string(why), Value: fmt.Sprint(drops[why]), Note: explain(why)})
 	}
-	shown.Figures = p.figures(&st.ceiling, counts[moving]+counts[held])
+	shown.Figures, shown.Kinds = p.figures(&st.ceiling, counts[moving]+counts[held]), p.kinds()
 	for _, m := range st.members {
 		if at, ok := p.beaconed[m.index]; ok && st.now-at < beaconDisplayTime && !m.deleted {
 			shown.Beacons = append(shown.Beacons, m.key())
@@ -146,5 +146,29 @@ func (p *pane) figures(t *tally, waiting int) []web.Row {
 		{Name: "Greedy share", Value: percent(c.GreedyTx, routed)},
 		{Name: "Control frames", Value: fmt.Sprint(c.ControlTx)},
 		{Name: "Control overhead", Value: percent(c.ControlTx, c.ControlTx+c.DataTx), Note: "the share of all frames"},
+		{Name: "Airtime", Value: percent(c.Airtime, c.Measured), Note: airtimeNote},
 	}
+}
+
+const airtimeNote = "the time spent transmitting, summed over the nodes"
+
+// kinds are the figures of each kind of traffic. A packet that is still under way is not on time.
+func (p *pane) kinds() (kinds []web.Kind) {
+	const ofSent = "of the packets sent"
+	counts := p.world.Counts()
+	for _, k := range counts.KindSummaries() {
+		slowest := "–"
+		if k.Delivery > 0 {
+			slowest = fmt.Sprintf("%.1f ms", k.LatencyP99)
+		}
+		kinds = append(kinds, web.Kind{Name: k.Kind, Figures: []web.Row{
+			{Name: "Within 100 ms", Value: report.Percent(k.In100ms), Note: ofSent},
+			{Name: "Within 250 ms", Value: report.Percent(k.In250ms), Note: ofSent},
+			{Name: "Within 1 s", Value: report.Percent(k.In1s), Note: ofSent},
+			{Name: "99th percentile", Value: slowest, Note: "of the latency of delivered packets"},
+			{Name: "Goodput", Value: fmt.Sprintf("%.3f Mb/s", k.Goodput)},
+			{Name: "Airtime", Value: fmt.Sprintf("%.1f%%", 100*k.Airtime), Note: airtimeNote},
+		}})
+	}
+	return kinds
 }

@@ -31,7 +31,7 @@ func (st *Studio) form() []web.Setting {
 		{Group: "Beacons", Name: "reports", Label: "Reports per beacon"},
 		{Group: "Radio", Name: "range", Label: "Range (m)"},
 		{Group: "Radio", Name: "loss", Label: "Loss rate (0 to 1)"},
-		{Group: "Radio", Name: "channel", Label: "Channel", Choices: []string{scenario.Disc, scenario.Fading, scenario.DCF}},
+		{Group: "Radio", Name: "channel", Label: "Channel", Choices: scenario.Channels()},
 		{Group: "Flight", Name: "area", Label: "Map size (m)"},
 		{Group: "Flight", Name: "nodes", Label: "Nodes", Value: fmt.Sprint(len(st.present()))},
 		{Group: "Flight", Name: "speed", Label: "Speed of all (m/s)"},
@@ -44,6 +44,14 @@ func (st *Studio) form() []web.Setting {
 		all = append(all,
 			web.Setting{Group: "Traffic", Name: "rate", Label: "Packets a second"},
 			web.Setting{Group: "Traffic", Name: "sink", Label: "Sink", Choices: []string{"static", "mobile"}})
+	}
+	if st.scenario.Traffic.Mission.On {
+		all = append(all,
+			web.Setting{Group: "Traffic", Name: "video", Label: "Video (Mb/s a camera)"},
+			web.Setting{Group: "Traffic", Name: "cameras", Label: "Cameras"})
+	}
+	if st.scenario.Radio.Channel == scenario.WiFi {
+		all = append(all, web.Setting{Group: "Radio", Name: "fading", Label: "Fading (Nakagami m)"})
 	}
 	for i := range all {
 		s := &all[i]

@@ -99,7 +99,7 @@ func lengthOf(s *scenario.Scenario) time.Duration { return max(runLength, s.Dura
 // check refuses a scenario that is too large for the page, or that one of the protocols would refuse.
 func check(s *scenario.Scenario, protocols []string) error {
 	t := s.Traffic
-	plan := float64(t.Flows) * float64(t.Packets)
+	plan := float64(t.Flows)*float64(t.Packets) + s.MissionPackets()
 	for _, f := range t.Listed {
 		if plan += float64(f.Packets); f.Packets < 0 {
 			plan += float64(t.Packets)
@@ -121,7 +121,9 @@ func check(s *scenario.Scenario, protocols []string) error {
 // The routers start a warm-up ago, so they know their neighbours by the time that they catch up.
 func (st *Studio) rebuild() error {
 	st.flight = st.blankFlight(0)
+	st.flight.MeasureFrom, st.flight.MeasureUntil = max(st.now, min(st.scenario.Traffic.Warmup, maxWarmup)), scenario.Never
 	st.compactMembers()
+	st.replanMission()
 
 	warmup := min(st.scenario.Traffic.Warmup, maxWarmup)
 	boot := max(0, st.now-warmup)

@@ -31,17 +31,28 @@ type planned struct {
 }
 
 func newTraffic(s *scenario.Scenario, f *scenario.Flight, members []*member) traffic {
-	t := traffic{toSink: s.Traffic.Flows == 0 && len(s.Traffic.Listed) == 0}
+	t := traffic{toSink: s.Traffic.ToSink()}
 	for _, listed := range s.Traffic.Listed {
 		t.flows = append(t.flows, flow{listed, members[listed.From], members[listed.To]})
 	}
 	if n := len(f.Packets); !t.toSink && n > 0 {
 		for _, p := range f.Packets {
+			p.LeadIn = false // the page measures from whenever its routers start
 			t.plan = append(t.plan, planned{p, members[p.From], members[p.To]})
 		}
 		t.period = f.Packets[n-1].Time - f.Packets[0].Time + time.Second
+		if s.Traffic.Mission.On { // which goes on without a pause
+			t.period -= time.Second - time.Millisecond
+		}
 	}
 	return t
+}
+
+// replanMission brings a mission's flows into line with its settings and its nodes.
+func (st *Studio) replanMission() {
+	if s := st.snapshot(); s.Traffic.Mission.On && s.Nodes >= 2 {
+		st.traffic = newTraffic(&s, s.Flight(st.seed), st.members)
+	}
 }
 
 // due is when the packet with a number is sent.

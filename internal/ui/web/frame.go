@@ -62,6 +62,7 @@ type Alert struct {
 type Pane struct {
 	Protocol string   `json:"protocol"`
 	Figures  []Row    `json:"figures,omitempty"`
+	Kinds    []Kind   `json:"kinds,omitempty"`
 	Drops    []Row    `json:"drops,omitempty"`
 	Roles    []Role   `json:"roles,omitempty"`
 	Links    []Link   `json:"links,omitempty"`   // as the nodes believe them, if the Query asks
@@ -69,6 +70,12 @@ type Pane struct {
 	Packets  []Packet `json:"packets,omitempty"`
 	Searches []Search `json:"searches,omitempty"`
 	Belief   *Belief  `json:"belief,omitempty"` // of the Query's node
+}
+
+// A Kind is the figures of one kind of traffic.
+type Kind struct {
+	Name    string `json:"name"`
+	Figures []Row  `json:"figures"`
 }
 
 // A Row is a line of text in a table.

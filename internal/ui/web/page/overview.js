@@ -9,11 +9,33 @@ import { scene, select } from "./scene.js";
 export function showOverview() {
   const { panes, sim } = scene.frame;
   const figures = compare(panes, (pane) => pane.figures?.slice(sim ? 2 : 0), "–");
-  fillTable("figures", sim ? figures.map((row) => ({ ...row, note: undefined, hint: row.note?.[1] })) : figures);
+  fillTable("figures", sim ? figures.map(noteAsHint) : figures);
   const drops = compare(panes, (pane) => pane.drops, "0");
   fillTable("drops", drops.some((row) => !row.head) ? drops : [{ key: "none", cells: ["None so far."] }]);
+  showKinds(panes);
   if (sim) showHeadline(panes);
   else showRoster();
+}
+
+/**
+ * @param {TableRow} row
+ * @returns {TableRow}
+ */
+function noteAsHint(row) {
+  return { ...row, note: undefined, hint: row.note?.[1] };
+}
+
+/**
+ * Each kind of traffic has a heading, and its figures below that. All panes have the same kinds.
+ * @param {Pane[]} panes
+ */
+function showKinds(panes) {
+  const rows = (panes[0]?.kinds ?? []).flatMap(({ name }, i) => [
+    { key: name, head: true, cells: [name, ...panes.map((pane) => (panes.length > 1 ? pane.protocol : ""))] },
+    ...compare(panes, (pane) => pane.kinds?.[i]?.figures, "–").filter((row) => !row.head)
+      .map((row) => ({ ...noteAsHint(row), key: `${name}/${row.key}` })),
+  ]);
+  fillTable("kinds", rows.length > 0 ? rows : [{ key: "none", cells: ["Nothing has been sent yet."] }]);
 }
 
 /**

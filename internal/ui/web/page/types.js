@@ -2,6 +2,7 @@
 
 /** @typedef {[number, number]} Point */
 /** @typedef {{name: string, value: string, note?: string}} Row */
+/** @typedef {{name: string, figures: Row[]}} Kind */
 /** @typedef {{lat: number, lon: number}} Origin */
 /** @typedef {{a: number, b: number, quality?: number, weak?: boolean}} Link */
 /** @typedef {{key: number, brief: string, text: string}} Alert */
@@ -22,7 +23,7 @@
  */
 
 /**
- * @typedef {{protocol: string, figures?: Row[], drops?: Row[], roles?: Role[], links?: Link[], beacons?: number[],
+ * @typedef {{protocol: string, figures?: Row[], kinds?: Kind[], drops?: Row[], roles?: Role[], links?: Link[], beacons?: number[],
  *   packets?: Packet[], searches?: Search[], belief?: Belief}} Pane
  */
 
