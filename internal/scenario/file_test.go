@@ -120,7 +120,7 @@ func TestAMistakeNamesItsFileLineAndKey(t *testing.T) {
 		"beacon = 'soon'":                        "s.toml:1: beacon = 'soon': must be a time from 10ms to 4m",
 		"hold = 1e300":                           "s.toml:1: hold = 1e300: must be a time",
 		"area = 450":                             "s.toml:1: area = 450: must be WxH",
-		"channel = 'wifi'":                       "must be disc, fading or dcf",
+		"channel = 'lora'":                       "must be disc, fading, dcf or wifi",
 		"mobility = 'waypont'":                   "or a file that exists",
 		"mobility = 'far.csv'":                   "far.csv:1: neither ns-2",
 		"speed = 1\nmin-speed = 2":               "s.toml:2: min-speed = 2: must not be above",

@@ -37,7 +37,7 @@ func TestAMissionAtCloseRangeArrivesOnTime(t *testing.T) {
 }
 
 func TestAnOverloadedMissionRepeatsAndLosesNoPacketUnseen(t *testing.T) {
-	const settings = "video=3 cameras=2 fading=2 shadowing=3 link-reports=on"
+	const settings = "video=3 cameras=2 fading=2 shadowing=3 link-reports=on key=off"
 	for _, protocol := range []string{protocols.Default, "aodv"} {
 		c := flyMission(t, protocol, settings)
 		if video := c.Kinds[scenario.Video]; c.Drops[string(vanished)] > 0 || c.Drops[""] > 0 || video.Delivered == 0 || video.In100ms == video.Sent {

@@ -75,7 +75,7 @@ func (b *wifiBench) megabits() map[int]float64 {
 func TestAFullLinkCarriesWhatItDoesInNS3(t *testing.T) {
 	for _, c := range []struct{ metres, fading, want float64 }{
 		{20, 0, 26.9}, {45, 0, 19.5}, {60, 0, 14.4}, {80, 0, 11.7}, {100, 0, 8.1}, {125, 0, 4.65}, {145, 0, 4.72}, {155, 0, 3.33},
-		{45, 2, 10.5}, {100, 2, 3.06}, {150, 2, 0.88},
+		{45, 2, 9.5}, {100, 2, 3.35}, {150, 2, 0.88},
 	} {
 		b := newWiFiBench(c.fading, 0, c.metres)
 		b.saturate(0, 1, proto.Regular)

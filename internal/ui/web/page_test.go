@@ -54,6 +54,11 @@ func TestThePageInChromium(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) { test(open(chromium, t, simulate(t, line))) })
 	}
+	t.Run("mission", func(t *testing.T) {
+		p := open(chromium, t, simulate(t, "mission = true\nchannel = 'wifi'\nnodes = 3\nwarmup = 2"))
+		p.sees("#kinds", "telemetry")
+		p.sees("#kinds", "Within 250 ms")
+	})
 	t.Run("live", func(t *testing.T) { watchASwarm(open(chromium, t, swarm{})) })
 }
 
