@@ -17,10 +17,9 @@ const (
 // A rate is one of the eight of 802.11a, counted from the slowest.
 type rate uint8
 
-const (
-	baseRate  rate = 0
-	rateCount      = 8
-)
+const baseRate rate = 0
+
+const rateCount = 8
 
 var rates = [rateCount]struct {
 	megabits int

@@ -2,7 +2,6 @@ package radio
 
 import (
 	"fmt"
-	"math"
 	"testing"
 	"time"
 
@@ -173,7 +172,7 @@ func TestFadingHasNakagamisMeanAndVariance(t *testing.T) {
 		air, sum, squares := newWiFiBench(m).air, 0.0, 0.0
 		for range draws {
 			gain := air.fade()
-			sum, squares = sum+gain, squares+math.Pow(gain-1, 2)
+			sum, squares = sum+gain, squares+(gain-1)*(gain-1)
 		}
 		near(t, fmt.Sprint("the mean at m = ", m), sum/draws, 1, 0.02)
 		near(t, fmt.Sprint("the variance at m = ", m), squares/draws, 1/m, 0.05/m)
