@@ -57,10 +57,15 @@ func (f *labFlags) add(set *pflag.FlagSet, name string) {
 	set.SortFlags = false
 	set.StringVar(&f.config.Name, "name", name, "the lab's `NAME`, so that several can run at once")
 	set.Uint64Var(&f.seed, "seed", 1, "`N` decides the flight, as in the simulator")
+	f.addAir(set)
 	set.StringVar(&f.protocol, "protocol", "", "the daemons' protocol, by `NAME` (default kimono)")
 	set.StringVar(&f.config.Pcap, "pcap", "", "write every frame on the air to `FILE`")
 	set.StringVar(&f.config.Logs, "logs", "", "keep the daemons' logs in `DIR`")
 	set.Var(httpFlag{&f.config.HTTP}, "http", "serve the live map at `HOST:PORT`; a bare port is on loopback")
+}
+
+func (f *labFlags) addAir(set *pflag.FlagSet) {
+	set.StringVar(&f.config.Air, "air", lab.Disc, "what carries the frames, by `NAME`: disc, or ns3 for ns-3's 802.11a model")
 }
 
 func (f *labFlags) addDaemons(set *pflag.FlagSet) {
@@ -234,7 +239,7 @@ func labDemoCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		c.Flight, c.Range = demo.Flight(f.seed, *length), demo.Range
+		c.Flight, c.Range, c.News = demo.Flight(f.seed, *length), demo.Range, cmd.ErrOrStderr()
 		if err := c.Check(); err != nil {
 			return usageError{err}
 		}

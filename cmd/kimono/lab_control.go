@@ -67,6 +67,9 @@ func printLabNodes(w io.Writer, nodes []lab.Node, asJSON bool) error {
 		fmt.Fprintf(table, "%d\t%s\t%v\t%v\t%.0f,%.0f,%.0f\t%.0f\t%s\n", n.Number, state, n.Address, n.ID,
 			n.X, n.Y, n.Z, n.Speed, cmp.Or(strings.Trim(fmt.Sprint(n.InRange), "[]"), "-"))
 	}
+	if len(nodes) > 0 && nodes[0].Pace != nil {
+		fmt.Fprintf(table, "So far %v.\n", nodes[0].Pace)
+	}
 	return table.Flush()
 }
 

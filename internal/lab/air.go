@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -19,28 +20,38 @@ import (
 // Radio is the name of each node's interface to the air.
 const Radio = "wlan0"
 
+// The airs that a lab can have.
 const (
-	maxFrame   = 1514 // bytes, with the Ethernet header
-	radioQueue = 1000 // full frames, as many as Linux lets wait for a real card
+	Disc = "disc" // every frame reaches the radios in range at once
+	NS3  = "ns3"  // ns-3's model of 802.11a
 )
 
-// The air is a machine, the hub, with a veth to each node. An eBPF program there copies each frame
-// to the nodes that hear it.
+// The air is a machine, the hub, with a veth to each node, and a medium there that carries the frames.
 type air struct {
-	*bpf.Air
-	hub   *machine.Machine
-	limit netlink.Tbf // the model of each radio's queue, if it has a Rate
+	medium
+	hub *machine.Machine
 }
 
-func newAir(c *Config) (*air, error) {
+// A medium decides which radios hear each frame, and when.
+type medium interface {
+	attach(number, port int) error // runs on the hub, with the index of the hub's end of a radio's veth
+	equip(radio int) error         // runs on the node, with the index of the other end
+	Place([]bpf.Radio) error
+	Sent(number int) (frames, bytes uint64)
+	Close() error
+}
+
+func newAir(ctx context.Context, c *Config) (*air, error) {
 	hub, err := machine.Boot(machine.Config{Hostname: "hub", Keep: home})
 	if err != nil {
 		return nil, err
 	}
-	a := &air{hub: hub, limit: rateLimit(c.Rate / 8)}
+	a := &air{hub: hub}
 	err = hub.Do(func() error { return setIPv6("disable_ipv6", "1") }) // or the hub would send frames of its own
-	if err == nil {
-		a.Air, err = bpf.NewAir(len(c.Flight.Nodes), c.Range, c.Loss)
+	if err == nil && c.Air == NS3 {
+		a.medium, err = newWifi(ctx, hub, c)
+	} else if err == nil {
+		a.medium, err = newDisc(c)
 	}
 	if err != nil {
 		hub.Close()
@@ -66,21 +77,21 @@ func (a *air) connect(m *machine.Machine, number int, address netip.Prefix) erro
 	if err := addVeth(a.hub, m, number, port); err != nil {
 		return err
 	}
-	if err := a.hub.Do(func() error { return a.attach(port) }); err != nil {
+	if err := a.hub.Do(func() error { return a.attach(number, port.Index) }); err != nil {
 		return err
 	}
 	return m.Do(func() error { return a.setUpRadio(address) })
 }
 
-// attach runs on the hub, and puts the air's program on a port.
-func (a *air) attach(port *netlink.Veth) error {
+// addFilter puts an eBPF program on the ingress or egress hook of an interface.
+func addFilter(index int, hook uint32, program int) error {
 	err := netlink.QdiscAdd(&netlink.Clsact{
-		QdiscAttrs: netlink.QdiscAttrs{LinkIndex: port.Index, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0)},
+		QdiscAttrs: netlink.QdiscAttrs{LinkIndex: index, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0)},
 	})
 	if err == nil {
 		err = netlink.FilterAdd(&netlink.BpfFilter{
-			FilterAttrs: netlink.FilterAttrs{LinkIndex: port.Index, Parent: netlink.HANDLE_MIN_INGRESS, Protocol: unix.ETH_P_ALL},
-			Fd:          a.FD(), Name: "air", DirectAction: true,
+			FilterAttrs: netlink.FilterAttrs{LinkIndex: index, Parent: hook, Protocol: unix.ETH_P_ALL},
+			Fd:          program, Name: "air", DirectAction: true,
 		})
 	}
 	if err != nil {
@@ -98,11 +109,8 @@ func (a *air) setUpRadio(address netip.Prefix) error {
 	if err := stopOffloads(Radio); err != nil {
 		return err
 	}
-	if limit := a.limit; limit.Rate > 0 {
-		limit.LinkIndex = radio.Attrs().Index
-		if err := netlink.QdiscAdd(&limit); err != nil {
-			return fmt.Errorf("limiting the rate, which needs the kernel's sch_tbf: %w", err)
-		}
+	if err := a.equip(radio.Attrs().Index); err != nil {
+		return err
 	}
 	if address.IsValid() {
 		ip := &net.IPNet{IP: address.Addr().AsSlice(), Mask: net.CIDRMask(address.Bits(), 32)}
@@ -112,18 +120,6 @@ func (a *air) setUpRadio(address netip.Prefix) error {
 	}
 	loopback := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}
 	return errors.Join(netlink.LinkSetUp(loopback), netlink.LinkSetUp(radio))
-}
-
-// rateLimit is for the node's own side of the veth, where a frame that waits still counts against
-// its socket: the daemon gets the back-pressure of a slow card. It reads the host's /proc.
-func rateLimit(bytesPerSecond uint64) netlink.Tbf {
-	burst := uint32(max(2*maxFrame, bytesPerSecond/1000))
-	return netlink.Tbf{
-		QdiscAttrs: netlink.QdiscAttrs{Parent: netlink.HANDLE_ROOT},
-		Rate:       bytesPerSecond,
-		Buffer:     netlink.Xmittime(max(1, bytesPerSecond), burst),
-		Limit:      radioQueue * maxFrame,
-	}
 }
 
 // stopOffloads makes a veth carry what a radio would: frames of at most the MTU, with their checksums.

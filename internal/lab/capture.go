@@ -4,15 +4,18 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"os"
 	"time"
 
 	"github.com/mdlayher/packet"
+	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
 	"github.com/kimononet/kimono/internal/capture"
 	"github.com/kimononet/kimono/internal/lab/machine"
+	"github.com/kimononet/kimono/internal/lab/ns3"
 )
 
 const (
@@ -46,7 +49,17 @@ func record(hub *machine.Machine, path string) (*recorder, error) {
 
 func (r *recorder) listen() (err error) {
 	everyInterface := &net.Interface{Index: 0}
-	if r.conn, err = packet.Listen(everyInterface, packet.Raw, unix.ETH_P_ALL, nil); err != nil {
+	// On the ns-3 air a frame enters the hub by its port, and then again by a macvtap.
+	onlyPorts, err := bpf.Assemble([]bpf.Instruction{
+		bpf.LoadExtension{Num: bpf.ExtInterfaceIndex},
+		bpf.JumpIf{Cond: bpf.JumpGreaterOrEqual, Val: ns3.FirstTap, SkipTrue: 1},
+		bpf.RetConstant{Val: math.MaxUint16},
+		bpf.RetConstant{Val: 0},
+	})
+	if err != nil {
+		return err
+	}
+	if r.conn, err = packet.Listen(everyInterface, packet.Raw, unix.ETH_P_ALL, &packet.Config{Filter: onlyPorts}); err != nil {
 		return err
 	}
 	raw, err := r.conn.SyscallConn()

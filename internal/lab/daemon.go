@@ -155,7 +155,7 @@ func (l *Lab) noteExit(n *node, d *daemon, err error) {
 	}
 	d.failure = fmt.Errorf("the daemon of node %d failed (%w): %s", n.number, err, exitMessage(l.logPath(n.number)))
 	l.failure = cmp.Or(l.failure, d.failure)
-	if l.config.News != nil && l.started {
+	if l.started {
 		fmt.Fprintln(l.config.News, d.failure)
 	}
 	if !slices.ContainsFunc(l.nodes, func(n *node) bool { return n.daemon == nil || n.daemon.failure == nil }) {

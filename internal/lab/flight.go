@@ -26,12 +26,17 @@ func (l *Lab) fly() {
 	for l.ended.Err() == nil {
 		l.mu.Lock()
 		if err := l.advance(); err != nil {
-			l.failure = cmp.Or(l.failure, err)
-			l.end()
+			l.fail(err)
 		}
 		l.mu.Unlock()
 		<-ticker.C
 	}
+}
+
+// fail ends the lab for a fault of its own. The caller holds the lock.
+func (l *Lab) fail(err error) {
+	l.failure = cmp.Or(l.failure, err)
+	l.end()
 }
 
 func (l *Lab) advance() error {

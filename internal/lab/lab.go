@@ -27,20 +27,24 @@ type Config struct {
 	Flight  *scenario.Flight
 	GPSRate float64 // fixes a second; zero for defaultGPSRate
 
-	Range float64 // metres
-	Loss  float64 // the chance that a node within range misses a frame
-	Rate  uint64  // bits a second that each radio can send; zero for no limit
+	Air      string  // Disc or NS3; empty for Disc
+	Range    float64 // metres; on NS3, where the lowest bit rate begins to fail
+	Loss     float64 // the chance that a node within range misses a frame
+	Rate     uint64  // on Disc, the bits a second that each radio can send; zero for no limit
+	Exponent float64 // on NS3, that of path loss; zero for defaultExponent
+	Fading   float64 // on NS3, Nakagami's m; zero for none
 
 	Kimono    string           // the path of the kimono program
 	Flags     []string         // for each node's "kimono up"
 	NodeFlags map[int][]string // and after them, for the node of that number
 	Key       bool             // each "kimono up" gets the same new key
 	Daemon    string           // a shell command to run in place of "kimono up"; see expand
+	Control   bool             // the lab sets each kernel's routes itself, so Daemon should do nothing
 
 	Pcap string    // a file for every frame on the air
 	Logs string    // a directory for the daemons' output, which otherwise goes with the lab
 	HTTP string    // the HOST:PORT of the live map, if there is to be one
-	News io.Writer // is told when a daemon fails
+	News io.Writer // is told when a daemon fails, and when ns-3 is compiled or falls behind
 }
 
 // A Lab is a running lab. Its methods may be called from any goroutine.
@@ -72,7 +76,7 @@ func Start(ctx context.Context, c Config) (*Lab, error) {
 	if os.Geteuid() != 0 {
 		return nil, errNotRoot
 	}
-	c.Flight = ownCopy(c.Flight)
+	c.Flight, c.News = ownCopy(c.Flight), cmp.Or(c.News, io.Discard)
 	l := &Lab{config: c}
 	l.close = sync.OnceValue(l.tearDown)
 	l.ended, l.end = context.WithCancel(context.Background())
@@ -87,6 +91,12 @@ func Start(ctx context.Context, c Config) (*Lab, error) {
 		return nil, err
 	}
 	l.workers.Go(l.serve)
+	if w, ok := l.air.medium.(wifi); ok {
+		l.workers.Go(func() { w.watchPace(l.ended, c.News) })
+	}
+	if c.Control {
+		l.workers.Go(l.route)
+	}
 	if l.server != nil {
 		l.workers.Go(l.showMap)
 	}
@@ -104,6 +114,8 @@ func (c *Config) Check() error {
 		}
 	}
 	switch {
+	case c.Air != "" && c.Air != Disc && c.Air != NS3:
+		return fmt.Errorf("there is no air %q: give %s or %s", c.Air, Disc, NS3)
 	case nodes > MaxNodes:
 		return fmt.Errorf("%d nodes: a lab has at most %d; the simulator takes more", nodes, MaxNodes)
 	case !(c.Range > 0 && c.Range <= bpf.MaxAirRange):
@@ -132,7 +144,7 @@ func (l *Lab) build(ctx context.Context) (err error) {
 	if err := c.makeKey(); err != nil {
 		return err
 	}
-	if l.air, err = newAir(c); err != nil {
+	if l.air, err = newAir(ctx, c); err != nil {
 		return err
 	}
 	if c.Pcap != "" {

@@ -36,7 +36,7 @@ type watcher struct {
 func (l *Lab) showMap() {
 	w := &watcher{lab: l, protocol: "another daemon", reports: map[int]survey.Report{}}
 	l.server.Show(livemap.New(w.look))
-	if err := l.server.Serve(l.ended); err != nil && l.config.News != nil {
+	if err := l.server.Serve(l.ended); err != nil {
 		fmt.Fprintln(l.config.News, err)
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/kimononet/kimono/bpf"
 	"github.com/kimononet/kimono/internal/lab/machine"
+	"github.com/kimononet/kimono/internal/lab/ns3"
 	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
@@ -175,6 +176,10 @@ type Node struct {
 	Frames  uint64     `json:"air_frames"` // that it has sent
 	Bytes   uint64     `json:"air_bytes"`
 	Log     string     `json:"log"`
+
+	// Only the ns-3 air has these.
+	Airtime   float64 `json:"air_time_s,omitempty"` // for which it has transmitted
+	*ns3.Pace         // the same for every node
 }
 
 // At is the node's place.
@@ -195,6 +200,9 @@ func (l *Lab) Nodes() []Node {
 			Fix: !n.plan.NoFix, InRange: []int{}, Log: l.logPath(n.number),
 		}
 		nodes[i].Frames, nodes[i].Bytes = l.air.Sent(n.number)
+		if w, ok := l.air.medium.(wifi); ok {
+			nodes[i].Airtime, nodes[i].Pace = w.Airtime(n.number).Seconds(), new(w.Pace())
+		}
 		for j, other := range l.nodes[:i] {
 			if n.onAir() && other.onAir() && at.Sub(nodes[j].At()).Length() <= l.config.Range {
 				nodes[i].InRange = append(nodes[i].InRange, other.number)
