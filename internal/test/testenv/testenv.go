@@ -37,6 +37,15 @@ func Tool(t testing.TB, name string) string {
 	return path
 }
 
+// NS3 requires what the lab compiles its ns-3 helper with.
+func NS3(t testing.TB) {
+	t.Helper()
+	Tool(t, "g++")
+	if _, err := os.Stat("/usr/include/ns3/wifi-module.h"); err != nil {
+		Missing(t, "needs libns3-dev")
+	}
+}
+
 // Sample requires a third-party input file, and returns its path. Such files are not part of the
 // project: they lie under shared/data, beside the checkout.
 func Sample(t testing.TB, name string) string {
