@@ -51,6 +51,7 @@ type labFlags struct {
 	protocol  string
 	nodeFlags []string
 	blind     []int
+	given     func(flag string) bool
 }
 
 func (f *labFlags) add(set *pflag.FlagSet, name string) {
@@ -65,7 +66,8 @@ func (f *labFlags) add(set *pflag.FlagSet, name string) {
 }
 
 func (f *labFlags) addAir(set *pflag.FlagSet) {
-	set.StringVar(&f.config.Air, "air", lab.Disc, "what carries the frames, by `NAME`: disc, or ns3 for ns-3's 802.11a model")
+	f.given = set.Changed
+	set.StringVar(&f.config.Air, "air", "", "what carries the frames, by `NAME`: disc, or ns3 for ns-3's 802.11a model (default disc, or ns3 if the scenario's channel is wifi)")
 }
 
 func (f *labFlags) addDaemons(set *pflag.FlagSet) {
@@ -121,6 +123,9 @@ func (f *labFlags) configure(s *scenario.Scenario, flight *scenario.Flight, daem
 		}
 		flight.Nodes[node-1].NoFix = true
 	}
+	if c.AirFor(s) == lab.NS3 && f.given("bit-rate") {
+		return c, usagef("--bit-rate is for the disc: on --air ns3 each radio chooses its own rate")
+	}
 	if err := c.Adopt(s, flight); err != nil {
 		return c, usageError{err}
 	}
@@ -131,7 +136,7 @@ func (f *labFlags) configure(s *scenario.Scenario, flight *scenario.Flight, daem
 // mean nothing to a lab.
 func addLabScenarioFlags(set *pflag.FlagSet, hidden ...string) scenario.Flags {
 	flags := scenario.AddFlags(set)
-	hidden = append(hidden, "channel", "link-reports", "retries", "path-loss", "shadowing", "clock-offset", "clock-steps", "without")
+	hidden = append(hidden, "channel", "link-reports", "retries", "shadowing", "clock-offset", "clock-steps", "without")
 	for _, name := range hidden {
 		_ = set.MarkHidden(name) // a flag that is not there needs no hiding
 	}
@@ -151,7 +156,7 @@ func loadLabScenario(flags scenario.Flags, name string) (s scenario.Scenario, er
 			}
 		}
 	} else if s, err = flags.Load(name); errors.Is(err, os.ErrNotExist) && !strings.ContainsAny(name, "./") {
-		return s, usagef("%q is no layout: give line, grid, void, waypoint, paper or a scenario's file", name)
+		return s, usagef("%q is no layout: give line, grid, void, waypoint, paper, mission or a scenario's file", name)
 	}
 	if errors.As(err, new(scenario.FlagError)) {
 		return s, usageError{err}
@@ -169,8 +174,9 @@ func labUpCommand() *cobra.Command {
   grid      9 nodes, each in range of four at most
   void      8 nodes round a gap, so that a packet from the first to the last needs perimeter mode
   waypoint  27 nodes that fly from one random place to the next
-  paper     or a file: a scenario of the simulator, without its traffic`,
+  paper     mission, or a file: a scenario of the simulator, without its traffic`,
 		Example: `  kimono lab up grid --nodes 16 --loss 0.1 --pcap air.pcap
+  kimono lab up line --air ns3 --fading 3
   kimono lab up waypoint --seed 3 -- --link udp
   kimono lab up line --daemon 'babeld -S {dir}/state {iface}'`,
 		Args: labArgs,
@@ -179,7 +185,8 @@ func labUpCommand() *cobra.Command {
 	f.add(cmd.Flags(), defaultLab)
 	f.addDaemons(cmd.Flags())
 	asJSON := cmd.Flags().Bool("json", false, "list the nodes as JSON objects")
-	overrides := addLabScenarioFlags(cmd.Flags(), "flows", "sink", "sink-place", "warmup", "hostility", "packets", "size", "qos", "rate")
+	overrides := addLabScenarioFlags(cmd.Flags(), "flows", "sink", "sink-place", "warmup", "hostility", "packets", "size", "qos", "rate",
+		"mission", "length", "video", "cameras")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if cmd.Flags().Changed("rate") {
 			return usagef("--rate is that of a scenario's packets, which only \"lab run\" sends: --bit-rate slows the radios")

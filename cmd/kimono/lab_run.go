@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"strings"
 	"sync"
 	"text/tabwriter"
@@ -48,7 +47,7 @@ func labRunCommand() *cobra.Command {
 		Short: "Fly a scenario in real time, send its traffic, and report what arrived",
 		Long: `Fly a scenario in real time, send its traffic, and report what arrived.
 With the same seed, the flight and the packets are those of "kimono sim run".`,
-		Example: "  kimono lab run paper --protocol kimono-spec,kimono --seed 3",
+		Example: "  kimono lab run paper --protocol kimono-spec,kimono --seed 3\n  kimono lab run mission --air ns3 --video 2",
 		Args: func(cmd *cobra.Command, args []string) error {
 			own, _ := splitAtDash(cmd, args)
 			return cobra.ExactArgs(1)(cmd, own)
@@ -79,52 +78,6 @@ With the same seed, the flight and the packets are those of "kimono sim run".`,
 	return cmd
 }
 
-func labCompareCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "compare",
-		Short: "Fly kimono, babeld and yggdrasil over the same flights",
-		Long: `Fly kimono, babeld and yggdrasil over the same flights of the paper's scenario, in real time.
-Each carries UDP to the sink, ten packets a second after 30 s of warm-up, and is not told where the
-sink is. Kimono has its default flags, and flies again with a moving sink.`,
-		Args: cobra.NoArgs,
-	}
-	var series labSeries
-	cmd.Flags().SortFlags = false
-	series.add(cmd, 3)
-	seed := cmd.Flags().Uint64("seed", 1, "`N` decides the first flight")
-	against := cmd.Flags().StringArray("against", nil, "only this rival: "+strings.Join(trial.Rivals(), ", ")+
-		", or a `COMMAND` as for \"lab up --daemon\"; may be repeated")
-	overrides := addLabScenarioFlags(cmd.Flags(), "sink", "sink-place")
-	s := trial.Comparison()
-	for name, value := range map[string]any{"packets": s.Traffic.Packets, "rate": s.Traffic.Rate, "warmup": s.Traffic.Warmup} {
-		cmd.Flags().Lookup(name).DefValue = fmt.Sprint(value)
-	}
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if err := overrides.Apply(&s); err != nil {
-			return usageError{err}
-		}
-		ours := labEntrant{name: "kimono", scenario: s, flags: labFlags{seed: *seed}}
-		moving := ours
-		moving.name, moving.scenario.Traffic.MobileSink = "kimono, moving sink", true
-		entrants := []labEntrant{ours, moving}
-		if len(*against) == 0 {
-			*against = trial.Rivals()
-		}
-		for _, name := range *against {
-			command, known := trial.Rival(name)
-			program, _, _ := strings.Cut(name, "-")
-			if _, err := exec.LookPath(program); known && err != nil {
-				return fmt.Errorf("%s is not installed, or not on the PATH: run \"sudo apt install %[1]s\", or choose with --against", program)
-			}
-			rival := ours
-			rival.name, rival.flags.config.Daemon = name, cmp.Or(command, name)
-			entrants = append(entrants, rival)
-		}
-		return series.fly(cmd, entrants)
-	}
-	return cmd
-}
-
 // fly runs each entrant on each seed, and prints the results. After a failure it prints those so far.
 func (s *labSeries) fly(cmd *cobra.Command, entrants []labEntrant) error {
 	if s.runs < 1 || s.runs > maxLabRuns || s.jobs < 1 {
@@ -142,6 +95,7 @@ func (s *labSeries) fly(cmd *cobra.Command, entrants []labEntrant) error {
 		e := entrants[i%len(entrants)]
 		e.flags.seed += uint64(i / len(entrants))
 		e.flags.config.Name = cmp.Or(e.flags.config.Name, fmt.Sprintf("run-%d-%d", os.Getpid(), i+1))
+		e.flags.config.News = cmd.ErrOrStderr()
 		group.Go(func() error {
 			counts, err := e.fly(ctx, announce)
 			if err == nil {
@@ -167,8 +121,12 @@ func (e *labEntrant) fly(ctx context.Context, started func()) (trial.Counts, err
 }
 
 func (e *labEntrant) report(w io.Writer, counts *trial.Counts, progress bool) {
-	if r := counts.Summary(e.name); progress {
+	r := counts.Summary(e.name)
+	if progress {
 		fmt.Fprintf(w, "seed %d, %s: %d of %d delivered, %.1f kB/s\n", e.flags.seed, e.name, r.Delivered, r.Sent, r.AirRate/1000)
+	}
+	if r.Pace != nil && r.Pace.Behind() {
+		fmt.Fprintf(w, "seed %d, %s: %v\n", e.flags.seed, e.name, r.Pace)
 	}
 	if lag := counts.Lag(); lag > time.Second {
 		fmt.Fprintf(w, "seed %d, %s: packets left up to %v late, so doubt the result: the computer is too busy, or the warm-up too short\n",
@@ -203,8 +161,32 @@ func printLabResults(w io.Writer, results []trial.Summary, asJSON bool) error {
 	fmt.Fprintln(table, "PROTOCOL\tRUNS\tSENT\tDELIVERED\tWORST RUN\tCEILING\tIF HELD\tDUPLICATES\tP50 MS\tP99 MS\tAIR KB/S")
 	for _, r := range results {
 		fmt.Fprintf(table, "%s\t%d\t%d\t%.1f%%\t%.1f%%\t%.1f%%\t%.1f%%\t%d\t%.1f\t%.1f\t%.1f\n",
-			strings.Join(strings.Fields(r.Protocol), " "), r.Runs, r.Sent, 100*r.Delivery, 100*r.WorstDelivery,
+			rowName(r), r.Runs, r.Sent, 100*r.Delivery, 100*r.WorstDelivery,
 			100*r.Ceiling, 100*r.CeilingHeld, r.Duplicates, r.LatencyP50, r.LatencyP99, r.AirRate/1000)
 	}
+	printLabKinds(table, results)
 	return table.Flush()
 }
+
+// printLabKinds prints a row for each kind of traffic, and on the ns-3 air one for what the air measured.
+func printLabKinds(table io.Writer, results []trial.Summary) {
+	fmt.Fprintln(table, "\nPROTOCOL\tTRAFFIC\tDELIVERED\tIN 100 MS\tIN 250 MS\tIN 1 S\tP50 MS\tP99 MS\tWORST FLOW\tMBIT/S")
+	for _, r := range results {
+		for _, k := range r.Kinds {
+			fmt.Fprintf(table, "%s\t%s\t%.1f%%\t%.1f%%\t%.1f%%\t%.1f%%\t%.1f\t%.1f\t%.1f%%\t%.3f\n", rowName(r), k.Kind,
+				100*k.Delivery, 100*k.In100ms, 100*k.In250ms, 100*k.In1s, k.LatencyP50, k.LatencyP99, 100*k.WorstFlow, k.Goodput)
+		}
+	}
+	if results[0].Pace == nil {
+		return
+	}
+	fmt.Fprintln(table, "\nPROTOCOL\tAIRTIME\tNS-3 LATE\tWORST LAG MS")
+	for _, r := range results {
+		if r.Pace != nil {
+			fmt.Fprintf(table, "%s\t%.1f%%\t%.1f%%\t%.0f\n", rowName(r), 100*r.Airtime, 100*r.Pace.Late, r.Pace.WorstLag)
+		}
+	}
+}
+
+// rowName keeps the command of another daemon on one line.
+func rowName(r trial.Summary) string { return strings.Join(strings.Fields(r.Protocol), " ") }

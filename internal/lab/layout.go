@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -99,9 +100,13 @@ func void(nodes int) []geo.Vector {
 // Adopt makes c fly f, a flight of s, with the radios and routers of s. It refuses a scenario that
 // the lab could only pretend to follow.
 func (c *Config) Adopt(s *scenario.Scenario, f *scenario.Flight) error {
-	switch {
-	case s.Radio.Channel != scenario.Disc:
-		return fmt.Errorf("the lab's air is a disc, and cannot be %s: add --channel disc, or use \"kimono sim run\"", s.Radio.Channel)
+	switch c.Air = c.AirFor(s); {
+	case s.Radio.Channel != scenario.Disc && (s.Radio.Channel != scenario.WiFi || c.Air == Disc):
+		return fmt.Errorf("the lab's air is %s, and cannot be %s: add --channel disc, or use \"kimono sim run\"", c.Air, s.Radio.Channel)
+	case c.Air == Disc && s.Radio.Fading > 0:
+		return errors.New("the disc has no fading: add --air ns3")
+	case c.Air == NS3 && s.Radio.Shadowing > 0:
+		return errors.New("the ns-3 air has no shadowing: add --shadowing 0, or use \"kimono sim run\"")
 	case s.Faults.ClockOffset > 0:
 		return errors.New("the lab's nodes share this computer's clock: add --clock-offset 0s, or use \"kimono sim run\"")
 	case len(s.Router.Without) > 0:
@@ -109,6 +114,7 @@ func (c *Config) Adopt(s *scenario.Scenario, f *scenario.Flight) error {
 	}
 	c.Flight, c.GPSRate, c.Key = f, s.Faults.GPSRate, s.Router.Key
 	c.Range, c.Loss, c.Rate = s.Radio.Range, s.Radio.Loss, uint64(s.Radio.BitRate*1e6)
+	c.Exponent, c.Fading = s.Radio.Exponent, s.Radio.Fading
 
 	flags := []string{"--range", fmt.Sprint(s.NodeRange())}
 	if s.Router.Beacon > 0 {
@@ -122,6 +128,14 @@ func (c *Config) Adopt(s *scenario.Scenario, f *scenario.Flight) error {
 	}
 	c.Flags = append(flags, c.Flags...) // the user's come last, and win
 	return c.Check()
+}
+
+// AirFor is c's Air, or if it names none, the one that suits the channel of s.
+func (c *Config) AirFor(s *scenario.Scenario) string {
+	if s.Radio.Channel == scenario.WiFi {
+		return cmp.Or(c.Air, NS3)
+	}
+	return cmp.Or(c.Air, Disc)
 }
 
 // Endless is the flight of s with its random tracks drawn on for a day, or as far as two million

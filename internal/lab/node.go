@@ -178,8 +178,8 @@ type Node struct {
 	Log     string     `json:"log"`
 
 	// Only the ns-3 air has these.
-	Airtime   float64 `json:"air_time_s,omitempty"` // for which it has transmitted
-	*ns3.Pace         // the same for every node
+	Airtime float64   `json:"air_time_s,omitempty"` // for which it has transmitted
+	Pace    *ns3.Pace `json:"ns3,omitempty"`        // the same for every node
 }
 
 // At is the node's place.

@@ -116,7 +116,7 @@ func TestNS3HoldsBackSendersLetsVoicePassAndReportsItsLag(t *testing.T) {
 	if place := len(two.until("voice")); place > bulk/2 {
 		t.Errorf("the voice frame came in place %d, want it before most of the %d others", place, bulk)
 	}
-	testenv.Eventually(t, "the lag is reported", func() bool { return l.Nodes()[0].WorstLag > 100 && l.Nodes()[0].Late > 0 })
+	testenv.Eventually(t, "the lag is reported", func() bool { return l.Nodes()[0].Pace.WorstLag > 100 && l.Nodes()[0].Pace.Late > 0 })
 }
 
 func TestALabEndsWithItsHelper(t *testing.T) {

@@ -16,8 +16,8 @@ const (
 // Pace says how well ns-3 has kept to real time. A frame is delayed by the lag, on top of what the
 // model gives it.
 type Pace struct {
-	WorstLag float64 `json:"air_lag_max_ms"`
-	Late     float64 `json:"air_late"` // the share of the time that the lag was over the tolerance
+	WorstLag float64 `json:"lag_max_ms"`
+	Late     float64 `json:"late"` // the share of the time that the lag was over the tolerance
 
 	late, total time.Duration
 }

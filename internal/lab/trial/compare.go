@@ -1,9 +1,13 @@
 package trial
 
 import (
+	"cmp"
 	"fmt"
+	"os/exec"
+	"strings"
 	"time"
 
+	"github.com/kimononet/kimono/internal/lab"
 	"github.com/kimononet/kimono/internal/scenario"
 )
 
@@ -16,22 +20,48 @@ func Comparison() scenario.Scenario {
 	return s
 }
 
-// Rivals names the daemons that we know how to run in flight. Up to a dash, a name is its program's.
-func Rivals() []string { return []string{"babeld", "babeld-fast", "yggdrasil"} }
+// control is the rival that has no daemon: the kernels forward, on routes that the lab sets.
+const control = "control"
+
+// Rivals names what kimono is compared with on an air, unless the user chooses.
+func Rivals(air string) []string {
+	if air == lab.NS3 {
+		return []string{"babeld-etx", control}
+	}
+	return []string{"babeld", "babeld-fast", "yggdrasil"}
+}
 
 // Rival is the command for one of Rivals.
 func Rival(name string) (command string, known bool) {
-	// Quick hellos, no smoothing of metrics, and links that are either up or down.
-	const babeld = "babeld -c /dev/null -S {dir}/state -h %[1]s -H %[1]s -M 0" +
-		" -C 'default link-quality false split-horizon false update-interval 1' {iface}"
+	// Each babeld has quick hellos, and does not smooth its metrics.
+	const (
+		babeld   = "babeld -c /dev/null -S {dir}/state -h %[1]s -H %[1]s -M 0 %[2]s {iface}"
+		upOrDown = "-C 'default link-quality false split-horizon false update-interval 1'"
+		wireless = "-w" // a link costs more for each lost hello
+	)
 	switch name {
 	case "babeld":
-		return fmt.Sprintf(babeld, "0.25"), true
+		return fmt.Sprintf(babeld, "0.25", upOrDown), true
 	case "babeld-fast":
-		return fmt.Sprintf(babeld, "0.05"), true
+		return fmt.Sprintf(babeld, "0.05", upOrDown), true
+	case "babeld-etx":
+		return fmt.Sprintf(babeld, "0.25", wireless), true
 	case "yggdrasil":
 		// This has no list of peers: it finds them by link-local multicast.
 		return "mkdir /run/yggdrasil && exec yggdrasil -autoconf", true
+	case control:
+		return "exec sleep infinity", true
 	}
 	return "", false
+}
+
+// Enter makes c run one of Rivals, or else a shell command. It fails if the rival is not installed.
+func Enter(c *lab.Config, rival string) error {
+	command, known := Rival(rival)
+	c.Daemon, c.Control = cmp.Or(command, rival), rival == control
+	program, _, _ := strings.Cut(rival, "-")
+	if _, err := exec.LookPath(program); known && !c.Control && err != nil {
+		return fmt.Errorf("%s is not installed, or not on the PATH: run \"sudo apt install %[1]s\", or choose with --against", program)
+	}
+	return nil
 }

@@ -1,9 +1,13 @@
 package trial
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
+
+	"github.com/kimononet/kimono/internal/lab/ns3"
+	"github.com/kimononet/kimono/internal/sim/report"
 )
 
 // Counts are the outcome of some flights. The zero value is that of none.
@@ -19,6 +23,11 @@ type Counts struct {
 	// protocols that are quiet when idle.
 	busyBytes uint64
 	busyTime  time.Duration
+	airtime   float64   // seconds, if the air knows it
+	pace      *ns3.Pace // nil on another air
+
+	kinds    report.Kinds
+	measured time.Duration // for goodput
 }
 
 // Add sums other into c.
@@ -34,6 +43,12 @@ func (c *Counts) Add(other Counts) {
 	c.airBytes += other.airBytes
 	c.busyBytes += other.busyBytes
 	c.busyTime += other.busyTime
+	c.airtime += other.airtime
+	c.measured += other.measured
+	c.kinds.Add(other.kinds)
+	if other.pace != nil {
+		c.pace = new(other.pace.Add(*cmp.Or(c.pace, new(ns3.Pace))))
+	}
 }
 
 // Lag is the longest by which a packet was sent after its time.
@@ -55,6 +70,12 @@ type Summary struct {
 	AirFrames     uint64  `json:"air_frames"`
 	AirBytes      uint64  `json:"air_bytes"`       // with Ethernet headers
 	AirRate       float64 `json:"air_bytes_per_s"` // from the first packet to the last
+
+	Kinds []KindSummary `json:"kinds"`
+
+	// Only the ns-3 air has these.
+	Airtime float64   `json:"airtime,omitempty"` // seconds of transmission in each second, summed over the nodes
+	Pace    *ns3.Pace `json:"ns3,omitempty"`
 }
 
 // Summary sums up c, under a protocol's name.
@@ -62,7 +83,10 @@ func (c *Counts) Summary(protocol string) Summary {
 	s := Summary{
 		Protocol: protocol, Runs: len(c.deliveries), Sent: c.sent, Delivered: len(c.latencies), Duplicates: c.duplicates,
 		Delivery: c.share(len(c.latencies)), Ceiling: c.share(c.reachable), CeilingHeld: c.share(c.held),
-		AirFrames: c.airFrames, AirBytes: c.airBytes,
+		AirFrames: c.airFrames, AirBytes: c.airBytes, Pace: c.pace,
+	}
+	for _, kind := range (&report.Counts{Kinds: c.kinds, Measured: c.measured.Microseconds()}).KindSummaries() {
+		s.Kinds = append(s.Kinds, KindSummary{KindSummary: kind})
 	}
 	if s.Runs > 0 {
 		s.WorstDelivery = slices.Min(c.deliveries)
@@ -72,7 +96,7 @@ func (c *Counts) Summary(protocol string) Summary {
 		s.LatencyP50, s.LatencyP99 = quantile(0.5), quantile(0.99)
 	}
 	if c.busyTime > 0 {
-		s.AirRate = float64(c.busyBytes) / c.busyTime.Seconds()
+		s.AirRate, s.Airtime = float64(c.busyBytes)/c.busyTime.Seconds(), c.airtime/c.busyTime.Seconds()
 	}
 	return s
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/internal/lab"
+	"github.com/kimononet/kimono/internal/lab/ns3"
 	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/internal/sim/ceiling"
 )
@@ -19,18 +20,22 @@ import (
 // No payload is shorter.
 const numberSize = 4
 
+// ipAndUDP is the bytes of the headers that a mission's sizes include, and that the kernel adds here.
+const ipAndUDP = 28
+
 // A trial is one flight under way.
 type trial struct {
 	lab     *lab.Lab
+	headers int // the bytes of a packet's Size that stand for IP and UDP
 	plan    []scenario.Packet
 	carrier carrier
 	awaited map[int]bool // by the node's index
 	readers sync.WaitGroup
 
-	mu     sync.Mutex // guards the rest
-	sentAt []time.Duration
-	seen   []bool
-	counts Counts
+	mu        sync.Mutex // guards the rest
+	sentAt    []time.Duration
+	arrivedAt []time.Duration // zero until it has
+	counts    Counts
 }
 
 // Run starts a lab that has adopted s, and calls started. Then it sends the flight's packets,
@@ -46,39 +51,44 @@ func Run(ctx context.Context, s *scenario.Scenario, c lab.Config, started func()
 	}
 	started()
 	plan := c.Flight.Packets
-	t := &trial{lab: l, plan: plan, awaited: map[int]bool{}, sentAt: make([]time.Duration, len(plan)), seen: make([]bool, len(plan))}
+	t := &trial{lab: l, plan: plan, awaited: map[int]bool{}, sentAt: make([]time.Duration, len(plan)), arrivedAt: make([]time.Duration, len(plan))}
+	if s.Traffic.Mission.On {
+		t.headers = ipAndUDP
+	}
 	t.carrier = newCarrier(l, &c, t.read)
 	err = t.fly(ctx, c.Flight.Duration)
 	t.carrier.close()
 	t.readers.Wait()
 	t.counts.reachable, t.counts.held = best.AtOnce, best.Held
+	t.counts.kinds, t.counts.measured = countKinds(c.Flight, t.sentAt, t.arrivedAt), c.Flight.MeasureUntil-c.Flight.MeasureFrom
 	t.counts.deliveries = []float64{t.counts.share(len(t.counts.latencies))}
 	return t.counts, cmp.Or(l.Close(), err)
 }
 
 func (t *trial) fly(ctx context.Context, length time.Duration) error {
-	var began time.Duration
-	var bytesBefore uint64
+	var before usage
 	for i, p := range t.plan {
 		if err := t.waitUntil(ctx, p.Time); err != nil {
 			return err
 		}
-		if i == 0 {
-			began = t.lab.Now()
-			_, bytesBefore = t.onAir()
+		if before.at == 0 && !p.LeadIn {
+			t.lab.ResetPace()
+			before = t.onAir()
 		}
 		if err := t.send(ctx, i); err != nil {
 			return fmt.Errorf("sending from node %d to node %d: %w", p.From+1, p.To+1, err)
 		}
 	}
 	if len(t.plan) > 1 {
-		_, bytes := t.onAir()
-		t.counts.busyBytes, t.counts.busyTime = bytes-bytesBefore, t.lab.Now()-began
+		after := t.onAir()
+		t.counts.busyBytes, t.counts.busyTime = after.bytes-before.bytes, after.at-before.at
+		t.counts.airtime, t.counts.pace = after.airtime-before.airtime, after.pace
 	}
 	if err := t.waitUntil(ctx, length); err != nil {
 		return err
 	}
-	t.counts.airFrames, t.counts.airBytes = t.onAir()
+	total := t.onAir()
+	t.counts.airFrames, t.counts.airBytes = total.frames, total.bytes
 	return nil
 }
 
@@ -93,11 +103,20 @@ func (t *trial) waitUntil(ctx context.Context, at time.Duration) error {
 	}
 }
 
-func (t *trial) onAir() (frames, bytes uint64) {
+// usage is what all the radios have sent up to a time.
+type usage struct {
+	at            time.Duration
+	frames, bytes uint64
+	airtime       float64 // seconds
+	pace          *ns3.Pace
+}
+
+func (t *trial) onAir() usage {
+	u := usage{at: t.lab.Now()}
 	for _, n := range t.lab.Nodes() {
-		frames, bytes = frames+n.Frames, bytes+n.Bytes
+		u.frames, u.bytes, u.airtime, u.pace = u.frames+n.Frames, u.bytes+n.Bytes, u.airtime+n.Airtime, n.Pace
 	}
-	return frames, bytes
+	return u
 }
 
 func (t *trial) send(ctx context.Context, number int) error {
@@ -112,7 +131,7 @@ func (t *trial) send(ctx context.Context, number int) error {
 		}
 		send = func([]byte) {} // it is lost with its node
 	}
-	payload := make([]byte, p.Size)
+	payload := make([]byte, max(p.Size-t.headers, numberSize))
 	binary.BigEndian.PutUint32(payload, uint32(number))
 	t.mu.Lock()
 	t.sentAt[number] = t.lab.Now()
@@ -153,10 +172,10 @@ func (t *trial) arrive(node, number int) {
 	defer t.mu.Unlock()
 	switch {
 	case number < 0 || number >= len(t.plan) || t.plan[number].To != node:
-	case t.seen[number]:
+	case t.arrivedAt[number] > 0:
 		t.counts.duplicates++
 	default:
-		t.seen[number] = true
+		t.arrivedAt[number] = now
 		t.counts.latencies = append(t.counts.latencies, now-t.sentAt[number])
 	}
 }

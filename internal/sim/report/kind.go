@@ -68,7 +68,8 @@ func (k *KindCounts) counters() []counter {
 	}
 }
 
-func (k *Kinds) add(other Kinds) {
+// Add sums other into k.
+func (k *Kinds) Add(other Kinds) {
 	for name, theirs := range other {
 		ours := k.Of(name)
 		addCounters(ours.counters(), theirs.counters())

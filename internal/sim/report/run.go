@@ -74,7 +74,7 @@ func (c *Counts) counters() []counter {
 func (c *Counts) add(other Counts) {
 	addCounters(c.counters(), other.counters())
 	c.Measured, c.Airtime = c.Measured+other.Measured, c.Airtime+other.Airtime
-	c.Kinds.add(other.Kinds)
+	c.Kinds.Add(other.Kinds)
 	c.Drops, c.Latency = addMap(c.Drops, other.Drops), addMap(c.Latency, other.Latency)
 }
 
