@@ -4,7 +4,7 @@
 //
 //     helper RADIOS SEED RANGE EXPONENT FADING LOSS
 //
-// Its standard input is a SOCK_SEQPACKET socket to the lab, whose end of the talk is in ns3.go.
+// Its standard input is a SOCK_SEQPACKET socket to the lab, which ns3.go holds.
 // A message with descriptors gives a radio its queues. Any other places all the radios, and is
 // answered with a report.
 
@@ -22,7 +22,7 @@
 #include <ns3/yans-wifi-helper.h>
 
 #include <chrono>
-#include <cstring>
+#include <fstream>
 #include <poll.h>
 #include <sys/socket.h>
 #include <thread>
@@ -209,7 +209,16 @@ static void AddRadio(const YansWifiPhyHelper& phy, double loss) {
     }
 }
 
+// Hurry raises the helper's priority, since every frame waits while it waits for a core. A kernel
+// with autogroups shares the cores out by session first, and the helper has a session to itself.
+static void Hurry() {
+    constexpr int NICENESS = -10;
+    std::ignore = nice(NICENESS);
+    std::ofstream("/proc/self/autogroup") << NICENESS;
+}
+
 int main(int, char** argv) {
+    Hurry();
     RngSeedManager::SetRun(strtoull(argv[2], nullptr, 10));
     Config::SetDefault("ns3::WifiMacQueue::MaxDelay", TimeValue(Seconds(60))); // a card keeps a frame until its turn
     auto phy = Phy(atof(argv[3]), atof(argv[4]), atof(argv[5]));

@@ -22,10 +22,8 @@ import (
 	"github.com/kimononet/kimono/bpf"
 )
 
-const (
-	patience = time.Minute // for the helper to take a message
-	niceness = -10         // the helper's: when it waits for a core, every frame waits
-)
+// helperTimeout limits the wait for the helper to take a message.
+const helperTimeout = time.Minute
 
 // Config describes the channel.
 type Config struct {
@@ -76,7 +74,7 @@ func Start(helper string, c Config) (_ *Air, err error) {
 			return a, nil
 		case <-a.ended:
 			err = a.failure
-		case <-time.After(patience):
+		case <-time.After(helperTimeout):
 			err = errStuck
 		}
 	}
@@ -109,7 +107,6 @@ func (a *Air) launch(helper string, c Config) error {
 		conn.Close()
 		return fmt.Errorf("starting the ns-3 helper: %w", err)
 	}
-	_ = unix.Setpriority(unix.PRIO_PROCESS, a.helper.Process.Pid, niceness) // without it, Pace tells the cost
 	go func() {
 		a.listen()
 		err := a.helper.Wait()
@@ -146,7 +143,7 @@ func (a *Air) listen() {
 func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
 
 func (a *Air) send(message, rights []byte) error {
-	_ = a.conn.SetWriteDeadline(time.Now().Add(patience)) // on a closed socket the write fails too
+	_ = a.conn.SetWriteDeadline(time.Now().Add(helperTimeout)) // on a closed socket the write fails too
 	_, _, err := a.conn.WriteMsgUnix(message, rights, nil)
 	switch {
 	case err == nil:
