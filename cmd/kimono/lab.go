@@ -92,6 +92,7 @@ func splitAtDash(cmd *cobra.Command, args []string) (before, after []string) {
 // base is the part of a lab's configuration that no scenario decides.
 func (f *labFlags) base(daemonFlags []string) (c lab.Config, err error) {
 	c = f.config
+	c.Progress = os.Stderr
 	if f.protocol != "" {
 		c.Flags = []string{"--protocol", f.protocol}
 	}
@@ -246,7 +247,7 @@ func labDemoCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		c.Flight, c.Range, c.News = demo.Flight(f.seed, *length), demo.Range, cmd.ErrOrStderr()
+		c.Flight, c.Range = demo.Flight(f.seed, *length), demo.Range
 		if err := c.Check(); err != nil {
 			return usageError{err}
 		}
@@ -255,6 +256,9 @@ func labDemoCommand() *cobra.Command {
 			return err
 		}
 		err = demo.Run(cmd.Context(), l, *length, os.Stdout)
+		if pace := l.Nodes()[0].Pace; pace != nil {
+			cmd.PrintErrf("%v.\n", pace)
+		}
 		return cmp.Or(l.Close(), err)
 	}
 	return cmd

@@ -95,7 +95,6 @@ func (s *labSeries) fly(cmd *cobra.Command, entrants []labEntrant) error {
 		e := entrants[i%len(entrants)]
 		e.flags.seed += uint64(i / len(entrants))
 		e.flags.config.Name = cmp.Or(e.flags.config.Name, fmt.Sprintf("run-%d-%d", os.Getpid(), i+1))
-		e.flags.config.News = cmd.ErrOrStderr()
 		group.Go(func() error {
 			counts, err := e.fly(ctx, announce)
 			if err == nil {

@@ -41,10 +41,11 @@ type Config struct {
 	Daemon    string           // a shell command to run in place of "kimono up"; see expand
 	Control   bool             // the lab sets each kernel's routes itself, so Daemon should do nothing
 
-	Pcap string    // a file for every frame on the air
-	Logs string    // a directory for the daemons' output, which otherwise goes with the lab
-	HTTP string    // the HOST:PORT of the live map, if there is to be one
-	News io.Writer // is told when a daemon fails, and when ns-3 is compiled or falls behind
+	Pcap     string    // a file for every frame on the air
+	Logs     string    // a directory for the daemons' output, which otherwise goes with the lab
+	HTTP     string    // the HOST:PORT of the live map, if there is to be one
+	News     io.Writer // is told when a daemon fails, or ns-3 falls behind
+	Progress io.Writer // is told why a start takes long
 }
 
 // A Lab is a running lab. Its methods may be called from any goroutine.
@@ -76,7 +77,7 @@ func Start(ctx context.Context, c Config) (*Lab, error) {
 	if os.Geteuid() != 0 {
 		return nil, errNotRoot
 	}
-	c.Flight, c.News = ownCopy(c.Flight), cmp.Or(c.News, io.Discard)
+	c.Flight, c.News, c.Progress = ownCopy(c.Flight), cmp.Or(c.News, io.Discard), cmp.Or(c.Progress, io.Discard)
 	l := &Lab{config: c}
 	l.close = sync.OnceValue(l.tearDown)
 	l.ended, l.end = context.WithCancel(context.Background())

@@ -15,14 +15,14 @@ import (
 
 const (
 	defaultExponent = 2.7
-	paceInterval    = 5 * time.Second // between two looks at whether ns-3 keeps up
+	paceInterval    = 10 * time.Second // between two looks at whether ns-3 keeps up
 )
 
 // wifi is the medium in which ns-3 carries the frames.
 type wifi struct{ *ns3.Air }
 
 func newWifi(ctx context.Context, hub *machine.Machine, c *Config) (w wifi, err error) {
-	helper, err := ns3.Build(ctx, ns3.Cache, c.News)
+	helper, err := ns3.Build(ctx, ns3.Cache, c.Progress)
 	if err != nil {
 		return w, err
 	}

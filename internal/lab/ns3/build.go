@@ -32,8 +32,8 @@ const (
 var errNotInstalled = errors.New(`the ns-3 air needs g++ and ns-3's headers and libraries: run "sudo apt install libns3-dev"`)
 
 // Build returns the path of the helper in a cache directory. If the helper is not there yet, Build
-// says so to news, and compiles it.
-func Build(ctx context.Context, cache string, news io.Writer) (string, error) {
+// says so to progress, and compiles it.
+func Build(ctx context.Context, cache string, progress io.Writer) (string, error) {
 	name, err := helperName(ctx)
 	if err != nil {
 		return "", err
@@ -48,7 +48,7 @@ func Build(ctx context.Context, cache string, news io.Writer) (string, error) {
 	if info, err := os.Lstat(path); err == nil {
 		return path, checkPrivate(path, info)
 	}
-	fmt.Fprintf(news, "Compiling the ns-3 helper into %s. This is done once, and may take a minute.\n", cache)
+	fmt.Fprintf(progress, "Compiling the ns-3 helper into %s. This is done once, and may take a minute.\n", cache)
 	return path, compile(ctx, path)
 }
 
