@@ -61,12 +61,14 @@ type radio struct {
 	t *testing.T
 }
 
-func openRadio(t *testing.T, l *Lab, number int) radio {
+func openRadio(t *testing.T, l *Lab, number int) radio { return openRadioFor(t, l, number, 0x88B6) }
+
+func openRadioFor(t *testing.T, l *Lab, number, etherType int) radio {
 	r := radio{t: t}
 	must(t, l.Do(number, func() error {
 		device, err := net.InterfaceByName(Radio)
 		if err == nil {
-			r.Conn, err = packet.Listen(device, packet.Datagram, 0x88B6, nil)
+			r.Conn, err = packet.Listen(device, packet.Datagram, etherType, nil)
 		}
 		return err
 	}))

@@ -90,8 +90,16 @@ func TestNS3FollowsMovesAndRestartsAndIsCapturedOnce(t *testing.T) {
 }
 
 func TestNS3HoldsBackSendersLetsVoicePassAndReportsItsLag(t *testing.T) {
+	t.Parallel()
+	t.Run("by priority", func(t *testing.T) { testVoice(t, 0x88B6, 256+6, "voice") })
+	t.Run("by IPv4's DSCP", func(t *testing.T) { testVoice(t, unix.ETH_P_IP, 0, "\x45\xc0") })
+	t.Run("by IPv6's DSCP", func(t *testing.T) { testVoice(t, unix.ETH_P_IPV6, 0, "\x6c\x00") })
+}
+
+// testVoice queues bulk frames and then a voice frame, while the helper is stopped.
+func testVoice(t *testing.T, etherType, priority int, voice string) {
 	l := start(t, onNS3(t, geo.Vector{}, geo.Vector{X: 20}))
-	one, two, helper := openRadio(t, l, 1), openRadio(t, l, 2), helperOf(t, l)
+	one, two, helper := openRadioFor(t, l, 1, etherType), openRadioFor(t, l, 2, etherType), helperOf(t, l)
 	must(t, unix.Kill(helper, unix.SIGSTOP))
 	defer unix.Kill(helper, unix.SIGCONT) //nolint:errcheck // for a test that fails early
 	testenv.Eventually(t, "the helper has stopped", func() bool {
@@ -101,7 +109,7 @@ func TestNS3HoldsBackSendersLetsVoicePassAndReportsItsLag(t *testing.T) {
 	time.Sleep(200 * time.Millisecond) // the lag that it must report
 	const bulk = 30
 	for range bulk {
-		one.send(ID(2), strings.Repeat("x", 1500))
+		one.send(ID(2), string(make([]byte, 1500)))
 	}
 	one.control(func(fd int) error {
 		waiting, err := unix.IoctlGetInt(fd, unix.SIOCOUTQ)
@@ -110,10 +118,10 @@ func TestNS3HoldsBackSendersLetsVoicePassAndReportsItsLag(t *testing.T) {
 		}
 		return err
 	})
-	one.control(func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, 256+6) })
-	one.send(ID(2), "voice")
+	one.control(func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, priority) })
+	one.send(ID(2), voice)
 	must(t, unix.Kill(helper, unix.SIGCONT))
-	if place := len(two.until("voice")); place > bulk/2 {
+	if place := len(two.until(voice)); place > bulk/2 {
 		t.Errorf("the voice frame came in place %d, want it before most of the %d others", place, bulk)
 	}
 	testenv.Eventually(t, "the lag is reported", func() bool { return l.Nodes()[0].Pace.WorstLag > 100 && l.Nodes()[0].Pace.Late > 0 })
