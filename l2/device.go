@@ -1,6 +1,7 @@
 package l2
 
 import (
+	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -77,13 +78,20 @@ func (d *device) sendIP(packet []byte) {
 		return
 	}
 	p := proto.Packet{To: proto.AddressOf(to), Class: proto.Regular, Service: proto.IP, Payload: packet}
-	if dscp >= minUrgentDSCP {
+	if dscp >= minUrgentDSCP || d.hasUrgentPort(packet) {
 		p.Class = proto.Communication
 	}
 	if to.IsMulticast() || to == netip.AddrFrom4([4]byte{255, 255, 255, 255}) || slices.Contains(d.config.Broadcasts, to) {
 		p.To = proto.Address{ID: proto.Broadcast}
 	}
 	d.send(p)
+}
+
+func (d *device) hasUrgentPort(packet []byte) bool {
+	_, protocol, ports := ipheader.Flow(packet)
+	urgent := d.config.Urgent
+	return urgent != nil && ports != nil &&
+		(urgent(protocol, binary.BigEndian.Uint16(ports)) || urgent(protocol, binary.BigEndian.Uint16(ports[2:])))
 }
 
 func (d *device) deliver(packet []byte) {

@@ -39,6 +39,9 @@ type Config struct {
 	// Broadcasts are the broadcast addresses of Device's subnets.
 	Broadcasts []netip.Addr
 
+	// Urgent reports whether IP packets to or from a TCP or UDP port are in the communication class. It may be nil.
+	Urgent func(protocol uint8, port uint16) bool
+
 	// Addresses are those that the node claims. Claimed hears, on the engine's goroutine, of each claim by
 	// another node, and of each packet that another sends from one of them. It may be nil.
 	Addresses []netip.Addr
@@ -62,6 +65,7 @@ type Device interface{ Fd() int }
 // queues. The exported methods hand their work to it, and may be called from anywhere.
 type Engine struct {
 	loop
+	id         proto.ID
 	router     proto.Router
 	out, spare *proto.Output
 	device     *device
@@ -92,7 +96,7 @@ func (l *loop) readClock() { l.now = proto.Time(time.Since(l.start)) }
 
 // New makes an Engine, which the caller must Run.
 func New(c Config) (*Engine, error) {
-	e := &Engine{loop: loop{start: time.Now(), drops: map[proto.Reason]uint64{}}, router: c.Router, out: new(proto.Output), spare: new(proto.Output)}
+	e := &Engine{loop: loop{start: time.Now(), drops: map[proto.Reason]uint64{}}, id: c.ID, router: c.Router, out: new(proto.Output), spare: new(proto.Output)}
 	e.services = newServices(&e.loop, &c, e.send)
 	e.device = newDevice(&e.loop, &c, func(p proto.Packet) { e.services.post(p); e.dispatch() })
 	e.queue, e.reports = sched.New(c.Router, e.dropFrame), txstatus.New(c.Router, c.CardDistrusted)

@@ -31,7 +31,9 @@ type bench struct {
 
 func newBench(t *testing.T) *bench {
 	b := &bench{Link: must(new(link.Air).Join(alice))}
-	b.e = must(New(Config{ID: alice, Router: b, Link: b, Broadcasts: []netip.Addr{netip.MustParseAddr("10.77.0.255")}}))
+	b.e = must(New(Config{ID: alice, Router: b, Link: b, Broadcasts: []netip.Addr{netip.MustParseAddr("10.77.0.255")},
+		Urgent: func(protocol uint8, port uint16) bool { return protocol == unix.IPPROTO_UDP && port == 0x0107 },
+	}))
 	t.Cleanup(b.e.stop)
 	return b
 }
@@ -140,6 +142,10 @@ func TestAnIPPacketsHeaderPicksItsDestinationAndClass(t *testing.T) {
 		{ipPacket("10.77.0.2", cs7, udp), "10.77.0.2", proto.Communication},
 		{ipPacket(bob.Addr().String(), cs3+7, udp), bob.String(), proto.Regular},
 		{ipPacket(bob.Addr().String(), ef, udp), bob.String(), proto.Communication},
+		{ipPacket("10.77.0.2", 0, udp, 1, 7, 0, 9), "10.77.0.2", proto.Communication},
+		{ipPacket(bob.Addr().String(), 0, udp, 0, 9, 1, 7), bob.String(), proto.Communication},
+		{ipPacket("10.77.0.2", 0, udp, 7, 1, 7, 1), "10.77.0.2", proto.Regular},
+		{ipPacket("10.77.0.2", 0, unix.IPPROTO_TCP, 1, 7, 1, 7), "10.77.0.2", proto.Regular},
 		{ipPacket("10.77.0.255", 0, udp), everyone, proto.Regular},
 		{ipPacket("255.255.255.255", 0, udp), everyone, proto.Regular},
 		{ipPacket("239.255.0.1", 0, udp), everyone, proto.Regular},

@@ -14,13 +14,13 @@ const congestionWait = time.Millisecond
 
 // send gives the router a packet from this node, if there is room for it. It counts a refusal.
 func (e *Engine) send(p proto.Packet) (proto.Handle, error) {
-	if p.Class = sched.DataClass(p.Class); !e.queue.Admits(p.Class) {
+	if p.Class = sched.DataClass(p.Class); !e.queue.Admits(e.id, &p) {
 		e.flush()
 	}
 	why := proto.QueueFull
 	if len(p.Payload) > proto.MaxPayload {
 		why = proto.Oversized
-	} else if e.queue.Admits(p.Class) {
+	} else if e.queue.Admits(e.id, &p) {
 		e.counters.PacketsSent++
 		e.router.Send(e.now, p, e.out)
 		return e.out.Accepted, nil

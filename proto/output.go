@@ -36,8 +36,10 @@ type Frame struct {
 	Payload []byte // of a Data frame
 	Handle  Handle // of a Data frame's packet
 
-	// Flow is the same for frames that should keep their order. Zero is a flow like any other.
-	Flow uint32
+	// Flow is the same for frames that should keep their order. The host shares the air fairly between
+	// flows, by each frame's estimated Airtime. Frames whose Flow is zero share one plain queue.
+	Flow    uint32
+	Airtime time.Duration
 
 	// Deadline, if not zero, is when the host drops the frame if it is still queued.
 	Deadline Time

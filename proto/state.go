@@ -42,6 +42,7 @@ type Neighbor struct {
 	InRange bool          // the router would send to it now
 	Age     time.Duration // of the latest news
 	Quality float64       // of the link, from 0 to 1, if it is in range
+	Loss    float64       // the share of the recent frames that the link lost, in spite of the card's retries
 	Planar  bool          // perimeter forwarding would use the link
 
 	// Where a protocol keeps routes, these are the next hop toward the node and the route's length.
@@ -53,6 +54,7 @@ type Neighbor struct {
 	Fix       geo.Fix       // predicted to now
 	Distance  float64       // metres
 	Bearing   float64       // from this node, in radians clockwise from north
+	Rate      float64       // the Mb/s that are expected at that distance, if it is in range
 	Remaining time.Duration // until it is predicted to leave range; may be Forever
 }
 

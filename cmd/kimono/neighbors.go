@@ -26,7 +26,7 @@ func neighborsCommand() *cobra.Command {
 				writeRoutes(w, reply.Neighbors)
 				return
 			}
-			fmt.Fprintln(w, "ID\tKNOWN\tDISTANCE\tBEARING\tSPEED\tSIGNAL\tAGE\tIN RANGE FOR")
+			fmt.Fprintln(w, "ID\tKNOWN\tDISTANCE\tBEARING\tSPEED\tRATE\tLOSS\tSIGNAL\tAGE\tIN RANGE FOR")
 			for _, n := range reply.Neighbors {
 				writeNeighbor(w, n)
 			}
@@ -55,11 +55,15 @@ func writeNeighbor(w io.Writer, n control.Neighbor) {
 	if n.Relation != nil {
 		where = fmt.Sprintf("%.0f m\t%.0f°\t%.1f m/s", n.Distance, n.Bearing, n.Speed)
 	}
+	link := "-\t-"
+	if n.Rate > 0 {
+		link = fmt.Sprintf("~%.0f Mb/s\t%.0f%%", n.Rate, 100*n.Loss)
+	}
 	switch {
 	case !n.InRange:
 		remaining = "out of range"
 	case n.Relation != nil && n.Remaining != nil:
 		remaining = formatSeconds(*n.Remaining)
 	}
-	fmt.Fprintf(w, "%v\t%s\t%s\t%s\t%s\t%s\n", n.ID, known, where, formatSignal(n.Signal), formatSeconds(n.Age), remaining)
+	fmt.Fprintf(w, "%v\t%s\t%s\t%s\t%s\t%s\t%s\n", n.ID, known, where, link, formatSignal(n.Signal), formatSeconds(n.Age), remaining)
 }

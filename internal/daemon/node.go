@@ -93,7 +93,7 @@ func (n *node) makeEngine(l link.Link) (err error) {
 		router.Without = []string{"feedback", "drift"}
 	}
 	n.surveyor = n.newSurveyor()
-	engine := l2.Config{ID: n.id, Link: l, Survey: n.surveyor.Receive, Notify: n.notify, CardDistrusted: n.distrustCard}
+	engine := l2.Config{ID: n.id, Link: l, Survey: n.surveyor.Receive, Notify: n.notify, CardDistrusted: n.distrustCard, Urgent: c.CommunicationPorts.Has}
 	for _, p := range c.AddressesOf(n.id) {
 		router.Addresses, router.Subnets = append(router.Addresses, p.Addr()), append(router.Subnets, p.Masked())
 		if all, ok := nic.Broadcast(p); ok {

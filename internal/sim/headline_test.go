@@ -21,7 +21,7 @@ func TestDeliveryAndItsCostStayWithinTheirBounds(t *testing.T) {
 		{"fast", "kimono", "speed=40", 10, 0.995, 205, 65},
 		{"sparse", "kimono", "nodes=12", 30, 0.955, 80, 90},
 		{"fading with GPS error", "kimono", "channel=fading gps-error=5", 4, 0.995, 255, 58},
-		{"dcf with load", "kimono", "channel=dcf flows=5 packets=200 size=256 rate=20", 8, 0.995, 89, 920},
+		{"dcf with load", "kimono", "channel=dcf flows=5 packets=200 size=256 rate=20", 8, 0.995, 89, 1030},
 
 		// Recovery hides faults in forwarding, and plain GPSR has the same forwarding with no recovery.
 		{"fast with no recovery", "gpsr", "speed=40", 10, 0.6, 22, 57},

@@ -114,7 +114,7 @@ func (n *node) send(p proto.Packet, number int) {
 	switch {
 	case !n.running:
 		n.lose(number, destroyed)
-	case !n.queue.Admits(p.Class):
+	case !n.queue.Admits(n.id, &p):
 		n.lose(number, proto.QueueFull)
 	default:
 		n.router.Send(n.now(), p, &n.world.out)

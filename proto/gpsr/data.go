@@ -48,10 +48,12 @@ func (r *router) admit(from proto.ID, d *wire.Data, frame []byte) error {
 		d.HasTrailer, d.Sequence, d.HopLimit = true, r.sequence, wire.InitialHopLimit-1
 	}
 	if d.Destination != proto.Broadcast && d.Flags&wire.AckWanted != 0 {
-		if from != 0 && r.pendingAcks.Add(from, wire.TokenOf(frame)) {
+		isResend := r.history.repeats(r.now, d, arrival(d))
+		if from != 0 && r.pendingAcks.Add(r.now, from, wire.TokenOf(frame), isResend) {
 			r.flushAcks()
 		}
-		if r.history.repeats(r.now, d, arrival(d)) { // our acknowledgement was lost
+		if isResend { // our acknowledgement was lost, or late
+			r.lossyUntil = r.now.Add(lossySpan)
 			return proto.Duplicate
 		}
 	}
@@ -123,6 +125,10 @@ func (r *router) emit(d *wire.Data, frame []byte) {
 	if d.Flags&wire.AckWanted != 0 {
 		f.Watch, f.AnswerWithin = true, 2*hopack.MaxWait
 	}
+	if f.Watch && r.cfg.LinkAcks {
+		r.speed.Sent(r.now)
+	}
+	r.schedule(&f, d)
 	r.out.Transmit(f)
 }
 

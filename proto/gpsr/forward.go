@@ -70,6 +70,9 @@ func (r *router) perimeterHasFailed(d *wire.Data) bool {
 // greedy picks the neighbour that is expected to bring the packet nearest to its target (§6.3.1).
 // Any but the destination must gain more than minGain metres.
 func (r *router) greedy(c *decision, minGain float64) (hop proto.ID, ok bool) {
+	if r.use.airtime && c.aimed && c.here.precise {
+		return r.cheapestHop(c, minGain)
+	}
 	left := c.here.Point.Distance(c.target)
 	if !c.here.precise {
 		left += r.learnedRange.Metres() // any neighbour that knows where it is will do better than we can

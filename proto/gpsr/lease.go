@@ -22,11 +22,11 @@ const (
 
 	// A frame that the host relays gets no transmit report, so it asks for an Ack. Where transmit
 	// reports make Acks needless, only a stream is leased, in which one Ack serves four frames or more.
-	streamGap = hopack.Gap / 4
+	streamGap = hopack.PromptGap / 4
 
 	// The host may have as many frames unacknowledged as the link has carried in the last one to two
 	// rateSpans. That bounds their time in the queues below the host, where priorities do not count.
-	rateSpan             = 10 * time.Millisecond
+	rateSpan             = hopack.BatchGap
 	minCredit, maxCredit = 2, hopack.MaxUnacked * 3 / 4
 
 	// congestionSpan is how long after the host's queue has dropped a frame the link counts as congested.
@@ -50,6 +50,10 @@ type cachedHop struct {
 	version uint64
 	uses    int
 
+	// The hop is chosen for the largest payload of the last second, since that takes most of the air.
+	size   int
+	sizeAt proto.Time
+
 	leasedUntil proto.Time // zero unless it is among the leases
 }
 
@@ -61,6 +65,9 @@ func cacheable(d *wire.Data) bool {
 // cachedHop returns the decision that still holds for d, if there is one.
 func (r *router) cachedHop(d *wire.Data) (via proto.ID, ok bool) {
 	s := r.hops.byFlow[flow{d.Source.ID, d.Destination}]
+	if s != nil && (len(d.Payload) >= s.size || r.now.Sub(s.sizeAt) > time.Second) {
+		s.size, s.sizeAt = len(d.Payload), r.now
+	}
 	if s == nil || s.version != r.hops.version || r.now.Sub(s.at) >= cachedHopSpan || !cacheable(d) ||
 		math.Abs(d.Target.Lat-s.target.Lat) > proto.AimSlack || math.Abs(d.Target.Lon-s.target.Lon) > proto.AimSlack {
 		return 0, false
@@ -143,7 +150,7 @@ func (r *router) Relayed(now proto.Time, from, to proto.ID, frame []byte, out *p
 	if _, ok := r.cachedHop(&d); !ok {
 		r.renewLease(&d)
 	}
-	r.unacked.Sent(now, to, frame, true)
+	r.unacked.Sent(now, to, frame, hopack.ByHost)
 }
 
 // renewLease decides afresh for the packets that follow d.

@@ -48,7 +48,7 @@ func (h *host) take(out *proto.Output) {
 // hosted is a source, a relay with a host, two more relays side by side, and a sink.
 func hosted(t *testing.T, linkAcks bool) (m *mesh, h *host, source, next, sink *node) {
 	m = newMesh(t, Kimono)
-	m.configure = func(_ int, cfg *proto.Config) { cfg.LinkAcks = linkAcks }
+	m.configure = func(_ int, cfg *proto.Config) { cfg.LinkAcks, cfg.Without = linkAcks, []string{"airtime"} } // so that the flow takes the longer hop
 	line := m.line(4)
 	m.add(xy(190, 30))
 	h = &host{router: line[1].router(), leases: map[flow]proto.Lease{}}

@@ -4,13 +4,14 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/sched"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/hopack"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
 const (
-	// retryCharge is the waiting time that a packet is charged for each failed hop, which bounds their number.
+	// retryCharge is the least waiting time that a packet is charged for each failed hop, which bounds their number.
 	retryCharge = 10 * time.Millisecond
 
 	// Some cards call every frame acknowledged, and a neighbour's card still answers when its node has
@@ -18,27 +19,51 @@ const (
 	// another. If none has come after checkPatience, the card's word no longer counts for that link.
 	checkGap, checkRetry = 2 * time.Second, 250 * time.Millisecond
 	checkPatience        = time.Second
+
+	// maxMisses frames in a row may fail in the card before a link that has just worked counts as broken.
+	maxMisses = 3
 )
 
 func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto.Outcome, out *proto.Output) {
 	r.now, r.out = now, out
-	switch outcome {
-	case proto.Sent:
-		if !r.cfg.LinkAcks {
-			r.unacked.Sent(now, to, frame, false)
-		}
-	case proto.Acked:
-		var d wire.Data
-		if !r.needsAck(r.table.byID[to]) {
-			r.carried.add(now, 1)
-			r.linkWorked(to)
-		} else if d.Parse(frame) == nil && d.Flags&wire.AckWanted != 0 {
-			r.unacked.Sent(now, to, frame, false)
-		}
-	case proto.Failed:
-		r.linkFailed(to)
-		r.reroute(frame)
+	e := r.table.byID[to]
+	if outcome != proto.Sent {
+		r.speed.Reported(now, len(frame), outcome == proto.Acked && e != nil && e.Precise() && e.distance < shortShare*r.usefulRange())
 	}
+	var d wire.Data
+	switch {
+	case outcome == proto.Failed:
+		r.cardFailed(e, frame)
+	case outcome == proto.Acked && !r.needsAck(e):
+		r.carried.add(now, 1)
+		r.linkWorked(e, 1, 0)
+	case outcome == proto.Sent && !r.cfg.LinkAcks, outcome == proto.Acked && d.Parse(frame) == nil && d.Flags&wire.AckWanted != 0:
+		r.unacked.Sent(now, to, frame, r.laneOf(frame))
+	}
+}
+
+// cardFailed takes a frame that the card gave up. On a link that has just worked, a collision is the likelier cause.
+func (r *router) cardFailed(e *entry, frame []byte) {
+	var d wire.Data
+	if !r.use.congestion || e == nil || e.misses == maxMisses || r.now.Sub(e.heardAt) > time.Second {
+		r.linkFailed(e)
+	} else {
+		e.misses, r.lossyUntil = e.misses+1, r.now.Add(lossySpan)
+		e.link.ObserveFrames(r.now, 0, 1)
+		if d.Parse(frame) == nil && r.shed(&d) {
+			return
+		}
+	}
+	r.reroute(frame, 0)
+}
+
+// shed drops a large packet that a working link has lost, if the queue is dropping frames too: a resend would only displace another.
+func (r *router) shed(d *wire.Data) bool {
+	if !r.use.congestion || r.now >= r.congestedUntil || d.Class != proto.Regular || len(d.Payload) <= maxExpedited {
+		return false
+	}
+	r.drop(d, sched.Congested)
+	return true
 }
 
 // DistrustCard has every hop acknowledged by the neighbour itself from now on.
@@ -52,7 +77,11 @@ func (r *router) needsAck(e *entry) bool {
 // asksForAck reports whether the next frame for a neighbour should ask for an Ack.
 func (r *router) asksForAck(to proto.ID) bool {
 	e := r.table.byID[to]
-	if r.use.feedback && r.cfg.LinkAcks && e != nil && !e.specOnly && r.now >= e.checkAt {
+	switch {
+	case !r.use.feedback || !r.cfg.LinkAcks || e == nil || e.specOnly || r.now < e.checkAt:
+	case e.checkAt == 0: // many links carry only a few frames
+		e.checkAt = r.now.Add(checkGap)
+	default:
 		e.answerBy, e.checkAt = cmp.Or(e.answerBy, r.now.Add(checkPatience)), r.now.Add(checkRetry)
 		return true
 	}
@@ -60,7 +89,8 @@ func (r *router) asksForAck(to proto.ID) bool {
 }
 
 func (r *router) flushAcks() {
-	for r.ack.Source = r.advertisement(); r.pendingAcks.Next(&r.ack); {
+	for r.pendingAcks.Next(r.now, &r.ack) {
+		r.ack.Source = r.advertisement()
 		r.out.Transmit(proto.Frame{To: r.ack.To, Class: proto.Control, Bytes: r.ack.Append(r.frame[:0])})
 	}
 }
@@ -84,7 +114,7 @@ func (r *router) receiveAck(frame []byte) error {
 	arrived, lost := r.unacked.Acked(r.now, from, r.ack.Tokens)
 	e.answerBy, e.checkAt = 0, r.now.Add(checkGap)
 	r.carried.add(r.now, arrived)
-	r.linkWorked(from)
+	r.linkWorked(e, arrived, len(lost))
 	r.retry(lost)
 	return nil
 }
@@ -92,26 +122,28 @@ func (r *router) receiveAck(frame []byte) error {
 // retry sends each lost frame again, over the same link or else by another hop.
 func (r *router) retry(lost []hopack.Loss) {
 	for _, l := range lost {
+		r.lossyUntil = r.now.Add(lossySpan)
 		var d wire.Data
-		if l.Resend && d.Parse(l.Frame) == nil {
+		if !l.Resend || d.Parse(l.Frame) != nil {
+			r.linkFailed(r.table.byID[l.To])
+			r.reroute(l.Frame, l.Waited)
+		} else if !r.shed(&d) {
 			r.emit(&d, l.Frame)
-		} else {
-			r.linkFailed(l.To)
-			r.reroute(l.Frame)
 		}
 	}
 }
 
-func (r *router) linkWorked(to proto.ID) {
-	if e := r.table.byID[to]; e != nil {
+func (r *router) linkWorked(e *entry, arrived, lost int) {
+	if e != nil {
+		e.link.ObserveFrames(r.now, arrived, lost)
 		e.hear(r.now)
 		e.link.Succeed()
+		e.misses = 0
 		r.observeUse(e, true)
 	}
 }
 
-func (r *router) linkFailed(to proto.ID) {
-	e := r.table.byID[to]
+func (r *router) linkFailed(e *entry) {
 	if e == nil || !e.link.Usable(r.now) { // frames that were queued behind the first add nothing
 		return
 	}
@@ -120,8 +152,8 @@ func (r *router) linkFailed(to proto.ID) {
 	r.invalidateHops()
 }
 
-// reroute finds another hop for a frame of ours that did not arrive.
-func (r *router) reroute(frame []byte) {
+// reroute finds another hop for a frame of ours that did not arrive, and has waited so long to find that out.
+func (r *router) reroute(frame []byte, waited time.Duration) {
 	var d wire.Data
 	if d.Parse(frame) != nil {
 		r.out.Drop(proto.LinkFailed, nil)
@@ -134,7 +166,7 @@ func (r *router) reroute(frame []byte) {
 		}
 	}
 	d.HopLimit++
-	if d.Waited += retryCharge; d.Waited > max(r.holdLimit(&d), lookUpHold)+time.Second {
+	if d.Waited += max(wire.RoundWait(waited), retryCharge); d.Waited > max(r.holdLimit(&d), lookUpHold)+time.Second {
 		r.drop(&d, proto.LinkFailed)
 		return
 	}

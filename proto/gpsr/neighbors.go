@@ -19,8 +19,7 @@ const (
 // A neighbor is a row of ROUTING-TABLE-1 (§5.2.2): a node that we would send to now.
 type neighbor struct {
 	*entry
-	place    geo.Track // predicted to now
-	distance float64   // metres; meaningless unless both ends are precise
+	place geo.Track // predicted to now
 }
 
 // predictNeighbors predicts who is in range. The specification does so on a timer, and allows it for each
@@ -40,7 +39,7 @@ func (r *router) neighbor(here *ownPosition, e *entry) (neighbor, bool) {
 	n := neighbor{entry: e}
 	if e.Located() {
 		n.place = e.trackAt(r.now)
-		n.distance = here.Distance(n.place)
+		e.distance = here.Distance(n.place)
 	}
 	switch {
 	case e.expired(r.now) || !e.link.Usable(r.now):
@@ -70,8 +69,12 @@ func (r *router) confidence(here *ownPosition, n *neighbor) float64 {
 	if !here.precise || !n.Precise() {
 		return 1 / (1 + r.now.Sub(n.heardAt).Seconds()/3)
 	}
-	uncertainty := 1 + n.Fix.Accuracy + r.self.Fix.Accuracy + predictionError*n.Fix.Speed*r.now.Sub(n.At).Seconds()
-	return min(max(0.5+(r.learnedRange.Metres()-n.distance)/(2*uncertainty), 0.2), 1)
+	return min(max(0.5+(r.learnedRange.Metres()-n.distance)/(2*r.uncertainty(n)), 0.2), 1)
+}
+
+// uncertainty is by how many metres the predicted distance to n may be wrong.
+func (r *router) uncertainty(n *neighbor) float64 {
+	return 1 + n.Fix.Accuracy + r.self.Fix.Accuracy + predictionError*n.Fix.Speed*r.now.Sub(n.At).Seconds()
 }
 
 // predictionError is the share of the distance flown since a position report by which a prediction tends to be wrong.

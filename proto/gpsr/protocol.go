@@ -33,6 +33,11 @@ type mechanisms struct {
 	learnRange bool // learn the radio's range
 	margin     bool // prefer a hop that is well within range
 	updates    bool // keep aim on a moving destination
+	batching   bool // a stream gets few Acks
+	airtime    bool // prefer the path of least airtime
+	fairness   bool // the scheduler shares the air between flows, and keeps their queues short
+	expedite   bool // small packets of sparse flows leave in the communication class
+	congestion bool // a loss on a link that works is taken for congestion, and not for a break
 }
 
 // optional names the mechanisms that Config.Without can switch off.
@@ -40,7 +45,8 @@ func (m *mechanisms) optional() map[string]*bool {
 	return map[string]*bool{
 		"reports": &m.reports, "drift": &m.drift, "quiet": &m.quiet, "overhear": &m.overhear,
 		"feedback": &m.feedback, "hold": &m.hold, "trails": &m.trails, "reach": &m.learnRange,
-		"margin": &m.margin, "updates": &m.updates,
+		"margin": &m.margin, "updates": &m.updates, "batching": &m.batching, "airtime": &m.airtime,
+		"fairness": &m.fairness, "expedite": &m.expedite, "congestion": &m.congestion,
 	}
 }
 

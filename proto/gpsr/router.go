@@ -30,6 +30,7 @@ type router struct {
 	self         self
 	table        *table
 	learnedRange linkcost.Range
+	speed        linkcost.Speed
 	beacons      beacons
 	floods       floods
 	history      history
@@ -38,6 +39,7 @@ type router struct {
 	pendingAcks  hopack.Receiver
 	unacked      hopack.Sender
 	sequence     uint32
+	meters       flowMeters
 
 	// The location service.
 	directory  locate.Directory
@@ -51,10 +53,12 @@ type router struct {
 	hops           hopCache
 	leases         []*cachedHop
 	carried        rateMeter
+	lossyUntil     proto.Time
 	congestedUntil proto.Time
 
 	// Storage that is used again by each call, so that none allocates.
 	near, planar []neighbor
+	relays       []relay
 	beacon       wire.Beacon
 	ack          wire.Ack
 	notice       wire.Notice
@@ -73,7 +77,7 @@ func New(p Protocol, cfg proto.Config) (proto.Router, error) {
 		return nil, err
 	}
 	t := &table{byID: map[proto.ID]*entry{}}
-	return &router{
+	r := &router{
 		cfg: cfg, use: use, set: set, table: t,
 		learnedRange: linkcost.NewRange(cfg.Range, edgeSlack),
 		floods:       newFloods(),
@@ -86,7 +90,12 @@ func New(p Protocol, cfg proto.Config) (proto.Router, error) {
 		updatedAt:    bounded.NewMemory[proto.ID, proto.Time](maxUpdated, updateGap),
 		hops:         hopCache{byFlow: map[flow]*cachedHop{}},
 		sequence:     cfg.Rand.Uint32(),
-	}, nil
+	}
+	if r.pendingAcks.Gap = hopack.PromptGap; use.batching {
+		r.pendingAcks.Gap = hopack.BatchGap
+	}
+	r.unacked.Gap = r.pendingAcks.Gap
+	return r, nil
 }
 
 func (r *router) Move(now proto.Time, fix geo.Fix, clock time.Time, out *proto.Output) {
@@ -193,9 +202,7 @@ func (r *router) receive(from proto.ID, frame []byte) error {
 
 func (r *router) Tick(now proto.Time, out *proto.Output) {
 	r.now, r.out = now, out
-	if r.pendingAcks.StartRound(now) {
-		r.flushAcks()
-	}
+	r.flushAcks()
 	r.retry(r.unacked.Expire(now))
 	r.sendBeacon()
 	r.announce()

@@ -35,7 +35,7 @@ func (r *router) describe(here *ownPosition, at geo.Position, e *entry) proto.Ne
 	n, inRange := r.neighbor(here, e)
 	d := proto.Neighbor{ID: e.id, Heard: e.heardAt >= e.At, InRange: inRange, Age: r.now.Sub(max(e.At, e.heardAt))}
 	if inRange {
-		d.Quality = r.confidence(here, &n)
+		d.Quality, d.Loss = r.confidence(here, &n), e.link.Loss(r.now)
 	}
 	if !here.located || !e.Located() {
 		return d
@@ -43,7 +43,8 @@ func (r *router) describe(here *ownPosition, at geo.Position, e *entry) proto.Ne
 	d.Located, d.Fix = true, e.Predict(r.now)
 	d.Distance, d.Bearing = geo.Distance(at, d.Fix.Position), geo.Bearing(at, d.Fix.Position)
 	if inRange {
-		d.Remaining = proto.Forever
+		cost := r.costOf(0)
+		d.Rate, d.Remaining = cost.Rate(n.distance), proto.Forever
 		if left := here.Within(n.place, r.learnedRange.Metres()+edgeSlack); left < (24 * time.Hour).Seconds() {
 			d.Remaining = time.Duration(left * float64(time.Second))
 		}

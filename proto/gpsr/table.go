@@ -36,6 +36,7 @@ type entry struct {
 	locate.PositionReport
 	track    geo.Track
 	interval time.Duration // between its beacons
+	distance float64       // metres, as last predicted; meaningless unless both ends are precise
 
 	firstHand bool // the position came from the node itself
 	beaconed  bool // the position is from one of its beacons
@@ -43,6 +44,7 @@ type entry struct {
 
 	firstHeard, heardAt proto.Time // frames of its own that reached us
 	answeredAt          proto.Time // when we last answered its beacon
+	misses              int        // frames in a row that the card gave up
 	checkAt, answerBy   proto.Time // when a frame next checks the card's word, and when that must be answered; or zero
 	link                linkcost.Link
 }

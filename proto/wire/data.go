@@ -84,6 +84,9 @@ func (t *Tour) locations() [4]*Location {
 	return [...]*Location{&t.Entered, &t.FaceEntered, &t.FirstFrom, &t.FirstTo}
 }
 
+// ClassOf returns the class of a data frame that Parse accepts.
+func ClassOf(frame []byte) proto.Class { return proto.Class(frame[hdrQoS]) }
+
 // Hops is how many links the frame had crossed when it arrived.
 func (d *Data) Hops() int { return max(InitialHopLimit-d.HopLimit, 1) }
 

@@ -14,6 +14,7 @@ func NeighborsOf(known []proto.Neighbor) []Neighbor {
 	for i, n := range known {
 		all[i] = Neighbor{ID: n.ID, Heard: n.Heard, InRange: n.InRange, Age: Seconds(n.Age), Via: n.Via, Hops: n.Hops}
 		if n.Located {
+			all[i].Rate, all[i].Loss = round(n.Rate, 1), round(n.Loss, 3)
 			all[i].Relation = &Relation{Motion: MotionOf(n.Fix), Distance: round(n.Distance, 2), Bearing: degrees(n.Bearing)}
 			if n.Remaining != proto.Forever {
 				all[i].Remaining = new(Seconds(n.Remaining))

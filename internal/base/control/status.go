@@ -88,6 +88,8 @@ type Neighbor struct {
 	Signal  *int     `json:"signal_dbm,omitempty"`
 	Via     proto.ID `json:"via,omitempty"` // the next hop, where the protocol keeps routes
 	Hops    int      `json:"hops,omitempty"`
+	Rate    float64  `json:"rate_mbps,omitempty"` // expected at its distance, and not measured
+	Loss    float64  `json:"loss,omitempty"`      // the share of the recent frames that the link lost
 	*Relation
 }
 

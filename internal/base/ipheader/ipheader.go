@@ -19,3 +19,23 @@ func Addresses(packet []byte) (source, destination netip.Addr) {
 	}
 	return source, destination
 }
+
+// Flow returns what tells a packet's flow: the bytes of its two addresses, its protocol, and the bytes
+// of its two ports. The ports are nil unless it is TCP or UDP, and no fragment.
+func Flow(packet []byte) (addresses []byte, protocol byte, ports []byte) {
+	const tcp, udp = 6, 17
+	var body []byte
+	switch {
+	case len(packet) >= Length4 && packet[0]>>4 == 4:
+		addresses, protocol = packet[12:Length4], packet[9]
+		if isFragment := packet[6]&0x3f|packet[7] != 0; !isFragment {
+			body = packet[min(4*int(packet[0]&0x0f), len(packet)):]
+		}
+	case len(packet) >= Length6 && packet[0]>>4 == 6:
+		addresses, protocol, body = packet[8:Length6], packet[6], packet[Length6:]
+	}
+	if (protocol == tcp || protocol == udp) && len(body) >= 4 {
+		ports = body[:4]
+	}
+	return addresses, protocol, ports
+}

@@ -14,8 +14,11 @@ var Limits = [...]int{256, 256, 512}
 // MaxWait is the longest that a frame waits for the link. By then its next hop may be out of range.
 const MaxWait = 2 * time.Second
 
-// Timeout is why a frame is dropped that was still queued at its deadline.
-const Timeout proto.Reason = "queue_timeout"
+// Why the queue drops a frame, besides proto.QueueFull.
+const (
+	Timeout   proto.Reason = "queue_timeout" // it was still queued at its deadline
+	Congested proto.Reason = "congested"     // its flow is faster than the link
+)
 
 // An Observer is a Router that wants to hear of congestion.
 type Observer interface {
@@ -23,7 +26,9 @@ type Observer interface {
 	QueueDropped(now proto.Time, f *proto.Frame)
 }
 
-// A Scheduler holds one queue for each class, and serves them in strict priority.
+// A Scheduler holds one queue for each class, and serves them in strict priority. Within a class
+// it shares the air fairly between flows, and keeps each flow's queue short. Frames without a Flow
+// share one plain queue.
 // It stops allocating once it has been as full as it gets.
 type Scheduler struct {
 	queues   [len(Limits)]queue
@@ -35,12 +40,8 @@ type Scheduler struct {
 // A slot is a queued frame, which owns its bytes and has no Payload.
 type slot struct {
 	proto.Frame
-	next *slot
-}
-
-type queue struct {
-	first, last *slot
-	length      int
+	queuedAt proto.Time
+	next     *slot
 }
 
 // New returns an empty Scheduler for a router's frames. It calls dropped with each frame that it gives up.
@@ -73,10 +74,11 @@ func (s *Scheduler) Len(class proto.Class) int { return s.queueOf(class).length 
 // Full reports whether Push would drop a frame of that class.
 func (s *Scheduler) Full(class proto.Class) bool { return s.Len(class) == Limits[class-proto.Control] }
 
-// Admits reports whether there is room for a packet of the node's own. The second half of each
-// queue is reserved for relayed frames, which have used the air already.
-func (s *Scheduler) Admits(class proto.Class) bool {
-	return s.Len(class) < Limits[class-proto.Control]/2
+// Admits reports whether there is room for a packet of the node's own. No flow of the node's may fill
+// more than half of a queue: the rest is for other flows and for relayed frames, which have used the air already.
+func (s *Scheduler) Admits(self proto.ID, p *proto.Packet) bool {
+	q, half := s.queueOf(p.Class), Limits[p.Class-proto.Control]/2
+	return q.length < half || q.lengthOf(0)+q.lengthOf(FlowOf(self, p.Service, p.SourcePort, p.Port, p.Payload)) < half
 }
 
 // First is the most urgent class that has a frame, or zero.
@@ -89,12 +91,18 @@ func (s *Scheduler) First() proto.Class {
 	return 0
 }
 
-// Push queues a copy of f, and reports whether there was room.
+// Push queues a copy of f, and reports whether there was room. In a full queue it takes the place
+// of the oldest frame of a flow that has more.
 func (s *Scheduler) Push(now proto.Time, f *proto.Frame) bool {
 	class := ClassOf(f)
+	q := s.queueOf(class)
 	if s.Full(class) {
-		s.drop(now, f, proto.QueueFull)
-		return false
+		fattest := q.fattest()
+		if fattest.id == 0 || fattest.id == f.Flow {
+			s.drop(now, f, proto.QueueFull)
+			return false
+		}
+		s.drop(now, s.take(q, fattest), proto.QueueFull)
 	}
 	kept := s.spare
 	if kept == nil {
@@ -102,59 +110,57 @@ func (s *Scheduler) Push(now proto.Time, f *proto.Frame) bool {
 	}
 	s.spare = kept.next
 	buffer := kept.Bytes
-	*kept = slot{Frame: *f}
+	*kept = slot{Frame: *f, queuedAt: now}
 	kept.Class, kept.Bytes, kept.Payload = class, buffer, nil
 	kept.Bytes = append(kept.Bytes[:0], f.Bytes...)
 	if latest := now.Add(MaxWait); f.Deadline == 0 || f.Deadline > latest {
 		kept.Deadline = latest
 	}
-	q := s.queueOf(class)
-	if q.length++; q.length == 1 {
-		q.first = kept
-	} else {
-		q.last.next = kept
-	}
-	q.last = kept
+	q.push(kept)
 	return true
 }
 
 // Peek fills batch with the frames that should leave next, which are all of one class, and returns
-// the part that it has filled. It first drops those that are past their deadlines. The frames stay
+// the part that it has filled. It first drops those that have waited too long. The frames stay
 // queued until Pop, and their bytes are good until the next Push after that.
 func (s *Scheduler) Peek(now proto.Time, batch []proto.Frame) []proto.Frame {
 	for class := s.First(); class != 0; class = s.First() {
+		q := s.queueOf(class)
+		f := q.next()
+		if why := f.verdict(now); why != "" {
+			s.drop(now, s.take(q, f), why)
+			continue
+		}
 		n := 0
-		for at := s.queueOf(class).first; at != nil && n < len(batch) && now <= at.Deadline; at = at.next {
+		for at := f.first; at != nil && n < len(batch) && now <= at.Deadline; at = at.next {
 			batch[n] = at.Frame
 			n++
 		}
-		if n > 0 {
-			return batch[:n]
-		}
-		s.drop(now, s.take(class), Timeout)
+		return batch[:n]
 	}
 	return nil
 }
 
 // Pop removes the first n frames that Peek has just returned.
 func (s *Scheduler) Pop(n int) {
-	for class := s.First(); n > 0; n-- {
-		s.take(class)
+	for q := s.queueOf(s.First()); n > 0; n-- {
+		f := &q.flows[0]
+		f.credit -= airtime(s.take(q, f))
 	}
 }
 
 // Clear gives up every frame, for a reason that is no congestion.
 func (s *Scheduler) Clear(why proto.Reason) {
 	for class := s.First(); class != 0; class = s.First() {
-		s.dropped(s.take(class), why)
+		q := s.queueOf(class)
+		s.dropped(s.take(q, q.next()), why)
 	}
 }
 
-// take removes the first frame of a class. The result is good until the next Push.
-func (s *Scheduler) take(class proto.Class) *proto.Frame {
-	q := s.queueOf(class)
-	first := q.first
-	q.first, q.length = first.next, q.length-1
+// take removes the first frame of a flow. The result is good until the next Push.
+func (s *Scheduler) take(q *queue, f *flow) *proto.Frame {
+	first := f.first
+	f.first, f.length, q.length = first.next, f.length-1, q.length-1
 	first.next, s.spare = s.spare, first
 	return &first.Frame
 }

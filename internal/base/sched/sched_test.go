@@ -66,7 +66,7 @@ func TestTheSecondHalfOfAQueueIsReservedForRelayedFrames(t *testing.T) {
 	for class, limit := range map[proto.Class]int{proto.Control: 256, proto.Communication: 256, proto.Regular: 512} {
 		b, own, all := newBench(), 0, 0
 		for ; all <= limit; all++ {
-			if b.Admits(class) {
+			if b.Admits(1, &proto.Packet{Class: class}) {
 				own++
 			}
 			if !b.push("f", proto.Frame{Class: class}) {

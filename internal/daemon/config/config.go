@@ -30,6 +30,8 @@ type Config struct {
 	Protocol      string
 	Options       protocols.Options
 
+	CommunicationPorts Ports
+
 	LinkKind     string
 	BackboneName string // of a wired interface, or empty for none
 	Wire         string

@@ -46,6 +46,8 @@ func settings() []setting {
 			set: func(c *Config, v string) error { return setDuration(&c.Beacon, v, 10*time.Millisecond, 4*time.Minute) }},
 		{name: "hold", preset: proto.DefaultHold.String(), usage: "the `DURATION` for which a regular packet may wait for a path",
 			set: func(c *Config, v string) error { return setDuration(&c.Hold, v, time.Millisecond, 10*time.Minute) }},
+		{name: "communication-port", list: true, preset: "udp:14550", usage: "IP traffic to or from `PROTOCOL:PORT` is in the communication class, such as tcp:22 or udp:5600-5609; or none",
+			set: func(c *Config, v string) error { return c.CommunicationPorts.add(v) }},
 		{name: "protocol", preset: protocols.Default, usage: "the routing protocol's `NAME`: " + strings.Join(protocols.Names(), ", "),
 			set: func(c *Config, v string) error { return setChoice(&c.Protocol, v, protocols.Names()...) }},
 		{name: "option", list: true, usage: "a setting of the protocol's own, as `KEY=VALUE` such as local-repair=off",

@@ -18,7 +18,7 @@ func newSender(frames int) Sender {
 	link := new(linkcost.Link)
 	s := NewSender(func(proto.ID) *linkcost.Link { return link })
 	for i := range frames {
-		s.Sent(0, bob, frame(i), false)
+		s.Sent(0, bob, frame(i), Regular)
 	}
 	return s
 }
@@ -42,14 +42,22 @@ func TestABurstIsAcknowledgedInAcksThatFitTheFormat(t *testing.T) {
 	var r Receiver
 	var ack wire.Ack
 	for i := range 2 * wire.MaxTokens {
-		if !r.Add(bob, wire.Token(i)) {
+		if !r.Add(0, bob, wire.Token(i), false) {
 			continue
 		}
-		if !r.Next(&ack) || len(ack.Tokens) != wire.MaxTokens {
+		if !r.Next(0, &ack) || len(ack.Tokens) != wire.MaxTokens {
 			t.Errorf("got an Ack of %d tokens, want %d", len(ack.Tokens), wire.MaxTokens)
 		}
 	}
-	if r.Next(&ack) {
-		t.Errorf("%d tokens are left, want none", len(ack.Tokens))
+	if last := wire.Token(2*wire.MaxTokens - 1); !r.Next(proto.Time(BatchGap), &ack) || ack.Tokens[len(ack.Tokens)-1] != last || r.Deadline() != proto.Never {
+		t.Errorf("the last Ack has the tokens %v, want all that were left", ack.Tokens)
+	}
+}
+
+func TestAnUrgentFrameMayPassARegularOne(t *testing.T) {
+	s := newSender(1)
+	s.Sent(1, bob, frame(1), Urgent)
+	if _, lost := s.Acked(2, bob, []wire.Token{wire.TokenOf(frame(1))}); len(lost) > 0 {
+		t.Errorf("got the losses %v, want none", lost)
 	}
 }

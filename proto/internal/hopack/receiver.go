@@ -10,55 +10,89 @@ import (
 	"github.com/kimononet/kimono/proto/wire"
 )
 
-// Gap is the least time between two rounds of Acks. A lone frame is acknowledged at once,
-// and in a stream one Ack serves all the frames that came in a Gap.
-const Gap = 2 * time.Millisecond
+const (
+	// PromptGap is the least time between two Acks to one neighbour.
+	PromptGap = 2 * time.Millisecond
+
+	// BatchGap is how long a stream waits for its next Ack, unless batchSize frames come sooner. On a
+	// shared channel each Ack takes air from the data. A lone frame is acknowledged at once.
+	BatchGap  = 50 * time.Millisecond
+	batchSize = 32
+
+	// An Ack repeats up to maxRepeats tokens of those sent just before it, so that the loss of one
+	// Ack does not have frames sent again which had arrived.
+	maxRepeats = 24
+)
 
 // A Receiver collects the acknowledgements that a node has yet to send.
 type Receiver struct {
-	pending []pendingAck
-	nextAt  proto.Time
+	// Gap is how long a stream's frames wait for their Ack: PromptGap or BatchGap.
+	Gap time.Duration
+
+	senders []sender // those that have tokens pending, or have just had an Ack
 }
 
-type pendingAck struct {
-	to    proto.ID
-	token wire.Token
+type sender struct {
+	id             proto.ID
+	tokens         []wire.Token
+	repeats        int        // the first so many tokens have been in an Ack
+	ackedAt, dueAt proto.Time // of the last Ack, and of the next if a token is pending
 }
 
 // Add notes a frame to acknowledge. If that fills an Ack, the caller must flush with Next at once.
-func (r *Receiver) Add(from proto.ID, token wire.Token) (full bool) {
-	r.pending = append(r.pending, pendingAck{from, token})
-	return len(r.pending) == wire.MaxTokens
+func (r *Receiver) Add(now proto.Time, from proto.ID, token wire.Token, isResend bool) (full bool) {
+	s := r.sender(now, from)
+	if s.tokens = append(s.tokens, token); isResend { // its sender has lost patience
+		s.dueAt = s.ackedAt.Add(PromptGap)
+	} else if len(s.tokens)-s.repeats == batchSize {
+		s.dueAt = min(s.dueAt, s.ackedAt.Add(PromptGap))
+	}
+	return len(s.tokens) == wire.MaxTokens
 }
 
-// Deadline is when the next round of Acks is due.
-func (r *Receiver) Deadline() proto.Time {
-	if len(r.pending) == 0 {
+// sender finds a neighbour's record. A new one takes over the record of one that has been idle.
+func (r *Receiver) sender(now proto.Time, id proto.ID) *sender {
+	isIdle := func(s sender) bool { return len(s.tokens) == s.repeats && now.Sub(s.ackedAt) > 3*r.Gap }
+	i := slices.IndexFunc(r.senders, func(s sender) bool { return s.id == id })
+	if i < 0 {
+		i = slices.IndexFunc(r.senders, isIdle)
+	}
+	if i < 0 {
+		i, r.senders = len(r.senders), append(r.senders, sender{id: id})
+	} else if s := &r.senders[i]; isIdle(*s) {
+		*s = sender{id: id, tokens: s.tokens[:0]}
+	}
+	return &r.senders[i]
+}
+
+func (s *sender) deadline() proto.Time {
+	switch len(s.tokens) {
+	case s.repeats:
 		return proto.Never
+	case wire.MaxTokens:
+		return 0
 	}
-	return r.nextAt
+	return s.dueAt
 }
 
-// StartRound reports whether a round of Acks is due, and if so starts the next Gap.
-func (r *Receiver) StartRound(now proto.Time) bool {
-	if now < r.Deadline() {
-		return false
+// Deadline is when the next Ack is due.
+func (r *Receiver) Deadline() proto.Time {
+	deadline := proto.Never
+	for i := range r.senders {
+		deadline = min(deadline, r.senders[i].deadline())
 	}
-	r.nextAt = now.Add(Gap)
-	return true
+	return deadline
 }
 
-// Next moves one neighbour's pending tokens into ack, and reports whether there were any.
-func (r *Receiver) Next(ack *wire.Ack) bool {
-	if len(r.pending) == 0 {
-		return false
-	}
-	ack.To, ack.Tokens = r.pending[0].to, ack.Tokens[:0]
-	r.pending = slices.DeleteFunc(r.pending, func(p pendingAck) bool {
-		if p.to == ack.To {
-			ack.Tokens = append(ack.Tokens, p.token)
+// Next fills in the receiver and the tokens of an Ack that is due, and reports whether one was.
+func (r *Receiver) Next(now proto.Time, ack *wire.Ack) bool {
+	for i := range r.senders {
+		if s := &r.senders[i]; s.deadline() <= now {
+			ack.To, ack.Tokens = s.id, append(ack.Tokens[:0], s.tokens...)
+			s.tokens = slices.Delete(s.tokens, 0, max(s.repeats/2, len(s.tokens)-maxRepeats)) // the oldest go
+			s.repeats, s.ackedAt, s.dueAt = len(s.tokens), now, now.Add(r.Gap)
+			return true
 		}
-		return p.to == ack.To
-	})
-	return true
+	}
+	return false
 }

@@ -23,12 +23,18 @@ const (
 	maxSilence  = 150 * time.Millisecond
 	maxTimeouts = 3
 
+	// A link with several frames on their way gets longer, since those may be stuck behind one that collides.
+	streamSilence = 220 * time.Millisecond
+
 	maxResends = 8               // of one frame, on a link that carries others well
 	memorySpan = 5 * time.Second // how long resends and timeouts are remembered
 )
 
 // A Sender keeps frames until they are acknowledged, and finds out which were lost.
 type Sender struct {
+	// Gap is how long a neighbour may hold back the Ack for a stream.
+	Gap time.Duration
+
 	link     func(proto.ID) *linkcost.Link
 	outboxes []*outbox
 	unacked  int
@@ -42,7 +48,8 @@ type Sender struct {
 type Loss struct {
 	To     proto.ID
 	Frame  []byte
-	Resend bool // send it to the same neighbour again; otherwise that link has failed
+	Waited time.Duration // since its first copy left
+	Resend bool          // send it to the same neighbour again; otherwise that link has failed
 }
 
 // An outbox is the frames that one neighbour has yet to acknowledge, in the order of sending.
@@ -50,20 +57,32 @@ type outbox struct {
 	to                     proto.ID
 	frames                 []sentFrame
 	silentSince, timeoutAt proto.Time
+	ackedAt                proto.Time
 	timeouts               int // in a row
 }
 
 type sentFrame struct {
 	token  wire.Token
-	byHost bool // the host relayed it under a lease
+	lane   Lane
 	at     proto.Time
 	before proto.Time // when an earlier copy left, or LongAgo
 	bytes  []byte
 }
 
+// A Lane is a way out of the node. Frames keep their order only within one.
+type Lane uint8
+
+// The lanes.
+const (
+	Regular Lane = iota
+	Urgent       // the communication class, which passes regular frames in the card too
+	ByHost       // relayed by the host under a lease
+)
+
 type resent struct {
 	count  int
 	before proto.Time
+	waited time.Duration
 }
 
 // NewSender returns an empty Sender. The function gives the link to a neighbour, or nil.
@@ -91,15 +110,15 @@ func (s *Sender) Deadline() proto.Time {
 }
 
 // Sent keeps a copy of a frame that has just left. If the host relayed it, frame is as it arrived.
-func (s *Sender) Sent(now proto.Time, to proto.ID, frame []byte, byHost bool) {
+func (s *Sender) Sent(now proto.Time, to proto.ID, frame []byte, lane Lane) {
 	if s.unacked == MaxUnacked {
 		return
 	}
-	f := sentFrame{byHost: byHost, at: now, before: bounded.LongAgo}
+	f := sentFrame{lane: lane, at: now, before: bounded.LongAgo}
 	if last := len(s.spare) - 1; last >= 0 {
 		f.bytes, s.spare = s.spare[last], s.spare[:last]
 	}
-	if f.bytes = append(f.bytes, frame...); byHost {
+	if f.bytes = append(f.bytes, frame...); lane == ByHost {
 		wire.Relay(f.bytes, to)
 	}
 	if f.token = wire.TokenOf(f.bytes); now.Sub(s.resentAt) < memorySpan {
@@ -109,7 +128,7 @@ func (s *Sender) Sent(now proto.Time, to proto.ID, frame []byte, byHost bool) {
 	}
 	o := s.outbox(now, to)
 	if len(o.frames) == 0 {
-		if o.timeoutAt = now.Add(s.wait(to)); o.timeouts == 0 {
+		if o.timeoutAt = max(now, o.ackedAt.Add(s.Gap)).Add(s.wait(to)); o.timeouts == 0 {
 			o.silentSince = now
 		}
 	}
@@ -125,6 +144,7 @@ func (s *Sender) Acked(now proto.Time, from proto.ID, tokens []wire.Token) (arri
 	if late := now.Sub(link.FailedAt()); link.Failing() && late < MaxWait { // we gave up too soon
 		link.ObserveRoundTrip(late + maxSilence)
 	}
+	newest := proto.Never // its round trip has the least of the Ack's own delay
 	for _, token := range tokens {
 		i := slices.IndexFunc(o.frames[settled:], func(f sentFrame) bool { return f.token == token })
 		if i < 0 {
@@ -137,8 +157,8 @@ func (s *Sender) Acked(now proto.Time, from proto.ID, tokens []wire.Token) (arri
 			}
 			return earlier.precedes(&f)
 		})
-		if settled == 0 && o.timeouts == 0 {
-			link.ObserveRoundTrip(now.Sub(f.at))
+		if f.before == bounded.LongAgo { // Karn's rule
+			newest = f.at
 		}
 		s.release(f)
 		arrived++
@@ -146,7 +166,10 @@ func (s *Sender) Acked(now proto.Time, from proto.ID, tokens []wire.Token) (arri
 		copy(o.frames[settled:], pending)
 	}
 	o.frames = slices.Delete(o.frames, 0, settled)
-	o.timeouts, o.silentSince, o.timeoutAt = 0, now, now.Add(s.wait(from))
+	if newest != proto.Never {
+		link.ObserveRoundTrip(now.Sub(newest))
+	}
+	o.timeouts, o.silentSince, o.ackedAt, o.timeoutAt = 0, now, now, now.Add(s.Gap+s.wait(from))
 	return arrived, s.lost
 }
 
@@ -155,8 +178,11 @@ func (f *sentFrame) precedes(g *sentFrame) bool {
 	if g.before != bounded.LongAgo { // the Ack may be for the earlier copy
 		return f.at <= g.before
 	}
+	if g.lane == Urgent && f.lane != Urgent { // g may have passed f
+		return g.at.Sub(f.at) > maxSilence
+	}
 	// The host tells of the frames that it relays a little late, so their order among our own is not exact.
-	return f.byHost == g.byHost || g.at.Sub(f.at) > MinWait/2
+	return f.lane == g.lane || g.at.Sub(f.at) > MinWait/2
 }
 
 // Expire deals with the Acks that have timed out. Until a link has failed, only its newest frame
@@ -168,12 +194,16 @@ func (s *Sender) Expire(now proto.Time) []Loss {
 			continue
 		}
 		o.timeouts++
-		if s.link(o.to).Usable(now) && (o.timeouts < maxTimeouts || now.Sub(o.silentSince) < maxSilence) {
-			last := len(o.frames) - 1
-			s.lose(now, o.to, o.frames[last], true)
-			o.frames, o.timeoutAt = o.frames[:last], now.Add(s.wait(o.to))
-		} else {
+		link, wait, last, patience := s.link(o.to), s.wait(o.to), len(o.frames)-1, maxSilence
+		if len(o.frames) > 2 {
+			patience = streamSilence
+		}
+		o.timeoutAt = now.Add(wait)
+		if !link.Usable(now) || o.timeouts >= maxTimeouts && now.Sub(o.silentSince) >= patience {
 			s.giveUp(now, o)
+		} else if now.Sub(o.frames[last].at) >= wait { // in a stream, the next frame asks anyway
+			s.lose(now, o.to, o.frames[last], true)
+			o.frames = o.frames[:last]
 		}
 	}
 	return s.lost
@@ -198,11 +228,12 @@ func (s *Sender) giveUp(now proto.Time, o *outbox) {
 // lose makes a Loss of f. If it is resent, the transmit report brings it back through Sent.
 func (s *Sender) lose(now proto.Time, to proto.ID, f sentFrame, resend bool) {
 	earlier, _ := s.resends.Get(f.token)
+	waited := earlier.waited + now.Sub(f.at)
 	if resend = resend && earlier.count < maxResends; resend {
-		s.resends.Put(now, f.token, resent{earlier.count + 1, f.at})
+		s.resends.Put(now, f.token, resent{earlier.count + 1, f.at, waited})
 		s.resentAt = now
 	}
-	s.lost = append(s.lost, Loss{to, f.bytes, resend})
+	s.lost = append(s.lost, Loss{to, f.bytes, waited, resend})
 	s.release(f)
 }
 
@@ -222,7 +253,7 @@ func (s *Sender) outbox(now proto.Time, to proto.ID) *outbox {
 		if o.to == to {
 			return o
 		}
-		if len(o.frames) == 0 && (o.timeouts == 0 || now.Sub(o.silentSince) > memorySpan) {
+		if len(o.frames) == 0 && now.Sub(o.ackedAt) > s.Gap && (o.timeouts == 0 || now.Sub(o.silentSince) > memorySpan) {
 			idle = o
 		}
 	}
@@ -230,6 +261,6 @@ func (s *Sender) outbox(now proto.Time, to proto.ID) *outbox {
 		idle = new(outbox)
 		s.outboxes = append(s.outboxes, idle)
 	}
-	idle.to, idle.timeouts = to, 0
+	idle.to, idle.timeouts, idle.ackedAt = to, 0, bounded.LongAgo
 	return idle
 }

@@ -19,6 +19,9 @@ const (
 
 	// sampleGap keeps one busy link from filling the samples of a Range.
 	sampleGap = time.Second
+
+	// lossMemory is how soon a lost frame counts half.
+	lossMemory = 2 * time.Second
 )
 
 // A Link records what has become of the frames that we sent to one node.
@@ -26,10 +29,29 @@ type Link struct {
 	failures                     int // in a row
 	failedAt, aliveAt, sampledAt proto.Time
 	roundTrip, deviation         time.Duration
+	sent, lost                   float64 // frames, fading with lossMemory
+	countedAt                    proto.Time
 }
 
 // Alive takes evidence that the far end was running at that time.
 func (l *Link) Alive(at proto.Time) { l.aliveAt = max(l.aliveAt, at) }
+
+// ObserveFrames counts frames that have crossed the link, and those that the card could not get across.
+func (l *Link) ObserveFrames(now proto.Time, arrived, lost int) {
+	fade := l.fade(now)
+	l.sent, l.lost, l.countedAt = l.sent*fade+float64(arrived+lost), l.lost*fade+float64(lost), now
+}
+
+// Loss is the share of the recent frames that were lost. A few frames prove little, so it starts from some good ones.
+func (l *Link) Loss(now proto.Time) float64 {
+	const goodFrames = 10
+	fade := l.fade(now)
+	return l.lost * fade / (l.sent*fade + goodFrames)
+}
+
+func (l *Link) fade(now proto.Time) float64 {
+	return 1 / (1 + float64(now.Sub(l.countedAt))/float64(lossMemory))
+}
 
 // Succeed notes that a frame has crossed the link.
 func (l *Link) Succeed() { l.failures = 0 }

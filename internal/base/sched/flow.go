@@ -1,0 +1,137 @@
+package sched
+
+import (
+	"cmp"
+	"hash/crc32"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/kimononet/kimono/internal/base/ipheader"
+	"github.com/kimononet/kimono/proto"
+)
+
+const (
+	// maxFlows flows of a class have queues of their own. Any more share those.
+	maxFlows = 64
+
+	// quantum is the airtime that a flow gets in each round, and that of a frame with no estimate.
+	quantum = time.Millisecond
+
+	// CoDel (RFC 8289) starts to drop when a flow's frames have waited longer than target for a whole
+	// interval. The target is high, because a shared channel serves each node in fits and starts.
+	target, interval = 50 * time.Millisecond, 100 * time.Millisecond
+
+	// CoDel is too gentle for a camera, which ignores loss. So a flow's queue holds at most maxSpan
+	// of arrivals, and the oldest frames make room. A single burst still waits for up to MaxWait.
+	maxSpan = 80 * time.Millisecond
+)
+
+// FlowOf names the flow of a packet: an IP packet's by its addresses, protocol and ports, and any
+// other's by its source, service and ports. The result is never zero.
+func FlowOf(source proto.ID, service proto.Service, sourcePort, port uint16, payload []byte) uint32 {
+	h := uint64(source)<<8 ^ uint64(service) ^ uint64(sourcePort)<<48 ^ uint64(port)<<24
+	if addresses, protocol, ports := ipheader.Flow(payload); service == proto.IP {
+		h ^= uint64(crc32.Update(crc32.ChecksumIEEE(addresses), crc32.IEEETable, ports))<<8 ^ uint64(protocol)<<56
+	}
+	return uint32(h*0x9e3779b97f4a7c15>>32) | 1
+}
+
+func airtime(f *proto.Frame) time.Duration { return cmp.Or(f.Airtime, quantum) }
+
+// A queue serves its flows by deficit round robin, new flows first (RFC 8290).
+type queue struct {
+	flows  []flow // in the order of service
+	length int    // frames
+}
+
+type flow struct {
+	id          uint32
+	first, last *slot
+	length      int
+	credit      time.Duration
+	isNew       bool // it has yet to use up its first quantum
+
+	// CoDel's state.
+	dropAt proto.Time // zero while frames wait less than the target
+	drops  int
+}
+
+func (q *queue) find(id uint32) int {
+	return slices.IndexFunc(q.flows, func(f flow) bool { return f.id == id })
+}
+
+func (q *queue) lengthOf(id uint32) int {
+	if i := q.find(id); i >= 0 {
+		return q.flows[i].length
+	}
+	return 0
+}
+
+func (q *queue) fattest() *flow {
+	fattest := &q.flows[0]
+	for i := range q.flows {
+		if q.flows[i].length > fattest.length {
+			fattest = &q.flows[i]
+		}
+	}
+	return fattest
+}
+
+func (q *queue) push(s *slot) {
+	if q.length == 0 {
+		q.flows = q.flows[:0]
+	}
+	i := q.find(s.Flow)
+	if i < 0 && len(q.flows) == maxFlows {
+		i = int(s.Flow % maxFlows)
+	} else if i < 0 {
+		for i = 0; i < len(q.flows) && q.flows[i].isNew; {
+			i++
+		}
+		q.flows = slices.Insert(q.flows, i, flow{id: s.Flow, credit: quantum, isNew: true})
+	}
+	f := &q.flows[i]
+	if f.length++; f.length == 1 {
+		f.first = s
+	} else {
+		f.last.next = s
+	}
+	f.last = s
+	q.length++
+}
+
+// next brings the flow whose turn it is to the front, and returns it. The queue must not be empty.
+func (q *queue) next() *flow {
+	for {
+		f := q.flows[0]
+		if f.length > 0 && f.credit > 0 {
+			return &q.flows[0]
+		}
+		q.flows = slices.Delete(q.flows, 0, 1)
+		if f.length > 0 || f.isNew || f.credit < 0 { // an empty flow waits its turn too, or it could always be new
+			f.credit, f.isNew = min(f.credit, 0)+quantum, false
+			q.flows = append(q.flows, f)
+		}
+	}
+}
+
+// verdict says why the flow's first frame should be dropped, if it should.
+func (f *flow) verdict(now proto.Time) proto.Reason {
+	switch {
+	case now > f.first.Deadline:
+		return Timeout
+	case f.id == 0:
+	case f.last.queuedAt.Sub(f.first.queuedAt) > maxSpan && f.length > 2:
+		return Congested
+	case now.Sub(f.first.queuedAt) < target || f.length == 1:
+		f.dropAt, f.drops = 0, 0
+	case f.dropAt == 0:
+		f.dropAt = now.Add(interval)
+	case now >= f.dropAt && now.Sub(f.last.queuedAt) < interval: // a sender that has stopped needs no signal
+		f.drops++
+		f.dropAt = now.Add(time.Duration(float64(interval) / math.Sqrt(float64(f.drops))))
+		return Congested
+	}
+	return ""
+}

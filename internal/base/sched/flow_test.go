@@ -1,0 +1,121 @@
+package sched
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+)
+
+// next sends one frame.
+func (b *bench) next() string {
+	name := string(b.Peek(b.now, make([]proto.Frame, 1))[0].Bytes)
+	b.Pop(1)
+	return name
+}
+
+func TestASparseFlowPassesABusyOne(t *testing.T) {
+	b := newBench()
+	for range 50 {
+		b.push("v", proto.Frame{Flow: 1})
+	}
+	b.next()
+	if b.push("c", proto.Frame{Flow: 2}); b.next() != "c" {
+		t.Error("the new flow's frame waits behind the other's")
+	}
+}
+
+func TestFlowsShareAirtimeAndNotFrames(t *testing.T) {
+	b := newBench()
+	for range 100 {
+		b.push("s", proto.Frame{Flow: 1, Airtime: 2 * time.Millisecond})
+		b.push("f", proto.Frame{Flow: 2, Airtime: 500 * time.Microsecond})
+	}
+	if got := strings.Count(b.drain(1)[:2*100], "s"); got < 19 || got > 21 {
+		t.Errorf("the slow link had %d of the first 100 frames, want 20", got)
+	}
+}
+
+func TestAFullQueueDropsFromTheFlowThatFillsIt(t *testing.T) {
+	b, own := newBench(), &proto.Packet{Class: proto.Regular, Port: 1}
+	for range Limits[2] {
+		b.push("v", proto.Frame{Flow: FlowOf(7, 0, 0, 1, nil)})
+	}
+	if b.Admits(7, own) || !b.Admits(8, own) || b.push("v", proto.Frame{Flow: FlowOf(7, 0, 0, 1, nil)}) || !b.push("c", proto.Frame{Flow: 2}) {
+		t.Error("want room for every flow but the one that fills the queue")
+	}
+	if !slices.Equal(b.dropped, []string{"v queue_full", "v queue_full"}) {
+		t.Errorf("dropped %q, want two of the large flow", b.dropped)
+	}
+}
+
+// offer pushes frames of a flow at one pace and sends them at another, and returns the longest wait.
+func (b *bench) offer(flow uint32, arrivalGap, serviceGap, length time.Duration) (longest time.Duration) {
+	for end := b.now.Add(length); b.now < end; b.now = b.now.Add(time.Millisecond) {
+		if arrivalGap > 0 && time.Duration(b.now)%arrivalGap == 0 {
+			b.push("f", proto.Frame{Flow: flow})
+		}
+		if time.Duration(b.now)%serviceGap != 0 {
+			continue
+		}
+		if frames := b.Peek(b.now, make([]proto.Frame, 1)); len(frames) > 0 {
+			longest = max(longest, MaxWait-frames[0].Deadline.Sub(b.now))
+			b.Pop(1)
+		}
+	}
+	return longest
+}
+
+func TestAFlowThatIsTooFastStaysFresh(t *testing.T) {
+	const ms = time.Millisecond
+	if got := newBench().offer(1, 3*ms, 10*ms, 5*time.Second); got > maxSpan+3*ms {
+		t.Errorf("a frame waited %v, want about %v at most", got, maxSpan)
+	}
+	if got := newBench().offer(0, 3*ms, 10*ms, 5*time.Second); got < time.Second {
+		t.Errorf("with no flow a frame waited at most %v, want a plain queue", got)
+	}
+}
+
+func TestCoDelDrainsAStandingQueueButNotABurst(t *testing.T) {
+	const ms = time.Millisecond
+	b := newBench()
+	for range 15 { // 75 ms of them: above the target, and within maxSpan
+		b.push("f", proto.Frame{Flow: 1})
+	}
+	b.offer(1, 5*ms, 5*ms, 2*time.Second)
+	if got := b.offer(1, 5*ms, 5*ms, time.Second); got > target || len(b.dropped) > 7 {
+		t.Errorf("frames still wait %v after %d drops, want under %v after a few", got, len(b.dropped), target)
+	}
+	b = newBench()
+	for range 200 {
+		b.push("f", proto.Frame{Flow: 1})
+	}
+	if b.offer(1, 0, 5*ms, 2*time.Second); len(b.dropped) > 0 || b.First() != 0 {
+		t.Errorf("dropped %d frames of a burst, want all sent", len(b.dropped))
+	}
+}
+
+func TestTheFlowsOfAClassAreBounded(t *testing.T) {
+	b := newBench()
+	for flow := range uint32(300) {
+		b.push("f", proto.Frame{Flow: flow})
+	}
+	if flows, sent := len(b.queueOf(proto.Regular).flows), strings.Count(b.drain(8), "f"); flows != maxFlows || sent != 300 {
+		t.Errorf("got %d flows and %d frames, want %d and 300", flows, sent, maxFlows)
+	}
+}
+
+func TestAnIPFlowIsItsAddressesProtocolAndPorts(t *testing.T) {
+	flowOf := func(at int, value byte) uint32 {
+		packet := []byte{0x45, 9: 17, 27: 0, 39: 0}
+		packet[at] = value
+		return FlowOf(1, proto.IP, 0, 0, packet)
+	}
+	for at, differs := range map[int]bool{5: false, 8: false, 9: true, 15: true, 19: true, 21: true, 23: true, 25: false, 39: false} {
+		if got := flowOf(at, 6) != flowOf(1, 0); got != differs {
+			t.Errorf("byte %d changes the flow: %v, want %v", at, got, differs)
+		}
+	}
+}
