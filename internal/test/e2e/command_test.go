@@ -155,9 +155,7 @@ func TestALabLeavesNothingBehind(t *testing.T) {
 			name := labName()
 			up := background(t, "lab", "up", "--nodes", "2", "--name", name)
 			succeed(t, "exec", "--name", name, "1", "sh", "-c", "setsid nohup sleep 600 >/dev/null 2>&1 &")
-			if got := processesOf(name); len(got) < 5 {
-				t.Fatalf("found %q, want two machines, two daemons and the sleep", got)
-			}
+			testenv.Eventually(t, "two machines, two daemons and the sleep run", func() bool { return len(processesOf(name)) >= 5 })
 			if got := host(t, up.Process.Pid); got != untouched {
 				t.Errorf("the lab's host has\n%s\nwant\n%s", got, untouched)
 			}

@@ -12,6 +12,7 @@ import (
 	"github.com/mdlayher/packet"
 	"github.com/vishvananda/netlink"
 
+	"github.com/kimononet/kimono/internal/base/sched"
 	"github.com/kimononet/kimono/internal/lab"
 	"github.com/kimononet/kimono/internal/test/testenv"
 	"github.com/kimononet/kimono/l2/link"
@@ -73,7 +74,7 @@ func TestUrgentTrafficAndBeaconsPassAFlood(t *testing.T) {
 	m.route(1, 3)
 	flood, urgent := m.stream(1, 3, 7), m.stream(1, 3, 8).urgent()
 	flood.flow(1100, time.Millisecond)
-	testenv.Eventually(t, "the flood overflows node 1", func() bool { return m.status(1).Drops[proto.QueueFull] > 0 })
+	testenv.Eventually(t, "the flood overflows node 1", func() bool { return m.status(1).Drops[sched.Congested] > 0 })
 
 	beacons, deepest := m.countBeacons(1, 2), 0
 	for sent := 0; sent < 20 || beacons.Load() < 5; sent++ {
