@@ -89,3 +89,22 @@ func TestACollisionDoesNotBreakALinkThatHasJustWorked(t *testing.T) {
 		t.Errorf("the relay carried %d packets, want all 10", got)
 	}
 }
+
+func TestANodeThatDoesNotWaitForBatchesIsAcknowledgedPromptly(t *testing.T) {
+	m := newMesh(t, Kimono)
+	m.configure = func(node int, cfg *proto.Config) {
+		if cfg.LinkAcks = false; node == 0 {
+			cfg.Without = []string{"batching"} // as the first release is
+		}
+	}
+	pair := m.line(2)
+	m.settle()
+	m.stream(pair[0], pair[1].address(), 60, 33*time.Millisecond)
+	m.stream(pair[0], pair[1].address(), 60, 10*time.Millisecond)
+	if got := m.count(isData); got != 120 {
+		t.Errorf("got %d data frames, want 120", got)
+	}
+	if acks := m.count(func(f transmission) bool { return f.by == pair[1] && f.To == pair[0].id }); acks != 120 {
+		t.Errorf("got %d Acks, want one for each frame", acks)
+	}
+}

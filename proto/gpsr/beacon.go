@@ -107,7 +107,7 @@ func (r *router) sendBeacon() {
 	here := r.here()
 	r.beacon = wire.Beacon{
 		Source: r.advertisement(), Reports: r.beacon.Reports[:0],
-		HasTrailer: true, Asking: b.asking, Partial: true, Interval: r.interval(),
+		HasTrailer: true, Asking: b.asking, Partial: true, Patient: r.use.batching, Interval: r.interval(),
 	}
 	if r.now >= min(b.recurAt, b.answerAt) {
 		r.addReports(&here)

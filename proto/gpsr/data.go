@@ -48,8 +48,8 @@ func (r *router) admit(from proto.ID, d *wire.Data, frame []byte) error {
 		d.HasTrailer, d.Sequence, d.HopLimit = true, r.sequence, wire.InitialHopLimit-1
 	}
 	if d.Destination != proto.Broadcast && d.Flags&wire.AckWanted != 0 {
-		isResend := r.history.repeats(r.now, d, arrival(d))
-		if from != 0 && r.pendingAcks.Add(r.now, from, wire.TokenOf(frame), isResend) {
+		isResend, sender := r.history.repeats(r.now, d, arrival(d)), r.table.byID[from]
+		if from != 0 && r.pendingAcks.Add(r.now, from, wire.TokenOf(frame), isResend || sender != nil && sender.impatient) {
 			r.flushAcks()
 		}
 		if isResend { // our acknowledgement was lost, or late

@@ -49,7 +49,7 @@ func (r *router) schedule(f *proto.Frame, d *wire.Data) {
 		return
 	}
 	if f.Flow = flow; d.Waited > 0 { // a released backlog must not keep fresh packets waiting
-		f.Flow ^= 2
+		f.Flow = max(^flow, 1)
 	}
 	distance := r.usefulRange() // a broadcast has the lowest rate
 	if e := r.table.byID[f.To]; e != nil {

@@ -122,7 +122,10 @@ func (p *rateMeter) add(now proto.Time, frames int) int {
 }
 
 // QueueDropped hears of a frame that the host's queue had no room or no time for.
-func (r *router) QueueDropped(now proto.Time, _ *proto.Frame) {
+func (r *router) QueueDropped(now proto.Time, f *proto.Frame) {
+	if f.Watch {
+		r.speed.Dropped()
+	}
 	r.congestedUntil = now.Add(congestionSpan)
 }
 

@@ -41,6 +41,7 @@ type entry struct {
 	firstHand bool // the position came from the node itself
 	beaconed  bool // the position is from one of its beacons
 	specOnly  bool // it sends no trailer, so it will send no Ack
+	impatient bool // its beacon does not say that it waits for batched Acks
 
 	firstHeard, heardAt proto.Time // frames of its own that reached us
 	answeredAt          proto.Time // when we last answered its beacon
@@ -129,7 +130,7 @@ func (t *table) sweep(now proto.Time) {
 func (r *router) learnBeacon(e *entry, b *wire.Beacon) {
 	e.hear(r.now)
 	e.setPosition(locate.PositionReport{Fix: b.Source.Fix, At: r.now})
-	e.firstHand, e.beaconed, e.specOnly = true, true, !b.HasTrailer
+	e.firstHand, e.beaconed, e.specOnly, e.impatient = true, true, !b.HasTrailer, !b.Patient
 	if e.interval = min(b.Interval, option.MaxBeacon); e.interval == 0 {
 		e.interval = r.intervalAt(b.Source.Speed)
 	}

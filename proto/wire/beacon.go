@@ -20,6 +20,7 @@ const (
 
 	flagAsking  = 1 << 0
 	flagPartial = 1 << 1
+	flagPatient = 1 << 2
 
 	optionHeight, heightSize = 1, 8
 	optionReports, extraSize = 2, 4 // for each report
@@ -41,6 +42,7 @@ type Beacon struct {
 	HasTrailer bool
 	Asking     bool          // the source has lost its neighbours or just started: all should answer
 	Partial    bool          // the source knows more neighbours than it reports
+	Patient    bool          // the source waits long enough for batched Acks
 	Interval   time.Duration // the source's next beacon comes about this much later, or sooner
 }
 
@@ -86,6 +88,7 @@ func (b *Beacon) parseTrailer(frame []byte, at int) error {
 		return err
 	}
 	b.HasTrailer, b.Asking, b.Partial = true, t.flags&flagAsking != 0, t.flags&flagPartial != 0
+	b.Patient = t.flags&flagPatient != 0
 	b.Interval = readTicks(t.fields)
 	if v, ok := t.take(optionHeight, heightSize); ok {
 		b.Source.Alt, b.Source.Climb, b.Source.HasAlt = readFloat32(v), readFloat32(v[4:]), true
@@ -136,7 +139,7 @@ func (b *Beacon) Append(dst []byte) []byte {
 	}
 
 	at := len(dst)
-	dst = append(dst, trailerMark|flag(b.Asking, flagAsking)|flag(b.Partial, flagPartial), 0)
+	dst = append(dst, trailerMark|flag(b.Asking, flagAsking)|flag(b.Partial, flagPartial)|flag(b.Patient, flagPatient), 0)
 	dst = appendTicks(dst, b.Interval)
 	if b.Source.HasAlt {
 		dst = appendFloat32(appendFloat32(append(dst, optionHeight, heightSize), b.Source.Alt), b.Source.Climb)

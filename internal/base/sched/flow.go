@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// maxFlows flows of a class have queues of their own. Any more share those.
-	maxFlows = 64
+	// Flows are hashed to maxFlows queues in each class, of which only those in use exist.
+	maxFlows = 1024
 
 	// quantum is the airtime that a flow gets in each round, and that of a frame with no estimate.
 	quantum = time.Millisecond
@@ -23,7 +23,7 @@ const (
 	target, interval = 50 * time.Millisecond, 100 * time.Millisecond
 
 	// CoDel is too gentle for a camera, which ignores loss. So a flow's queue holds at most maxSpan
-	// of arrivals, and the oldest frames make room. A single burst still waits for up to MaxWait.
+	// of arrivals: beyond that, each new frame displaces the oldest. A single burst still waits for up to MaxWait.
 	maxSpan = 80 * time.Millisecond
 )
 
@@ -34,7 +34,7 @@ func FlowOf(source proto.ID, service proto.Service, sourcePort, port uint16, pay
 	if addresses, protocol, ports := ipheader.Flow(payload); service == proto.IP {
 		h ^= uint64(crc32.Update(crc32.ChecksumIEEE(addresses), crc32.IEEETable, ports))<<8 ^ uint64(protocol)<<56
 	}
-	return uint32(h*0x9e3779b97f4a7c15>>32) | 1
+	return max(uint32(h*0x9e3779b97f4a7c15>>32), 1)
 }
 
 func airtime(f *proto.Frame) time.Duration { return cmp.Or(f.Airtime, quantum) }
@@ -52,12 +52,18 @@ type flow struct {
 	credit      time.Duration
 	isNew       bool // it has yet to use up its first quantum
 
+	displaced int // frames that are to make room for newer ones
+
 	// CoDel's state.
 	dropAt proto.Time // zero while frames wait less than the target
 	drops  int
 }
 
-func (q *queue) find(id uint32) int {
+// queueID is the queue for a Flow. Only zero has the plain one.
+func queueID(flow uint32) uint32 { return min(flow, 1+(flow-1)%maxFlows) }
+
+func (q *queue) find(flowID uint32) int {
+	id := queueID(flowID)
 	return slices.IndexFunc(q.flows, func(f flow) bool { return f.id == id })
 }
 
@@ -83,21 +89,21 @@ func (q *queue) push(s *slot) {
 		q.flows = q.flows[:0]
 	}
 	i := q.find(s.Flow)
-	if i < 0 && len(q.flows) == maxFlows {
-		i = int(s.Flow % maxFlows)
-	} else if i < 0 {
+	if i < 0 {
 		for i = 0; i < len(q.flows) && q.flows[i].isNew; {
 			i++
 		}
-		q.flows = slices.Insert(q.flows, i, flow{id: s.Flow, credit: quantum, isNew: true})
+		q.flows = slices.Insert(q.flows, i, flow{id: queueID(s.Flow), credit: quantum, isNew: true})
 	}
 	f := &q.flows[i]
 	if f.length++; f.length == 1 {
-		f.first = s
+		f.first, f.displaced = s, 0
 	} else {
 		f.last.next = s
 	}
-	f.last = s
+	if f.last = s; s.queuedAt.Sub(f.first.queuedAt) > maxSpan {
+		f.displaced++
+	}
 	q.length++
 }
 
@@ -122,7 +128,8 @@ func (f *flow) verdict(now proto.Time) proto.Reason {
 	case now > f.first.Deadline:
 		return Timeout
 	case f.id == 0:
-	case f.last.queuedAt.Sub(f.first.queuedAt) > maxSpan && f.length > 2:
+	case f.displaced > 0 && f.last.queuedAt.Sub(f.first.queuedAt) > maxSpan && f.length > 2:
+		f.displaced--
 		return Congested
 	case now.Sub(f.first.queuedAt) < target || f.length == 1:
 		f.dropAt, f.drops = 0, 0

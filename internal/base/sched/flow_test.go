@@ -97,13 +97,34 @@ func TestCoDelDrainsAStandingQueueButNotABurst(t *testing.T) {
 	}
 }
 
-func TestTheFlowsOfAClassAreBounded(t *testing.T) {
+func TestOneLateFrameDisplacesOneOfABurst(t *testing.T) {
+	const ms = time.Millisecond
 	b := newBench()
-	for flow := range uint32(300) {
-		b.push("f", proto.Frame{Flow: flow})
+	for range 200 {
+		b.push("f", proto.Frame{Flow: 1})
 	}
-	if flows, sent := len(b.queueOf(proto.Regular).flows), strings.Count(b.drain(8), "f"); flows != maxFlows || sent != 300 {
-		t.Errorf("got %d flows and %d frames, want %d and 300", flows, sent, maxFlows)
+	b.offer(1, 0, ms, maxSpan+10*ms)
+	b.push("f", proto.Frame{Flow: 1})
+	if b.offer(1, 0, ms, time.Second); len(b.dropped) > 2 {
+		t.Errorf("dropped %d frames, want one, and perhaps one by CoDel", len(b.dropped))
+	}
+}
+
+func TestTheFlowsOfAClassAreBoundedAndEachKeepsItsOrder(t *testing.T) {
+	b := newBench()
+	for flow := range uint32(3 * maxFlows) {
+		b.push("-", proto.Frame{Flow: flow + 2})
+	}
+	if flows := len(b.queueOf(proto.Regular).flows); flows > maxFlows {
+		t.Errorf("got %d flows, want at most %d", flows, maxFlows)
+	}
+	sent := ""
+	for _, name := range "abcdef" {
+		sent += b.next()
+		b.push(string(name), proto.Frame{Flow: 1})
+	}
+	if got := strings.NewReplacer("-", "", " ", "").Replace(sent + b.drain(8)); got != "abcdef" {
+		t.Errorf("one flow's frames left as %q", got)
 	}
 }
 

@@ -98,7 +98,7 @@ func (s *Scheduler) Push(now proto.Time, f *proto.Frame) bool {
 	q := s.queueOf(class)
 	if s.Full(class) {
 		fattest := q.fattest()
-		if fattest.id == 0 || fattest.id == f.Flow {
+		if fattest.id == 0 || fattest.id == queueID(f.Flow) {
 			s.drop(now, f, proto.QueueFull)
 			return false
 		}

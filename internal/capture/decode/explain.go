@@ -138,6 +138,7 @@ func (r *Record) beacon(frame []byte) error {
 		r.add("interval_s", b.Interval.Seconds())
 		r.add("asking", b.Asking)
 		r.add("partial", b.Partial)
+		r.add("patient", b.Patient)
 	}
 	reports := []place{}
 	for _, report := range b.Reports {

@@ -39,12 +39,10 @@ type sender struct {
 	ackedAt, dueAt proto.Time // of the last Ack, and of the next if a token is pending
 }
 
-// Add notes a frame to acknowledge. If that fills an Ack, the caller must flush with Next at once.
-func (r *Receiver) Add(now proto.Time, from proto.ID, token wire.Token, isResend bool) (full bool) {
+// Add notes a frame to acknowledge, promptly if its sender cannot wait for a batch. If that fills an Ack, the caller must flush with Next at once.
+func (r *Receiver) Add(now proto.Time, from proto.ID, token wire.Token, promptly bool) (full bool) {
 	s := r.sender(now, from)
-	if s.tokens = append(s.tokens, token); isResend { // its sender has lost patience
-		s.dueAt = s.ackedAt.Add(PromptGap)
-	} else if len(s.tokens)-s.repeats == batchSize {
+	if s.tokens = append(s.tokens, token); promptly || len(s.tokens)-s.repeats == batchSize {
 		s.dueAt = min(s.dueAt, s.ackedAt.Add(PromptGap))
 	}
 	return len(s.tokens) == wire.MaxTokens

@@ -94,6 +94,9 @@ func (s *Speed) Sent(now proto.Time) {
 	s.pending++
 }
 
+// Dropped notes that a frame has not reached the card after all.
+func (s *Speed) Dropped() { s.pending = max(s.pending-1, 0) }
+
 // Reported notes a report. It times the frame if that has crossed a link that should be fast.
 func (s *Speed) Reported(now proto.Time, bytes int, crossedShortLink bool) {
 	took := now.Sub(s.busySince)

@@ -39,6 +39,8 @@ func TestTheCardsSpeedIsItsQuickestTimingOnAShortLink(t *testing.T) {
 		now = now.Add(frameOverhead + took)
 		s.Reported(now, bytes, short)
 	}
+	s.Sent(now)
+	s.Dropped()
 	send(2*time.Millisecond, 1000, true)
 	send(time.Microsecond, 100, true)
 	send(time.Microsecond, 1000, false)
