@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 	"github.com/kimononet/kimono/proto/internal/bounded"
@@ -179,10 +180,7 @@ func (r *router) previousHop(from proto.ID) proto.ID {
 	return from
 }
 
-func (r *router) refuse(err error) {
-	reason, _ := err.(proto.Reason) //nolint:errorlint // never wrapped, and errors.As allocates
-	r.out.Drop(reason, nil)
-}
+func (r *router) refuse(err error) { r.out.Drop(routed.ReasonOf(err), nil) }
 
 // receive fails, having changed nothing, for a frame that is malformed or is not ours (§6.1.2).
 func (r *router) receive(from proto.ID, frame []byte) error {
