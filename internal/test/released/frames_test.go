@@ -19,6 +19,8 @@ import (
 	"github.com/kimononet/kimono/proto/krp"
 	"github.com/kimononet/kimono/proto/kspr"
 	"github.com/kimononet/kimono/proto/seal"
+
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
 const ethernetHeader = 14
@@ -53,7 +55,7 @@ func pinFrames(t *testing.T, protocol, mode, pcap string) {
 func decode(t *testing.T, frame string) string {
 	cmd := today(t).command("decode --json -")
 	cmd.Stdin = strings.NewReader(frame)
-	return output(t, cmd)
+	return testenv.Output(t, cmd)
 }
 
 // meaning lists the fields of a frame in hexadecimal, with their values.

@@ -65,8 +65,8 @@ func past(t *testing.T) program {
 	}
 	buildPast.Do(func() {
 		archive := filepath.Join(scratch, "source.tar")
-		output(t, exec.Command(git, "-C", checkout, "archive", "--prefix=source/", "-o", archive, release))
-		output(t, exec.Command("tar", "-xf", archive, "-C", scratch))
+		testenv.Output(t, exec.Command(git, "-C", checkout, "archive", "--prefix=source/", "-o", archive, release))
+		testenv.Output(t, exec.Command("tar", "-xf", archive, "-C", scratch))
 		build(t, filepath.Join(scratch, "source"), path)
 	})
 	return program(path)
@@ -76,7 +76,7 @@ func past(t *testing.T) program {
 func build(t *testing.T, checkout, path string) {
 	cmd := exec.Command(testenv.Tool(t, "go"), "build", "-C", checkout, "-race=false", "-trimpath", "-buildvcs=false", "-o", path, "./cmd/kimono")
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
-	output(t, cmd)
+	testenv.Output(t, cmd)
 }
 
 // sources is the text of all Go files under dir, but for tests.
@@ -104,7 +104,7 @@ func (p program) command(line string, more ...string) *exec.Cmd {
 // run returns what a command prints, and ends the test if it fails.
 func (p program) run(t *testing.T, line string, more ...string) string {
 	t.Helper()
-	return output(t, p.command(line, more...))
+	return testenv.Output(t, p.command(line, more...))
 }
 
 // start runs a command until the test ends, and returns the first match of ready in what it prints.
@@ -134,17 +134,6 @@ func (p program) start(t *testing.T, ready, line string, more ...string) string 
 	}
 	t.Fatalf("%v ended before it printed %q:\n%s", cmd, ready, &printed)
 	return ""
-}
-
-func output(t *testing.T, cmd *exec.Cmd) string {
-	t.Helper()
-	var complaints bytes.Buffer
-	cmd.Stderr = &complaints
-	out, err := cmd.Output()
-	if err != nil {
-		t.Fatalf("%v: %v\n%s", cmd, err, &complaints)
-	}
-	return string(out)
 }
 
 func readFile(t *testing.T, path string) string {

@@ -3,6 +3,7 @@
 package testenv
 
 import (
+	"bytes"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -44,6 +45,18 @@ func NS3(t testing.TB) {
 	if _, err := os.Stat("/usr/include/ns3/wifi-module.h"); err != nil {
 		Missing(t, "needs libns3-dev")
 	}
+}
+
+// Output returns what a program prints, and ends the test if it fails.
+func Output(t testing.TB, cmd *exec.Cmd) string {
+	t.Helper()
+	var complaints bytes.Buffer
+	cmd.Stderr = &complaints
+	out, err := cmd.Output()
+	if err != nil {
+		t.Fatalf("%v: %v\n%s", cmd, err, &complaints)
+	}
+	return string(out)
 }
 
 // Sample requires a third-party input file, and returns its path. Such files are not part of the

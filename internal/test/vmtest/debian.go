@@ -60,8 +60,8 @@ func (d debian) unpack(t *testing.T, packages ...string) {
 	const extract = `for deb in *.deb; do dpkg-deb --fsys-tarfile "$deb" | tar -x --keep-directory-symlink -C root || exit; done`
 	shell := exec.Command("sh", "-c", extract)
 	shell.Dir = work
-	run(t, shell)
-	run(t, exec.Command(depmod, "-b", root, d.release))
+	testenv.Output(t, shell)
+	testenv.Output(t, exec.Command(depmod, "-b", root, d.release))
 	if err := os.Rename(root, d.root); !os.IsExist(err) { // another test may have been quicker
 		check(t, err)
 	}
@@ -69,7 +69,7 @@ func (d debian) unpack(t *testing.T, packages ...string) {
 
 // modules lists the files to load, in order, for the named module. There are none if it is built in.
 func (d debian) modules(t *testing.T, name string) (files []string) {
-	steps := run(t, exec.Command(testenv.Tool(t, "modprobe"), "-C", os.DevNull, "-d", d.root, "-S", d.release, "--show-depends", name))
+	steps := testenv.Output(t, exec.Command(testenv.Tool(t, "modprobe"), "-C", os.DevNull, "-d", d.root, "-S", d.release, "--show-depends", name))
 	for step := range strings.Lines(steps) {
 		if words := strings.Fields(step); len(words) > 1 && words[0] == "insmod" {
 			files = append(files, words[1])

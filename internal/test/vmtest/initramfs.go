@@ -60,7 +60,7 @@ func makeInitramfs(t *testing.T, d debian, m Machine, pattern string) string {
 	archive := filepath.Join(t.TempDir(), "initramfs")
 	pack := exec.Command("sh", "-c", `find . | "$0" cpio -o -H newc -R 0:0 >"$1"`, busybox, archive)
 	pack.Dir = i.root
-	run(t, pack)
+	testenv.Output(t, pack)
 	return archive
 }
 
@@ -89,7 +89,7 @@ func (i image) addTool(name string) {
 func (i image) build(to, pkg string, verb ...string) {
 	cmd := exec.Command("go", append(verb, "-race=false", "-trimpath", "-ldflags=-s", "-o", filepath.Join(i.root, to), pkg)...)
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
-	run(i.T, cmd)
+	testenv.Output(i.T, cmd)
 }
 
 // addModules returns the commands that load the modules.

@@ -102,18 +102,6 @@ func boot(t *testing.T, qemu, kernel, initramfs string) {
 	}
 }
 
-// run returns what a program of the host prints, and ends the test if it fails.
-func run(t *testing.T, cmd *exec.Cmd) string {
-	t.Helper()
-	var complaints bytes.Buffer
-	cmd.Stderr = &complaints
-	out, err := cmd.Output()
-	if err != nil {
-		t.Fatalf("%v: %v\n%s", cmd, err, &complaints)
-	}
-	return string(out)
-}
-
 func check(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
