@@ -71,8 +71,8 @@ type port interface {
 	// receive reads some bytes. Only UDP has more than one sender, and names it.
 	receive(p []byte) (n int, from netip.AddrPort, err error)
 
-	// send writes to whoever was last received from, if the port leads back there.
-	send(p []byte)
+	// send writes, if the port leads back to a sender. Only UDP needs to be told which.
+	send(p []byte, to netip.AddrPort) error
 
 	// shouldReopen reports whether a port that has been silent for so long is best opened anew.
 	shouldReopen(silence time.Duration) bool
@@ -89,7 +89,7 @@ func (e endpoint) open(ctx context.Context) (port, error) {
 		if err != nil {
 			return nil, err
 		}
-		return &udpPort{UDPConn: conn.(*net.UDPConn)}, nil
+		return udpPort{conn.(*net.UDPConn)}, nil
 	case "tcp":
 		conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, "tcp", e.address)
 		return tcpPort{conn}, err
@@ -161,10 +161,12 @@ func (d device) receive(p []byte) (int, netip.AddrPort, error) {
 	return n, netip.AddrPort{}, err
 }
 
-func (d device) send(p []byte) {
-	if d.info.Mode()&fs.ModeNamedPipe == 0 { // a FIFO would only hand it back to us
-		_, _ = d.Write(p)
+func (d device) send(p []byte, _ netip.AddrPort) error {
+	if d.info.Mode()&fs.ModeNamedPipe != 0 {
+		return errors.ErrUnsupported // a FIFO would only hand it back to us
 	}
+	_, err := d.Write(p)
+	return err
 }
 
 func (d device) shouldReopen(time.Duration) bool {
@@ -179,23 +181,20 @@ func (c tcpPort) receive(p []byte) (int, netip.AddrPort, error) {
 	return n, netip.AddrPort{}, err
 }
 
-func (c tcpPort) send(p []byte)                           { _, _ = c.Write(p) }
+func (c tcpPort) send(p []byte, _ netip.AddrPort) error {
+	_, err := c.Write(p)
+	return err
+}
+
 func (c tcpPort) shouldReopen(silence time.Duration) bool { return silence > maxSilence }
 
-type udpPort struct {
-	*net.UDPConn
-	sender netip.AddrPort // of the last read; invalid if that brought nothing
+type udpPort struct{ *net.UDPConn }
+
+func (c udpPort) receive(p []byte) (int, netip.AddrPort, error) { return c.ReadFromUDPAddrPort(p) }
+
+func (c udpPort) send(p []byte, to netip.AddrPort) error {
+	_, err := c.WriteToUDPAddrPort(p, to)
+	return err
 }
 
-func (c *udpPort) receive(p []byte) (n int, from netip.AddrPort, err error) {
-	n, c.sender, err = c.ReadFromUDPAddrPort(p)
-	return n, c.sender, err
-}
-
-func (c *udpPort) send(p []byte) {
-	if c.sender.IsValid() {
-		_, _ = c.WriteToUDPAddrPort(p, c.sender)
-	}
-}
-
-func (c *udpPort) shouldReopen(time.Duration) bool { return false }
+func (c udpPort) shouldReopen(time.Duration) bool { return false }

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/kimononet/kimono/internal/vehicle/mavlink"
 	"github.com/kimononet/kimono/proto/geo"
 )
 
@@ -69,10 +70,10 @@ func (v *vehicle) accepts(now time.Time, f frame, from netip.AddrPort) bool {
 }
 
 func (f frame) fromAutopilot() bool {
-	if f.message == msgHeartbeat {
+	if f.message == mavlink.Heartbeat {
 		return f.payload[4] != typeGCS && f.payload[5] != autopilotInvalid
 	}
-	return f.message == msgGlobalPositionInt && f.component == componentAutopilot
+	return f.message == mavlink.GlobalPositionInt && f.component == componentAutopilot
 }
 
 // position reads a GLOBAL_POSITION_INT. The course comes from the velocity: the message's heading
@@ -94,7 +95,7 @@ func (f frame) position() (r report, ok bool) {
 
 // A mavlinkDecoder follows one autopilot, and keeps its position stream going.
 type mavlinkDecoder struct {
-	pending  []byte // may hold the start of a frame
+	splitter mavlink.Splitter
 	ours     vehicle
 	sequence byte
 
@@ -105,7 +106,7 @@ type mavlinkDecoder struct {
 }
 
 func (d *mavlinkDecoder) start() []byte {
-	d.pending = nil
+	d.splitter = mavlink.Splitter{}
 	return nil
 }
 
@@ -133,15 +134,14 @@ func (d *mavlinkDecoder) warning() string {
 }
 
 func (d *mavlinkDecoder) decode(now time.Time, p []byte, from netip.AddrPort) (reports []report, answer []byte) {
-	rest := append(d.pending, p...) //nolint:gocritic // rest is a view, and pending keeps the array
-	for {
-		f, _, end, ok := nextFrame(rest)
-		if !ok {
-			break
+	for raw := range d.splitter.Split(p) {
+		if !raw.Known {
+			continue
 		}
-		rest, d.parsedAt = rest[end:], now
+		f := frameOf(raw)
+		d.parsedAt = now
 		switch ours := d.ours.accepts(now, f, from); {
-		case ours && f.message == msgGlobalPositionInt:
+		case ours && f.message == mavlink.GlobalPositionInt:
 			d.positioned = now
 			if r, ok := f.position(); ok {
 				reports = append(reports, r)
@@ -150,7 +150,6 @@ func (d *mavlinkDecoder) decode(now time.Time, p []byte, from netip.AddrPort) (r
 			d.otherSystem = f.system
 		}
 	}
-	d.pending = append(d.pending[:0], rest[max(0, len(rest)-maxFrame):]...)
 	return reports, d.ask(now, from)
 }
 
@@ -164,22 +163,22 @@ func (d *mavlinkDecoder) ask(now time.Time, to netip.AddrPort) (p []byte) {
 	if !recent(now, d.parsedAt) {
 		// A port may stay mute until it hears a heartbeat. Ours is not a ground station's,
 		// which would keep the autopilot from noticing the loss of the real one.
-		p = d.append(p, msgHeartbeat, []byte{5: autopilotInvalid, 7: stateActive, 8: 3})
+		p = d.append(p, mavlink.Heartbeat, []byte{5: autopilotInvalid, 7: stateActive, 8: 3})
 	}
 
-	command := make([]byte, messages[msgCommandLong].size)
-	binary.LittleEndian.PutUint32(command[0:], math.Float32bits(msgGlobalPositionInt))
+	command := make([]byte, mavlink.CommandLong.Size())
+	binary.LittleEndian.PutUint32(command[0:], math.Float32bits(float32(mavlink.GlobalPositionInt)))
 	binary.LittleEndian.PutUint32(command[4:], math.Float32bits(1e6/positionRate)) // microseconds
 	binary.LittleEndian.PutUint16(command[28:], cmdSetMessageInterval)
 	command[30], command[31] = d.ours.system, d.ours.component
-	p = d.append(p, msgCommandLong, command)
+	p = d.append(p, mavlink.CommandLong, command)
 
 	// Older firmware knows only this way to ask.
-	return d.append(p, msgRequestDataStream, []byte{positionRate, 0, d.ours.system, d.ours.component, streamPosition, 1})
+	return d.append(p, mavlink.RequestDataStream, []byte{positionRate, 0, d.ours.system, d.ours.component, streamPosition, 1})
 }
 
 // append encodes a message from us, as a part of the vehicle, in the version that it speaks.
-func (d *mavlinkDecoder) append(p []byte, message uint32, payload []byte) []byte {
+func (d *mavlinkDecoder) append(p []byte, message mavlink.ID, payload []byte) []byte {
 	d.sequence++
 	return frame{d.ours.v2, d.sequence, max(d.ours.system, 1), componentOurs, message, payload}.appendTo(p)
 }

@@ -13,11 +13,12 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/internal/test/testenv"
+	"github.com/kimononet/kimono/internal/vehicle/mavlink"
 )
 
 func heartbeat(system byte) []byte {
 	const quadrotor, ardupilot = 2, 3
-	return frame{true, 0, system, 1, msgHeartbeat, []byte{4: quadrotor, 5: ardupilot, 8: 3}}.appendTo(nil)
+	return frame{true, 0, system, 1, mavlink.Heartbeat, []byte{4: quadrotor, 5: ardupilot, 8: 3}}.appendTo(nil)
 }
 
 // located is a vehicle 100 m up that flies east and climbs, in cm/s, with its nose to the north.
@@ -26,17 +27,20 @@ func located(system byte, lat, lon float64, east, up int16) frame {
 		Uptime, Lat, Lon, Alt, Height int32
 		North, East, Down, Heading    int16
 	}{1000, int32(math.Round(lat * 1e7)), int32(math.Round(lon * 1e7)), 100e3, 0, 0, east, -up, 0}
-	return frame{true, 0, system, 1, msgGlobalPositionInt, must(binary.Append(nil, binary.LittleEndian, fields))}
+	return frame{true, 0, system, 1, mavlink.GlobalPositionInt, must(binary.Append(nil, binary.LittleEndian, fields))}
 }
 
 func hovering(system byte) []byte { return located(system, 47, 8, 0, 0).appendTo(nil) }
 
 const hovers = "north 0 alt 100 speed 0 course 0 climb 0"
 
-// reframed is f in MAVLink 2 with nothing stripped, and with those incompatibility flags.
+const magicV2, flagSigned = 0xfd, 1
+
+// reframed is a position in MAVLink 2 with nothing stripped, and with those incompatibility flags.
 func reframed(f frame, flags byte) []byte {
 	p := append([]byte{magicV2, byte(len(f.payload)), flags, 0, 0, f.system, f.component, byte(f.message), 0, 0}, f.payload...)
-	return binary.LittleEndian.AppendUint16(p, crc(p[1:], messages[f.message].crcExtra))
+	const crcExtra = 104 // GLOBAL_POSITION_INT's
+	return binary.LittleEndian.AppendUint16(p, mavlink.CRC(append(slices.Clone(p[1:]), crcExtra)))
 }
 
 func frames(p []byte) (all []frame) {
@@ -52,10 +56,10 @@ func frames(p []byte) (all []frame) {
 // asksForPositions reports whether p asks that system, in both ways, for five positions a second.
 func asksForPositions(p []byte, system byte) bool {
 	interval := slices.Concat([]byte{0, 0, 0x04, 0x42, 0, 0x50, 0x43, 0x48}, make([]byte, 20), []byte{0xff, 1, system, min(system, 1), 0})
-	has := func(message uint32, payload []byte) bool {
+	has := func(message mavlink.ID, payload []byte) bool {
 		return slices.ContainsFunc(frames(p), func(f frame) bool { return f.message == message && bytes.Equal(f.payload, payload) })
 	}
-	return has(msgCommandLong, interval) && has(msgRequestDataStream, []byte{5, 0, system, min(system, 1), 6, 1})
+	return has(mavlink.CommandLong, interval) && has(mavlink.RequestDataStream, []byte{5, 0, system, min(system, 1), 6, 1})
 }
 
 func TestFramesEncodeAsRealSendersDo(t *testing.T) {
@@ -141,13 +145,13 @@ func TestMutePortIsWokenButNotAsByAGroundStation(t *testing.T) {
 	b := newBench(new(mavlinkDecoder))
 	b.after(retryInterval, nil)
 	got := frames(b.answer)
-	if !asksForPositions(b.answer, 0) || got[0].message != msgHeartbeat || got[0].payload[4] == typeGCS || got[0].fromAutopilot() {
+	if !asksForPositions(b.answer, 0) || got[0].message != mavlink.Heartbeat || got[0].payload[4] == typeGCS || got[0].fromAutopilot() {
 		t.Errorf("got %+v, want a companion's heartbeat and a request", got)
 	}
 }
 
 func TestOnlyOurOwnVehicleIsFollowed(t *testing.T) {
-	station := frame{false, 0, 255, 190, msgHeartbeat, []byte{4: typeGCS, 5: autopilotInvalid, 8: 3}}
+	station := frame{false, 0, 255, 190, mavlink.Heartbeat, []byte{4: typeGCS, 5: autopilotInvalid, 8: 3}}
 	camera := located(2, 47, 8, 0, 0)
 	camera.component = 100
 	b := newBench(new(mavlinkDecoder))

@@ -56,6 +56,7 @@ type stream struct {
 	from    endpoint
 	decoder decoder
 	tracker tracker
+	tap     Tap // may be nil
 	condition
 }
 
@@ -84,7 +85,11 @@ func (s *stream) follow(ctx context.Context, move func(geo.Fix)) error {
 	}
 	defer port.Close()
 	defer context.AfterFunc(ctx, func() { port.Close() })()
-	writeTo(port, s.decoder.start())
+	out := &writer{port: port}
+	_ = out.send(s.decoder.start(), netip.AddrPort{})
+	if s.tap != nil {
+		defer s.tap.Connect(out.send, s.from.baud)()
+	}
 
 	opened := time.Now()
 	var heard, fixed time.Time
@@ -111,8 +116,11 @@ func (s *stream) follow(ctx context.Context, move func(geo.Fix)) error {
 		} else if !recent(now, fixed) && now.Sub(opened) > time.Second { // most devices speak each second
 			s.set(now, s.diagnose(now, heard))
 		}
-		writeTo(port, answer)
+		_ = out.send(answer, from)
 		s.warn()
+		if s.tap != nil {
+			s.tap.Receive(buf[:max(n, 0)], from)
+		}
 	}
 }
 
@@ -134,13 +142,6 @@ func (s *stream) diagnose(now, heard time.Time) string {
 		return "unreadable data; check the protocol and the baud rate"
 	}
 	return "unreadable data; check the protocol and the port"
-}
-
-// writeTo writes with a short deadline, so that reading is not held up. The decoders repeat a request that is lost.
-func writeTo(to port, p []byte) {
-	if len(p) > 0 && to.SetWriteDeadline(time.Now().Add(retryInterval/5)) == nil {
-		to.send(p)
-	}
 }
 
 // recent reports whether then is less than staleAfter ago. The zero time is not.

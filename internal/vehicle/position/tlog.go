@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"time"
+
+	"github.com/kimononet/kimono/internal/vehicle/mavlink"
 )
 
 // stampSize is the size of the time, in microseconds, that precedes each frame of a tlog.
@@ -19,7 +21,7 @@ func readTlog(raw []byte) (reports []report) {
 		if !ok {
 			break
 		}
-		if ours.accepts(time.Time{}, f, netip.AddrPort{}) && f.message == msgGlobalPositionInt {
+		if ours.accepts(time.Time{}, f, netip.AddrPort{}) && f.message == mavlink.GlobalPositionInt {
 			if r, ok := f.position(); ok && start >= stampSize {
 				r.stamp(time.UnixMicro(int64(binary.BigEndian.Uint64(raw[start-stampSize:]))))
 				reports = append(reports, r)
