@@ -105,10 +105,13 @@ func (r *Router) release(s sender, p *peer) {
 		return
 	}
 	for i := range c.frames {
-		if f := &c.frames[i]; r.recent(p, &f.header) && !p.seen.has(f.header.Counter) {
-			r.accept(p, &f.header, f.body)
-		} else {
+		switch h := &c.frames[i].header; {
+		case !holds(r.keys, h.Key): // it was withdrawn while the frame waited
+			r.out.Drop(WrongKey, nil)
+		case !r.recent(p, h) || p.seen(h.Key).has(h.Counter):
 			r.out.Drop(Replayed, nil)
+		default:
+			r.accept(p, h, c.frames[i].body)
 		}
 	}
 	r.waiting.end(c)

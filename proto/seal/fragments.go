@@ -30,7 +30,7 @@ func (s *fragments) take(h *Header) *fragment {
 	}
 	for i := range s.slots {
 		other := &s.slots[i]
-		if o := &other.header; o.Type == wanted && o.Counter == counter && o.sender() == h.sender() && o.Clock == h.Clock {
+		if o := &other.header; o.Type == wanted && o.Counter == counter && o.sender() == h.sender() && o.Clock == h.Clock && o.Key == h.Key {
 			other.header = Header{}
 			return other
 		}

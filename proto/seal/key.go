@@ -5,6 +5,7 @@ import (
 	"crypto/hkdf"
 	"crypto/sha256"
 	"fmt"
+	"slices"
 
 	"golang.org/x/crypto/chacha20poly1305"
 )
@@ -33,6 +34,10 @@ func (k Key) derive(purpose string, size int) []byte {
 type readyKey struct {
 	id   KeyID
 	aead cipher.AEAD
+}
+
+func holds(keys []readyKey, id KeyID) bool {
+	return slices.ContainsFunc(keys, func(k readyKey) bool { return k.id == id })
 }
 
 func prepare(keys []Key) ([]readyKey, error) {

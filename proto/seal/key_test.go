@@ -50,9 +50,7 @@ func TestTwoKeysWithOneIDBothOpen(t *testing.T) {
 func TestTheStatusFollowsAPeerToItsNewKey(t *testing.T) {
 	a, one, two := pair(t)
 	setKeys := func(n *node, keys ...Key) {
-		if err := n.SetKeys(keys); err != nil {
-			t.Fatal(err)
-		}
+		n.setKeys(keys...)
 		one.send(2, "hello")
 		a.pass(time.Second)
 	}

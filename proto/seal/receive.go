@@ -22,7 +22,7 @@ const (
 	// peerLifetime is how long a silent peer's clock is trusted (RFC 8967 §4.4).
 	peerLifetime = 5 * time.Minute
 
-	// maxPeers senders are remembered, in 1 KB each.
+	// maxPeers senders are remembered, in 1 KB for each key that they use.
 	maxPeers = 2048
 )
 
@@ -33,7 +33,20 @@ type peer struct {
 	answered proto.Time
 	heard    proto.Time
 	key      KeyID // of its latest frame
-	seen     window
+	windows  []*window
+}
+
+// seen returns the peer's replay window for one key. Each key has its own, so that whoever
+// forges high counters with a stolen key cannot silence the peer once that key is withdrawn.
+func (p *peer) seen(key KeyID) *window {
+	for _, w := range p.windows {
+		if w.key == key {
+			return w
+		}
+	}
+	w := &window{key: key}
+	p.windows = append(p.windows, w)
+	return w
 }
 
 // receive fails, having changed nothing that the inner router sees, for a frame that is to be dropped.
@@ -57,7 +70,7 @@ func (r *Router) receive(frame []byte) error {
 	switch {
 	case h.From == r.id:
 		return proto.OwnFrame
-	case p != nil && (p.seen.has(h.Counter) || r.old(p, &h) && r.now.Sub(p.answered) < clockTrustTime):
+	case p != nil && (p.seen(h.Key).has(h.Counter) || r.old(p, &h) && r.now.Sub(p.answered) < clockTrustTime):
 		return Replayed
 	case h.Type == TypeGreeting:
 		return r.receiveGreeting(p, &h, body)
@@ -104,7 +117,7 @@ func (r *Router) allowForSleep() {
 
 // note records a frame that is recent and new.
 func (r *Router) note(p *peer, h *Header) {
-	p.seen.add(h.Counter)
+	p.seen(h.Key).add(h.Counter)
 	p.heard, p.key = r.now, h.Key
 	p.began = min(p.began, r.now.Add(-h.Clock)) // its clock may run faster than ours
 }

@@ -6,6 +6,7 @@ package seal
 import (
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/kimononet/kimono/internal/base/routed"
@@ -85,10 +86,17 @@ func New(inner proto.Router, c Config) (*Router, error) {
 // SetKeys replaces the keys, unless it fails. Neighbours stay known, so no frame is lost to the change.
 func (r *Router) SetKeys(keys []Key) error {
 	ready, err := prepare(keys)
-	if err == nil {
-		r.keys = ready
+	if err != nil {
+		return err
 	}
-	return err
+	for _, p := range r.peers {
+		// A window outlasts its key by one change, in case the key is put back.
+		p.windows = slices.DeleteFunc(p.windows, func(w *window) bool { return !holds(r.keys, w.key) && !holds(ready, w.key) })
+		// A holder of a withdrawn key may have misstated the peer's clock, so a frame that looks old causes a challenge.
+		p.answered = p.answered.Add(-clockTrustTime)
+	}
+	r.keys = ready
+	return nil
 }
 
 // enter begins a call, and returns how many frames out holds already.

@@ -9,8 +9,9 @@ const (
 	windowSize = (windowWords - 1) * wordBits
 )
 
-// A window is the counters that have been seen of one sender, as a ring of bits (RFC 6479).
+// A window is the counters that have been seen of one sender under one key, as a ring of bits (RFC 6479).
 type window struct {
+	key     KeyID
 	highest uint32
 	words   [windowWords]uint64
 }
