@@ -2,6 +2,7 @@ package l2
 
 import (
 	"context"
+	"net/netip"
 	"time"
 
 	"github.com/kimononet/kimono/internal/base/sched"
@@ -39,7 +40,17 @@ func (e *Engine) Listen(port uint16) (*Listener, error) { return e.services.list
 
 // Claim tells the whole mesh that the Config's Addresses are this node's. A claim is an IP packet,
 // so every protocol carries it, and one that learns owners from its traffic learns from this too.
-func (e *Engine) Claim() { e.calls.post(e.services.claim) }
+func (e *Engine) Claim() { e.calls.post(func() { e.services.claim(e.services.config.Addresses, nil) }) }
+
+// ClaimWith is Claim with a note for each node's Config.Noted. A node without Addresses claims the one
+// that its ID gives. The note must not change afterwards.
+func (e *Engine) ClaimWith(note []byte) {
+	addresses := e.services.config.Addresses
+	if len(addresses) == 0 {
+		addresses = []netip.Addr{e.id.Addr()}
+	}
+	e.calls.post(func() { e.services.claim(addresses, note) })
+}
 
 // Post sends a message, and does not wait to learn its fate. The payload must not change afterwards.
 func (e *Engine) Post(p proto.Packet) {

@@ -47,6 +47,10 @@ type Config struct {
 	Addresses []netip.Addr
 	Claimed   func(by proto.ID, address netip.Addr)
 
+	// Noted takes the note on another node's claim, on the engine's goroutine, and reports whether it was
+	// well formed. It must not keep the note, and may be nil.
+	Noted func(by proto.ID, address netip.Addr, note []byte) bool
+
 	// Survey takes each packet of that service, and reports whether it had room. It must not wait, and may be nil.
 	Survey func(proto.Packet) bool
 

@@ -122,31 +122,37 @@ func (s *services) dispatch() {
 }
 
 // claimProtocol is the IP protocol of a claim, one of the two that RFC 3692 leaves to experiments.
-// A claim is a bare IP header with no hops to live, so it passes for no application's packet.
+// A claim is an IP header with no hops to live, so it passes for no application's packet, and perhaps a note.
 const claimProtocol = 253
 
-func (s *services) claim() {
-	for _, a := range s.config.Addresses {
-		s.post(proto.Packet{To: proto.Address{ID: proto.Broadcast}, Service: proto.IP, Payload: claimPacket(a)})
+func (s *services) claim(addresses []netip.Addr, note []byte) {
+	for _, a := range addresses {
+		s.post(proto.Packet{To: proto.Address{ID: proto.Broadcast}, Service: proto.IP, Payload: claimPacket(a, note)})
 	}
 }
 
-func claimPacket(a netip.Addr) []byte {
+func claimPacket(a netip.Addr, note []byte) []byte {
 	if a.Is4() {
-		return slices.Concat([]byte{0x45, 3: ipheader.Length4, 9: claimProtocol, 11: 0}, a.AsSlice(), []byte{255, 255, 255, 255})
+		size := ipheader.Length4 + len(note)
+		return slices.Concat([]byte{0x45, 2: byte(size >> 8), 3: byte(size), 9: claimProtocol, 11: 0}, a.AsSlice(), []byte{255, 255, 255, 255}, note)
 	}
-	return slices.Concat([]byte{0x60, 6: claimProtocol, 7: 0}, a.AsSlice(), netip.IPv6LinkLocalAllNodes().AsSlice())
+	head := []byte{0x60, 4: byte(len(note) >> 8), 5: byte(len(note)), 6: claimProtocol, 7: 0}
+	return slices.Concat(head, a.AsSlice(), netip.IPv6LinkLocalAllNodes().AsSlice(), note)
 }
 
 // takeClaim tells the host of an IP packet that is a claim, or that has one of this node's addresses
 // for its source. It reports whether the packet was a claim, which goes no further.
 func (s *services) takeClaim(p *proto.Packet) (claim bool) {
 	source, _ := ipheader.Addresses(p.Payload)
+	var note []byte
 	switch b := p.Payload; {
 	case source.Is4():
-		claim = b[9] == claimProtocol && b[8] == 0
+		claim, note = b[9] == claimProtocol && b[8] == 0, b[ipheader.Length4:]
 	case source.Is6():
-		claim = b[6] == claimProtocol && b[7] == 0
+		claim, note = b[6] == claimProtocol && b[7] == 0, b[ipheader.Length6:]
+	}
+	if c := s.config; claim && len(note) > 0 && c.Noted != nil && p.Source != c.ID && !c.Noted(p.Source, source, note) {
+		s.drops[badNote]++
 	}
 	if c := s.config; c.Claimed != nil && p.Source != c.ID && (claim || slices.Contains(c.Addresses, source)) {
 		c.Claimed(p.Source, source)

@@ -13,6 +13,7 @@ const (
 	slowListener proto.Reason = "slow_listener"
 	badService   proto.Reason = "bad_service"
 	badIP        proto.Reason = "bad_ip"
+	badNote      proto.Reason = "bad_note"
 	noDevice     proto.Reason = "tun_down"
 )
 

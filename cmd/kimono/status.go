@@ -29,6 +29,7 @@ func statusCommand() *cobra.Command {
 
 func writeStatus(w io.Writer, s *control.Status) {
 	fmt.Fprintf(w, "id\t%v\n", s.ID)
+	fmt.Fprintf(w, "name\t%s\n", cmp.Or(s.Name, "-"))
 	for _, p := range s.Addresses {
 		fmt.Fprintf(w, "address\t%v on %s\n", p, s.TUN)
 	}

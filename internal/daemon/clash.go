@@ -113,12 +113,9 @@ func (c *claims) clashing() (all []control.Clash) {
 	return all
 }
 
-// claimAddresses claims the node's addresses until ctx ends. It starts again at the first neighbour,
+// claimAddresses claims the node's addresses, and gives its name, until ctx ends. It starts again at the first neighbour,
 // but cannot wait for one: a protocol that searches on demand knows none while it is idle.
 func (n *node) claimAddresses(ctx context.Context) {
-	if len(n.claims.own) == 0 {
-		return
-	}
 	alone := true
 	for now := range poll.Every(ctx, claimPoll) {
 		if alone && n.hasNeighbor() {
@@ -126,8 +123,8 @@ func (n *node) claimAddresses(ctx context.Context) {
 			n.claims.restart()
 		}
 		due, begun, ended := n.claims.step(now, rand.Float64())
-		if due {
-			n.engine.Claim()
+		if due || n.names.Due() {
+			n.engine.ClaimWith(n.names.Note())
 		}
 		for _, k := range begun {
 			n.log.Warn("another node has this node's address", "address", k.Address, "other", k.Node, "fix", "give one of them another --address")

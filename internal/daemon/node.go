@@ -15,6 +15,7 @@ import (
 
 	"github.com/kimononet/kimono/internal/base/control"
 	"github.com/kimononet/kimono/internal/daemon/config"
+	"github.com/kimononet/kimono/internal/daemon/names"
 	"github.com/kimononet/kimono/internal/daemon/radio"
 	"github.com/kimononet/kimono/internal/daemon/server"
 	"github.com/kimononet/kimono/internal/daemon/survey"
@@ -37,6 +38,7 @@ type node struct {
 
 	id        proto.ID
 	engine    *l2.Engine
+	names     *names.Directory // gives a node's name from its ID or IP address
 	surveyor  *survey.Surveyor
 	events    *server.Events
 	seal      *seal.Router // nil without a key
@@ -101,6 +103,8 @@ func (n *node) makeEngine(l link.Link) (err error) {
 		}
 	}
 	n.claims.own, engine.Addresses, engine.Claimed = router.Addresses, router.Addresses, n.claims.receive
+	n.names = names.New(n.id, c.NodeName(), router.Addresses)
+	n.log, engine.Noted = n.names.Logger(n.log), n.names.Hear
 	if unused := c.Options.Unused(c.Protocol); len(unused) > 0 {
 		n.log.Warn("some options are for other protocols, and do nothing here", "protocol", c.Protocol, "options", unused)
 	}

@@ -32,7 +32,7 @@ func (n *node) status() (*control.Status, error) {
 	}
 	c, count := n.config, s.Counters
 	status := &control.Status{
-		ID: n.id, Protocol: c.Protocol, Uptime: control.Seconds(time.Since(n.start)),
+		ID: n.id, Name: n.names.Name(n.id), Protocol: c.Protocol, Uptime: control.Seconds(time.Since(n.start)),
 		TUN: c.TUNName, Addresses: n.tunAddresses(), Gateway: append([]netip.Prefix{}, c.Gateway...), Clashes: n.claims.clashing(),
 		Link: n.linkStatus(&s), Key: n.keyStatus(),
 		Fix:   control.Fix{Source: c.Position.String(), State: s.Router.FixState, Condition: c.Position.Condition()},

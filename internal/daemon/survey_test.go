@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"log/slog"
 	"net/netip"
 	"testing"
 
@@ -15,7 +16,7 @@ func TestTheSurveyGivesANodesAutomaticAddressAndNotItsSubnet(t *testing.T) {
 		Protocol: protocols.Default, Range: 150, TUNName: config.NoTUN,
 		Addresses: []netip.Prefix{netip.MustParsePrefix("fd00::3/64"), netip.MustParsePrefix("10.77.0.0/16")},
 	}
-	n := &node{config: &c, id: 0x0105}
+	n := &node{config: &c, id: 0x0105, log: slog.Default()}
 	l, err := new(link.Air).Join(n.id)
 	if err == nil {
 		err = n.makeEngine(l)

@@ -11,6 +11,7 @@ import (
 // which docs/reference/commands.md describes. Lengths are metres, and angles degrees.
 type Status struct {
 	ID        proto.ID       `json:"id"`
+	Name      string         `json:"name,omitempty"`
 	Protocol  string         `json:"protocol"`
 	Uptime    float64        `json:"uptime_s"`
 	TUN       string         `json:"tun"`

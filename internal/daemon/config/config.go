@@ -9,8 +9,10 @@ import (
 	"log/slog"
 	"math"
 	"net/netip"
+	"os"
 	"time"
 
+	"github.com/kimononet/kimono/internal/daemon/names"
 	"github.com/kimononet/kimono/internal/daemon/ratelog"
 	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/internal/vehicle/position"
@@ -20,6 +22,7 @@ import (
 // Config is a node's settings, checked. It names devices, and holds none.
 type Config struct {
 	InterfaceName string // may stand for several; see AnyRadio
+	Name          string // empty for the host's; see NodeName
 	Position      position.Source
 	Addresses     []netip.Prefix // an automatic address is here as its subnet; see AddressesOf
 	Gateway       []netip.Prefix
@@ -76,6 +79,12 @@ const (
 
 // Abilities says what the node's protocol can do.
 func (c *Config) Abilities() protocols.Abilities { return protocols.AbilitiesOf(c.Protocol) }
+
+// NodeName is the node's name on this host.
+func (c *Config) NodeName() string {
+	host, _ := os.Hostname() // without one, the node has no name
+	return cmp.Or(c.Name, names.OfHost(host))
+}
 
 // MustClose reports whether the node refuses to run on a radio that is open to IP.
 func (c *Config) MustClose() bool { return c.CloseRadio == CloseOn }

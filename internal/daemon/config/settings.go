@@ -12,6 +12,7 @@ import (
 	"github.com/mdlayher/ethernet"
 
 	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/daemon/names"
 	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/internal/ui/web"
 	"github.com/kimononet/kimono/internal/vehicle/position"
@@ -33,6 +34,8 @@ type setting struct {
 func settings() []setting {
 	return append([]setting{
 		{name: "interface", set: setInterface},
+		{name: "name", usage: "the `NAME` by which other nodes show this one, and commands find it (default: the host name)",
+			set: func(c *Config, v string) error { c.Name = v; return names.Check(v) }},
 		{name: "position", usage: "the `SOURCE` of the node's position: " + position.Forms,
 			set: func(c *Config, v string) (err error) { c.Position, err = position.Parse(v); return err }},
 		{name: "address", list: true, usage: "an IP address for the node, as `CIDR` such as 10.77.0.3/24, or as auto:10.77.0.0/16 to make one from its ID",
