@@ -44,7 +44,7 @@ func TestTwoBoardsUnderSystemd(t *testing.T) {
 	a.run("cmp /etc/kimono/kimono.toml /usr/share/kimono/kimono.toml; dpkg --verify kimono")
 	a.run("zcat /usr/share/man/man1/kimono-up.1.gz", "position", "kimono-up")
 	a.run("bash -c '. /usr/share/bash-completion/completions/kimono; complete -p kimono'", "__start_kimono")
-	if complaints := a.run("systemd-analyze verify --man=no kimono.service"); complaints != "" {
+	if complaints := a.run("systemd-analyze verify --man=no kimono.service kimono-tun.service"); complaints != "" {
 		t.Errorf("systemd-analyze: %s", complaints)
 	}
 
@@ -63,6 +63,9 @@ func TestTwoBoardsUnderSystemd(t *testing.T) {
 	a.await(pingB)
 	const netAdminNetRawBPF = "CapEff: 0000008000003000"
 	b.run("cat /proc/$("+pid+")/status", netAdminNetRawBPF, "NoNewPrivs: 1", "Seccomp: 2")
+
+	const index, gone = "cat /sys/class/net/kimono0/ifindex", "! ip link show kimono0"
+	indices := a.run(index) + " " + b.run(index)
 
 	t.Log("an upgrade keeps an edited file and a drop-in, and restarts the node")
 	a.run(`sed -i 's/^range = 150/range = 321\nsocket-group = "pilots"/' /etc/kimono/kimono.toml
@@ -88,14 +91,22 @@ func TestTwoBoardsUnderSystemd(t *testing.T) {
 	b.run("mount -o remount,bind,rw /; mount -o remount,bind,rw /usr; dpkg -i /mnt/kimono_2_*.deb < /dev/null; cmp /mnt/kimono.toml /etc/kimono/kimono.toml")
 	a.await(pingB)
 
+	t.Log("the TUN devices have outlived all that, and a restart, but not a stop")
+	a.run("systemctl restart kimono")
+	if now := a.run(index) + " " + b.run(index); now != indices {
+		t.Errorf("the devices' indices: got %s, want %s", now, indices)
+	}
+	a.run("systemctl stop kimono")
+	a.await(gone)
+
 	t.Log("the sandbox lets the node restrict a radio that it cannot close")
-	a.run(`systemctl stop kimono; kimono nic open; tc qdisc add dev radio0 ingress; echo 0 > /proc/sys/net/ipv4/conf/radio0/rp_filter
+	a.run(`kimono nic open; tc qdisc add dev radio0 ingress; echo 0 > /proc/sys/net/ipv4/conf/radio0/rp_filter
 		systemctl start kimono; kimono status; ip link show radio0`, "rp_filter stops most IPv4", "[kimono set rp_filter]")
 
 	t.Log("an upgrade leaves a disabled unit so; removing keeps the file, and purging only the key")
 	a.run("systemctl disable kimono; dpkg -i /mnt/kimono_2_*.deb; systemctl show -p UnitFileState kimono", "=disabled")
 	b.run("systemctl stop kimono; tc filter show dev radio7 ingress; systemctl start kimono", "bpf")
-	b.run("dpkg -r kimono; ! ip link show kimono0 && test -e /etc/kimono/kimono.toml", "radio7 is open to IP again")
+	b.run("dpkg -r kimono; "+gone+" && test -e /etc/kimono/kimono.toml", "radio7 is open to IP again")
 	if left := b.run("dpkg -P kimono > /dev/null 2>&1; find /etc /usr/bin /usr/share/man/man1 -path '*kimono*' ! -type d"); left != "/etc/kimono/mesh.key" {
 		t.Errorf("after a purge: got\n%s\nwant only the key", left)
 	}

@@ -2,7 +2,7 @@
 package deploy
 
 import (
-	_ "embed" // for the unit and the configuration
+	_ "embed" // for the units and the configuration
 	"errors"
 	"fmt"
 	"io/fs"
@@ -14,14 +14,18 @@ import (
 
 // The paths are the Debian package's too, so that it can later upgrade a node that was provisioned.
 const (
-	binaryPath = "/usr/bin/kimono"
-	unitPath   = "/usr/lib/systemd/system/kimono.service"
-	wantsPath  = "/etc/systemd/system/multi-user.target.wants/kimono.service"
-	configPath = "/etc/kimono/kimono.toml"
+	binaryPath  = "/usr/bin/kimono"
+	unitPath    = "/usr/lib/systemd/system/kimono.service"
+	tunUnitPath = "/usr/lib/systemd/system/kimono-tun.service"
+	wantsPath   = "/etc/systemd/system/multi-user.target.wants/kimono.service"
+	configPath  = "/etc/kimono/kimono.toml"
 )
 
 //go:embed kimono.service
 var unit []byte
+
+//go:embed kimono-tun.service
+var tunUnit []byte
 
 //go:embed kimono.toml
 var example string
@@ -82,6 +86,7 @@ func (m image) plan(from Sources) ([]file, error) {
 	files := append([]file{
 		{path: binaryPath, content: binary, mode: 0o755},
 		{path: unitPath, content: unit, mode: 0o644},
+		{path: tunUnitPath, content: tunUnit, mode: 0o644},
 		{path: configPath, content: text, mode: 0o644},
 	}, key...)
 	return slices.Concat(files, m.planRadio(c), m.planSerial(c), []file{{path: wantsPath, link: unitPath}}), nil

@@ -113,7 +113,7 @@ func TestProvisionInstallsEverythingAndCanBeRepeated(t *testing.T) {
 
 	first := inventory(t, root)
 	for path, want := range map[string]string{
-		binaryPath: "-rwxr-xr-x", unitPath: "-rw-r--r--", configPath: "-rw-r--r--", "/etc/kimono/mesh.key": "-rw-------",
+		binaryPath: "-rwxr-xr-x", unitPath: "-rw-r--r--", tunUnitPath: "-rw-r--r--", configPath: "-rw-r--r--", "/etc/kimono/mesh.key": "-rw-------",
 		"/etc/kimono": "drwxr-xr-x", wantsPath: "Lrwxrwxrwx " + unitPath,
 	} {
 		if !strings.HasPrefix(first[path], want) {

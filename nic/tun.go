@@ -21,11 +21,14 @@ const (
 	// aheadOfKernel is a metric below that of the IPv6 multicast route which every device gets.
 	aheadOfKernel = 255
 
+	// routeProtocol tells this package's routes from an operator's. It is "k", which no routing daemon uses.
+	routeProtocol = 107
+
 	noLinkLocal = 1 // IN6_ADDR_GEN_MODE_NONE
 )
 
 // A TUN is a device whose IP packets go to this process. It vanishes, with its addresses and
-// routes, when it is closed or the process dies.
+// routes, when it is closed or the process dies, unless it has been made persistent.
 type TUN struct {
 	fd   int
 	link netlink.Link
@@ -33,24 +36,29 @@ type TUN struct {
 }
 
 // NewTUN makes the device and brings it up. It needs CAP_NET_ADMIN.
-func NewTUN(name string, mtu int) (*TUN, error) {
+func NewTUN(name string, mtu int) (*TUN, error) { return openTUN(name, mtu, unix.IFF_TUN_EXCL) }
+
+// AttachTUN is NewTUN, but takes over a persistent device of that name if no process has it open.
+func AttachTUN(name string, mtu int) (*TUN, error) { return openTUN(name, mtu, 0) }
+
+func openTUN(name string, mtu int, flags uint16) (*TUN, error) {
 	fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return nil, fmt.Errorf("/dev/net/tun: %w", err)
 	}
 	t := &TUN{fd: fd}
-	if err := t.create(name, mtu); err != nil {
+	if err := t.create(name, mtu, flags); err != nil {
 		return nil, errors.Join(err, t.Close())
 	}
 	return t, nil
 }
 
-func (t *TUN) create(name string, mtu int) error {
+func (t *TUN) create(name string, mtu int, flags uint16) error {
 	request, err := unix.NewIfreq(name)
 	if err != nil {
 		return err
 	}
-	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_TUN_EXCL | unix.IFF_VNET_HDR)
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_VNET_HDR | flags)
 	if err := unix.IoctlIfreq(t.fd, unix.TUNSETIFF, request); err != nil {
 		return err
 	}
@@ -77,7 +85,7 @@ func (t *TUN) Fd() int { return t.fd }
 // JoinsUDP reports whether a UDP packet may be many segments long too, as it may from Linux 6.2.
 func (t *TUN) JoinsUDP() bool { return t.udp }
 
-// Close removes the device.
+// Close removes the device, unless it is persistent.
 func (t *TUN) Close() error { return unix.Close(t.fd) }
 
 // AddAddress gives the device an address, usable at once, and a route to its subnet.
@@ -114,7 +122,7 @@ func (t *TUN) AddFallback(p netip.Prefix) error { return t.route(p, unix.RT_TABL
 
 func (t *TUN) route(p netip.Prefix, table, metric int) error {
 	return netlink.RouteAppend(&netlink.Route{
-		LinkIndex: t.link.Attrs().Index, Dst: ipNet(p), Scope: netlink.SCOPE_LINK, Table: table, Priority: metric,
+		LinkIndex: t.link.Attrs().Index, Dst: ipNet(p), Scope: netlink.SCOPE_LINK, Table: table, Priority: metric, Protocol: routeProtocol,
 	})
 }
 

@@ -17,7 +17,7 @@ import (
 
 func nicCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "nic", Short: "List Wi-Fi interfaces, and join or leave an ad hoc network"}
-	cmd.AddCommand(nicListCommand(), nicIBSSCommand(), nicLeaveCommand(), nicOpenCommand())
+	cmd.AddCommand(nicListCommand(), nicIBSSCommand(), nicLeaveCommand(), nicOpenCommand(), nicRemoveCommand())
 	return cmd
 }
 

@@ -33,6 +33,9 @@ func writeStatus(w io.Writer, s *control.Status) {
 	for _, p := range s.Addresses {
 		fmt.Fprintf(w, "address\t%v on %s\n", p, s.TUN)
 	}
+	if s.TUNNote != "" {
+		fmt.Fprintf(w, "TUN FAULT\t%s\n", s.TUNNote)
+	}
 	for _, c := range s.Clashes {
 		fmt.Fprintf(w, "CLASH\tnode %v has %v too; give one of them another address\n", c.Node, c.Address)
 	}

@@ -40,7 +40,8 @@ type daemon struct {
 	node    atomic.Pointer[node]
 }
 
-// Run runs a node until ctx ends, and leaves nothing behind but a closed radio that is still on the air.
+// Run runs a node until ctx ends, and leaves nothing behind but a closed radio that is still on the air,
+// and with --keep-tun its TUN device.
 func Run(ctx context.Context, c config.Config, log *slog.Logger) (err error) {
 	d := &daemon{config: &c, log: log, start: time.Now()}
 	if c.KeyFile != "" {

@@ -5,9 +5,6 @@ import (
 	crand "crypto/rand"
 	"log/slog"
 	"math/rand/v2"
-	"net/netip"
-	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -19,6 +16,7 @@ import (
 	"github.com/kimononet/kimono/internal/daemon/radio"
 	"github.com/kimononet/kimono/internal/daemon/server"
 	"github.com/kimononet/kimono/internal/daemon/survey"
+	"github.com/kimononet/kimono/internal/daemon/tun"
 	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/l2"
 	"github.com/kimononet/kimono/l2/link"
@@ -42,7 +40,7 @@ type node struct {
 	surveyor  *survey.Surveyor
 	events    *server.Events
 	seal      *seal.Router // nil without a key
-	tun       *nic.TUN     // nil with --tun none
+	tun       *tun.Device  // nil with --tun none
 	iface     atomic.Pointer[nic.Interface]
 	card      radio.Card
 	linkIndex int // of the interface that the engine has a link on, or zero
@@ -50,9 +48,6 @@ type node struct {
 
 	kernelFault atomic.Pointer[string] // why the latest link has no kernel path
 	cardFault   atomic.Pointer[string] // why the card's transmit reports are no longer trusted
-
-	addressMu sync.Mutex
-	addresses []netip.Prefix // that the TUN device has; a router may change them
 }
 
 // newNode makes the daemon's node, which the caller must run or discard.
@@ -63,7 +58,7 @@ func (d *daemon) newNode(iface nic.Interface) (*node, error) {
 	}
 	n := &node{
 		config: d.config, log: d.log, start: d.start, keyring: &d.keyring, radio: d.radio,
-		id: proto.IDFromMAC(iface.MAC), events: server.NewEvents(), card: card, linkIndex: iface.Index, addresses: []netip.Prefix{},
+		id: proto.IDFromMAC(iface.MAC), events: server.NewEvents(), card: card, linkIndex: iface.Index,
 	}
 	n.iface.Store(&iface)
 	l, err := n.openLink(iface) // even on an interface that is down, to learn now of missing rights
@@ -72,7 +67,7 @@ func (d *daemon) newNode(iface nic.Interface) (*node, error) {
 	}
 	if err := n.makeEngine(l); err != nil {
 		l.Close()
-		n.closeTUN()
+		n.tun.Close()
 		return nil, err
 	}
 	if err := l.Stats().Fallback; err != nil {
@@ -114,10 +109,9 @@ func (n *node) makeEngine(l link.Link) (err error) {
 	if engine.Router, err = n.sealRouter(engine.Router); err != nil {
 		return err
 	}
-	if c.TUNName != config.NoTUN {
-		if err := n.makeTUN(); err != nil {
-			return err
-		}
+	if n.tun, err = tun.Open(c, n.id, n.log); err != nil {
+		return err
+	} else if n.tun != nil {
 		engine.Device, engine.Offloads, engine.JoinsUDP = n.tun, true, n.tun.JoinsUDP()
 	}
 	n.engine, err = l2.New(engine)
@@ -129,16 +123,17 @@ func (n *node) discard() {
 	ended, cancel := context.WithCancel(context.Background())
 	cancel()
 	_ = n.engine.Run(ended) // only to close what it holds
-	n.closeTUN()
+	n.tun.Close()
 }
 
 func (n *node) run(ctx context.Context, choice radio.Choice) error {
-	defer n.closeTUN()
+	defer n.tun.Close()
 	c := n.config
-	n.log.Info("node is up", "id", n.id, "protocol", c.Protocol, "tun", c.TUNName, "addresses", n.addresses, "socket", c.SocketPath)
+	n.log.Info("node is up", "id", n.id, "protocol", c.Protocol, "tun", c.TUNName, "addresses", n.tun.Addresses(), "socket", c.SocketPath)
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return n.engine.Run(ctx) })
 	tasks.Go(func() error { return nic.Watch(ctx, c.InterfaceName, n.followInterface) })
+	tasks.Go(func() error { return n.tun.Run(ctx) })
 	tasks.Go(func() error { return choice.AwaitReplacement(ctx, func() bool { return n.iface.Load().Index == 0 }) })
 	tasks.Go(func() error { n.surveyor.Run(ctx); return nil })
 	tasks.Go(func() error { n.followKeys(ctx); return nil })
@@ -155,10 +150,10 @@ func (n *node) notify(e proto.Event) {
 	switch e.Kind {
 	case proto.AddressTaken:
 		n.log.Info("the node has chosen an address", "address", e.Address)
-		n.readdress(append(n.tunAddresses(), e.Address))
+		n.tun.TakeAddress(e.Address)
 	case proto.AddressLost:
 		n.log.Warn("another node has this node's address, so it chooses a new one", "address", e.Address, "other", e.Node)
-		n.readdress(slices.DeleteFunc(n.tunAddresses(), func(p netip.Prefix) bool { return p.Addr() == e.Address.Addr() }))
+		n.tun.DropAddress(e.Address.Addr())
 	case proto.AddressClash:
 		n.claims.receive(e.Node, e.Address.Addr())
 	}

@@ -14,9 +14,6 @@ import (
 	"github.com/kimononet/kimono/proto"
 )
 
-// tunOverflow is a packet that programs sent faster than the engine read them.
-const tunOverflow proto.Reason = "tun_overflow"
-
 func (n *node) snapshot() (l2.Snapshot, error) {
 	s, err := n.engine.Snapshot()
 	if err != nil {
@@ -33,7 +30,7 @@ func (n *node) status() (*control.Status, error) {
 	c, count := n.config, s.Counters
 	status := &control.Status{
 		ID: n.id, Name: n.names.Name(n.id), Protocol: c.Protocol, Uptime: control.Seconds(time.Since(n.start)),
-		TUN: c.TUNName, Addresses: n.tunAddresses(), Gateway: append([]netip.Prefix{}, c.Gateway...), Clashes: n.claims.clashing(),
+		TUN: c.TUNName, Gateway: append([]netip.Prefix{}, c.Gateway...), Clashes: n.claims.clashing(),
 		Link: n.linkStatus(&s), Key: n.keyStatus(),
 		Fix:   control.Fix{Source: c.Position.String(), State: s.Router.FixState, Condition: c.Position.Condition()},
 		Range: s.Router.Range, Beacon: control.Seconds(s.Router.Beacon), Held: s.Router.Held, Role: s.Router.Role,
@@ -63,11 +60,7 @@ func (n *node) status() (*control.Status, error) {
 			status.Neighbors++
 		}
 	}
-	if n.tun != nil {
-		if lost := n.tun.Overflows(); lost > 0 {
-			status.Drops[tunOverflow] = lost
-		}
-	}
+	n.tun.AddStatus(status)
 	return status, nil
 }
 

@@ -15,6 +15,7 @@ type Status struct {
 	Protocol  string         `json:"protocol"`
 	Uptime    float64        `json:"uptime_s"`
 	TUN       string         `json:"tun"`
+	TUNNote   string         `json:"tun_note,omitempty"` // what is wrong with the device, and the remedy
 	Addresses []netip.Prefix `json:"addresses"`
 	Gateway   []netip.Prefix `json:"gateway"`
 	Clashes   []Clash        `json:"clashes,omitempty"`

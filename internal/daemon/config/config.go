@@ -47,6 +47,7 @@ type Config struct {
 	KeyFile      string // empty in an open mesh
 
 	TUNName     string
+	KeepTUN     bool
 	SocketPath  string
 	SocketGroup *int   // nil if the socket is for its owner alone
 	HTTPAddress string // HOST:PORT, or empty for none

@@ -39,6 +39,9 @@ func addFlags(set *pflag.FlagSet, settings []setting, fileUsage string) *Flags {
 		if s.usage != "" {
 			set.Var(flag{s, f.given}, s.name, s.usage)
 		}
+		if s.boolean {
+			set.Lookup(s.name).NoOptDefVal = "true"
+		}
 	}
 	set.StringVar(&f.file, "config", "", fileUsage)
 	return f
@@ -51,7 +54,14 @@ type flag struct {
 }
 
 func (f flag) String() string { return f.preset }
-func (f flag) Type() string   { return "" }
+
+// Type is what the help shows for the value, unless the usage names it. A "bool" has none.
+func (f flag) Type() string {
+	if f.boolean {
+		return "bool"
+	}
+	return ""
+}
 
 func (f flag) Set(value string) error {
 	f.given[f.name] = append(f.given[f.name], value)
@@ -155,10 +165,13 @@ func (s setting) read(file *tomlfile.File, key string, value any) ([]string, err
 		var err error
 		switch element.(type) {
 		case string, int64, float64:
-			texts = append(texts, strings.TrimSpace(fmt.Sprint(element)))
-			err = s.set(&scratch, texts[i])
 		default:
-			err = errors.New("must be one number, or one text in quotes")
+			if !s.boolean {
+				err = errors.New("must be one number, or one text in quotes")
+			}
+		}
+		if texts = append(texts, strings.TrimSpace(fmt.Sprint(element))); err == nil {
+			err = s.set(&scratch, texts[i])
 		}
 		if err != nil {
 			if isList && s.list {

@@ -28,6 +28,7 @@ type setting struct {
 	name, usage string // the usage has the value's name in backquotes
 	preset      string
 	list        bool
+	boolean     bool // the bare flag means true
 	set         func(c *Config, value string) error
 }
 
@@ -68,6 +69,8 @@ func settings() []setting {
 		{name: "udp-port", preset: strconv.Itoa(link.DefaultPort), usage: "the udp link's `PORT`", set: setUDPPort},
 		{name: "tun", preset: "kimono0", usage: "the `NAME` of the TUN device to make, or " + NoTUN + " to carry no IP for this host",
 			set: func(c *Config, v string) error { c.TUNName = v; return nic.CheckName(v) }},
+		{name: "keep-tun", boolean: true, usage: "leave the TUN device when the node ends, so that programs keep their sockets across a restart",
+			set: func(c *Config, v string) error { return setBool(&c.KeepTUN, v) }},
 		{name: "socket", preset: control.DefaultSocket, usage: "the `PATH` of the control socket", set: setSocket},
 		{name: "http", usage: "serve the live map, /metrics and /healthz at `HOST:PORT`; a bare port is on loopback",
 			set: func(c *Config, v string) (err error) { c.HTTPAddress, err = web.ParseAddress(v); return err }},
@@ -94,6 +97,13 @@ func setRange(c *Config, v string) (err error) {
 func setDuration(d *time.Duration, v string, least, most time.Duration) (err error) {
 	if *d, err = time.ParseDuration(v); err != nil || *d < least || *d > most {
 		return fmt.Errorf("must be from %v to %vs, with its unit, such as \"2s\"", least, most.Seconds())
+	}
+	return nil
+}
+
+func setBool(b *bool, v string) (err error) {
+	if *b, err = strconv.ParseBool(v); err != nil {
+		return errors.New("must be true or false")
 	}
 	return nil
 }

@@ -38,9 +38,10 @@ var mayImport = map[string]string{
 	"internal/ui/studio": "proto internal/protocols internal/scenario internal/sim internal/ui",
 
 	"internal/daemon": "proto l2 nic internal/base internal/protocols internal/ui " +
-		"internal/daemon/config internal/daemon/keyfile internal/daemon/monitor internal/daemon/names internal/daemon/poll internal/daemon/radio internal/daemon/server internal/daemon/survey",
+		"internal/daemon/config internal/daemon/keyfile internal/daemon/monitor internal/daemon/names internal/daemon/poll internal/daemon/radio internal/daemon/server internal/daemon/survey internal/daemon/tun",
 	"internal/daemon/config":   "proto l2 nic internal/base internal/daemon/names internal/daemon/ratelog internal/protocols internal/textfile internal/ui internal/vehicle",
 	"internal/daemon/radio":    "nic internal/base internal/daemon/config internal/daemon/firewall internal/daemon/poll",
+	"internal/daemon/tun":      "proto nic internal/base internal/daemon/config",
 	"internal/daemon/server":   "proto l2 internal/base internal/protocols",
 	"internal/daemon/monitor":  "proto internal/base internal/ui",
 	"internal/daemon/doctor":   "proto nic bpf internal/daemon/config internal/daemon/firewall internal/daemon/radio internal/vehicle",
