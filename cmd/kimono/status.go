@@ -50,8 +50,7 @@ func writeStatus(w io.Writer, s *control.Status) {
 	fmt.Fprintf(w, "kernel path\t%s%s\n", either(s.Link.KernelPath, "on", "off"), inParentheses(s.Link.KernelPathNote))
 	writeKey(w, s.Key)
 	writeFirewall(w, s.Link)
-	fmt.Fprintf(w, "source\t%s%s\n", s.Fix.Source, inParentheses(s.Fix.Condition))
-	fmt.Fprintf(w, "fix\t%s\n", formatFix(s.Fix))
+	writeFix(w, s.Fix)
 	fmt.Fprintf(w, "neighbors\t%d in range\n", s.Neighbors)
 	fmt.Fprintf(w, "waiting\t%d held; queued: %d control, %d communication, %d regular\n",
 		s.Held, s.Queued["control"], s.Queued["communication"], s.Queued["regular"])
@@ -80,6 +79,17 @@ func inParentheses(note string) string {
 	return " (" + note + ")"
 }
 
+func writeFix(w io.Writer, f control.Fix) {
+	fmt.Fprintf(w, "source\t%s%s\n", f.Source, inParentheses(f.Condition))
+	if f.Following != "" {
+		fmt.Fprintf(w, "following\t%s\n", f.Following)
+	}
+	for _, warning := range f.Warnings {
+		fmt.Fprintf(w, "WARNING\t%s\n", warning)
+	}
+	fmt.Fprintf(w, "fix\t%s\n", formatFix(f))
+}
+
 func formatFix(f control.Fix) string {
 	text := string(f.State)
 	if f.Age != nil {
@@ -87,6 +97,9 @@ func formatFix(f control.Fix) string {
 	}
 	if f.Motion != nil {
 		text += fmt.Sprintf(", at %s, %.1f m/s, course %.0f°", formatPlace(&f.Position), f.Speed, f.Course)
+	}
+	if f.Accuracy > 0 {
+		text += fmt.Sprintf(", accuracy %.2f m", f.Accuracy)
 	}
 	return text
 }

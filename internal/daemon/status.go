@@ -49,6 +49,10 @@ func (n *node) status() (*control.Status, error) {
 	for _, d := range s.Router.Details {
 		status.Details[d.Name] = d.Value
 	}
+	status.Fix.Following, status.Fix.Warnings = c.Position.Remarks()
+	if s.Router.FixState == proto.FixFresh {
+		status.Fix.Accuracy = s.Router.Fix.Accuracy
+	}
 	if s.Router.FixState != proto.FixNone {
 		status.Fix.Motion = new(control.MotionOf(s.Router.Fix))
 	}

@@ -63,6 +63,9 @@ type Fix struct {
 	Source    string         `json:"source"`
 	State     proto.FixState `json:"state"`
 	Condition string         `json:"condition,omitempty"` // why no fixes come
+	Following string         `json:"following,omitempty"` // the vehicle, where a source may hear several
+	Warnings  []string       `json:"warnings,omitempty"`
+	Accuracy  float64        `json:"accuracy,omitempty"` // metres, as the source states it
 	Age       *float64       `json:"age_s,omitempty"`
 	*Motion
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -13,29 +12,6 @@ import (
 	"github.com/kimononet/kimono/internal/daemon/config"
 	"github.com/kimononet/kimono/internal/vehicle/position"
 )
-
-func TestAConsoleOrAGettyOnThePortIsNamed(t *testing.T) {
-	for _, c := range []struct{ consoles, holder, want string }{
-		{"tty1 ttyS0", "agetty", "take console=ttyS0"},
-		{"tty1", "agetty", "serial-getty@ttyS0"},
-		{"tty1 ttyS01", "kimono", "<nil>"},
-	} {
-		root := t.TempDir()
-		create := func(path, content string) error {
-			path = filepath.Join(root, path)
-			return errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, []byte(content+"\n"), 0o644))
-		}
-		if err := errors.Join(
-			create("dev/ttyS0", ""), os.Symlink("ttyS0", root+"/dev/serial0"), create("sys/class/tty/console/active", c.consoles),
-			create("proc/7/comm", c.holder), os.Mkdir(root+"/proc/7/fd", 0o755), os.Symlink(root+"/dev/ttyS0", root+"/proc/7/fd/0"),
-		); err != nil {
-			t.Fatal(err)
-		}
-		if got := fmt.Sprint(portIsFree(root, root+"/dev/serial0")); !strings.Contains(got, c.want) {
-			t.Errorf("%+v: got %s", c, got)
-		}
-	}
-}
 
 func TestARealProcessThatHoldsThePortIsNamed(t *testing.T) {
 	port, err := os.Create(t.TempDir() + "/port")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"net"
 	"net/netip"
@@ -14,8 +15,7 @@ import (
 	"syscall"
 	"time"
 
-	"go.bug.st/serial"
-	"golang.org/x/term"
+	"github.com/kimononet/kimono/internal/vehicle/tty"
 )
 
 const (
@@ -94,13 +94,15 @@ func (e endpoint) open(ctx context.Context) (port, error) {
 		conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, "tcp", e.address)
 		return tcpPort{conn}, err
 	}
-	return openDevice(e.address, e.baud)
+	return openDevice(ctx, e.address, e.baud)
 }
 
 // explain turns a failure to open or read e into a condition.
 func (e endpoint) explain(err error) string {
 	var errno syscall.Errno
 	switch {
+	case errors.As(err, new(tty.BusyError)):
+		return err.Error()
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
 		return "waiting for " + e.address
 	case errors.Is(err, fs.ErrPermission) && e.network == "":
@@ -111,75 +113,62 @@ func (e endpoint) explain(err error) string {
 	return fmt.Sprintf("%s: %v", e.address, err)
 }
 
-// A device is a serial port, a pty, a FIFO or one of the kernel's GNSS devices.
-type device struct {
-	*os.File
+func openDevice(ctx context.Context, path string, baud int) (port, error) {
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+		return nil, err
+	case info.Mode()&fs.ModeNamedPipe != 0:
+		// A FIFO that we hold open for writing too does not end when its writers come and go.
+		file, err := os.OpenFile(path, os.O_RDWR|syscall.O_NONBLOCK, 0)
+		return fifo{file, pathEntry{path, info}}, err
+	case info.Mode()&fs.ModeCharDevice != 0:
+		line, err := tty.Open(ctx, path, baud)
+		return serialPort{line, pathEntry{path, info}}, err
+	}
+	return nil, errors.New("not a serial port or a FIFO; to play a log, use replay:FILE")
+}
+
+// A pathEntry is the file that a path led to when it was opened.
+type pathEntry struct {
+	path string
 	info fs.FileInfo
 }
 
-func openDevice(path string, baud int) (port, error) {
-	info, err := os.Stat(path)
-	if err != nil {
-		return nil, err
-	}
-	if info.Mode()&(fs.ModeCharDevice|fs.ModeNamedPipe) == 0 {
-		return nil, errors.New("not a serial port or a FIFO; to play a log, use replay:FILE")
-	}
-	// A FIFO that we hold open for writing too does not end when its writers come and go.
-	file, err := os.OpenFile(path, os.O_RDWR|syscall.O_NOCTTY|syscall.O_NONBLOCK, 0)
-	if err != nil {
-		return nil, err
-	}
-	d := device{file, info}
-	if err := d.setLine(baud); err != nil {
-		file.Close()
-		return nil, err
-	}
-	return d, nil
+func (e pathEntry) shouldReopen(time.Duration) bool {
+	now, err := os.Stat(e.path)
+	return err != nil || !os.SameFile(now, e.info)
 }
 
-// setLine makes a terminal raw, at the baud rate. The settings outlive the library's own port,
-// which we do not keep because nothing can interrupt its writes.
-func (d device) setLine(baud int) error {
-	raw, err := d.SyscallConn()
-	if err != nil {
-		return err
-	}
-	terminal := false
-	if err := raw.Control(func(fd uintptr) { terminal = term.IsTerminal(int(fd)) }); err != nil || !terminal {
-		return err
-	}
-	line, err := serial.Open(d.Name(), &serial.Mode{BaudRate: baud})
-	if err != nil {
-		return err
-	}
-	return line.Close()
+// A serialPort may also be a pty, or one of the kernel's GNSS devices.
+type serialPort struct {
+	*tty.Port
+	pathEntry
 }
 
-func (d device) receive(p []byte) (int, netip.AddrPort, error) {
-	n, err := d.Read(p)
-	return n, netip.AddrPort{}, err
-}
+func (s serialPort) receive(p []byte) (int, netip.AddrPort, error) { return receiveFrom(s, p) }
 
-func (d device) send(p []byte, _ netip.AddrPort) error {
-	if d.info.Mode()&fs.ModeNamedPipe != 0 {
-		return errors.ErrUnsupported // a FIFO would only hand it back to us
-	}
-	_, err := d.Write(p)
+func (s serialPort) send(p []byte, _ netip.AddrPort) error {
+	_, err := s.Write(p)
 	return err
 }
 
-func (d device) shouldReopen(time.Duration) bool {
-	now, err := os.Stat(d.Name())
-	return err != nil || !os.SameFile(now, d.info)
+type fifo struct {
+	*os.File
+	pathEntry
+}
+
+func (f fifo) receive(p []byte) (int, netip.AddrPort, error) { return receiveFrom(f, p) }
+func (f fifo) send([]byte, netip.AddrPort) error             { return errors.ErrUnsupported } // it would come back to us
+
+func receiveFrom(r io.Reader, p []byte) (int, netip.AddrPort, error) {
+	n, err := r.Read(p)
+	return n, netip.AddrPort{}, err
 }
 
 type tcpPort struct{ net.Conn }
 
-func (c tcpPort) receive(p []byte) (int, netip.AddrPort, error) {
-	n, err := c.Read(p)
-	return n, netip.AddrPort{}, err
-}
+func (c tcpPort) receive(p []byte) (int, netip.AddrPort, error) { return receiveFrom(c, p) }
 
 func (c tcpPort) send(p []byte, _ netip.AddrPort) error {
 	_, err := c.Write(p)

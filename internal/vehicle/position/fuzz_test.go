@@ -24,7 +24,7 @@ func fuzzDecoder[D any, P interface {
 }
 
 func FuzzNMEA(f *testing.F) {
-	fuzzDecoder[nmeaDecoder](f, rmc(0, 0, 5, "90"), gga(0, 0, 100), gga(1, 5, 101))
+	fuzzDecoder[nmeaDecoder](f, rmc(0, 0, 5, "90"), gga(0, 0, 100), gga(1, 5, 101), pvt(2, 10, 3, 1))
 }
 
 func FuzzMAVLink(f *testing.F) {

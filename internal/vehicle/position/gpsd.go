@@ -3,6 +3,7 @@ package position
 import (
 	"cmp"
 	"encoding/json"
+	"math"
 	"net/netip"
 	"time"
 )
@@ -34,7 +35,7 @@ type gpsdMessage struct {
 	Lat, Lon            *float64
 	AltMSL, Alt         *float64 // before version 3.20 there is only Alt
 	Speed, Track, Climb *float64
-	Eph                 float64
+	Eph, Epx, Epy       float64 // errors in metres; not every version and receiver gives Eph
 }
 
 func (d *gpsdDecoder) start() []byte {
@@ -93,7 +94,7 @@ func (m gpsdMessage) report() (r report, ok bool) {
 	if m.Class != "TPV" || m.Mode < 2 || m.Lat == nil || m.Lon == nil {
 		return r, false
 	}
-	r.Lat, r.Lon, r.Accuracy = *m.Lat, *m.Lon, m.Eph
+	r.Lat, r.Lon, r.Accuracy = *m.Lat, *m.Lon, cmp.Or(m.Eph, math.Hypot(m.Epx, m.Epy))
 	if m.Mode > 2 {
 		r.Alt, r.HasAlt = optional(cmp.Or(m.AltMSL, m.Alt))
 		r.Climb, r.hasClimb = optional(m.Climb)

@@ -124,13 +124,12 @@ func (d *mavlinkDecoder) diagnose(now time.Time) string {
 	return ""
 }
 
-func (d *mavlinkDecoder) warning() string {
+func (d *mavlinkDecoder) remarks(time.Time) (string, []string) {
 	if d.warned || d.otherSystem == 0 {
-		return ""
+		return "", nil
 	}
-	d.warned = true
-	return fmt.Sprintf("following MAVLink system %d, which spoke before system %d; to choose, end the source with ,system=N",
-		d.ours.system, d.otherSystem)
+	return "", []string{fmt.Sprintf("following MAVLink system %d, which spoke before system %d; to choose, end the source with ,system=N",
+		d.ours.system, d.otherSystem)}
 }
 
 func (d *mavlinkDecoder) decode(now time.Time, p []byte, from netip.AddrPort) (reports []report, answer []byte) {

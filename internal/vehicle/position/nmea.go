@@ -11,10 +11,11 @@ const (
 	day = 24 * time.Hour
 )
 
-// An nmeaDecoder gathers the sentences of NMEA 0183 into fixes. Those that bear the same time of
-// day, an epoch, describe one fix.
+// An nmeaDecoder gathers a receiver's output into fixes: the sentences of NMEA 0183, and u-blox's NAV-PVT.
+// Those that bear the same time of day, an epoch, describe one fix.
 type nmeaDecoder struct {
 	scanner sentenceScanner
+	ubx     ubxScanner
 
 	epoch report
 	kinds map[string]bool // the sentences that gave epoch its position
@@ -23,11 +24,14 @@ type nmeaDecoder struct {
 	clock    time.Duration // the last time of day, plus a day for each midnight passed
 	midnight time.Time     // the date at which clock was zero, if known
 
+	estimate sentence // the last with the receiver's own estimate of its error
+
 	parsedAt, repeated time.Time // when a sentence last came, and last gave an old fix again
+	otherUBX           time.Time // when a UBX message other than NAV-PVT last came
 }
 
 func (d *nmeaDecoder) start() []byte {
-	d.scanner = sentenceScanner{}
+	d.scanner, d.ubx = sentenceScanner{}, ubxScanner{}
 	return nil
 }
 
@@ -37,20 +41,35 @@ func (d *nmeaDecoder) diagnose(now time.Time) string {
 		return "the receiver repeats an old fix"
 	case recent(now, d.parsedAt):
 		return "no fix"
+	case recent(now, d.otherUBX):
+		return `UBX, but no NAV-PVT; switch it on with "ubxtool -p CFG-MSG,1,7,1", or use gpsd`
 	}
 	return ""
 }
 
 func (d *nmeaDecoder) decode(now time.Time, p []byte, _ netip.AddrPort) (reports []report, _ []byte) {
 	for _, b := range p {
-		if fields := d.scanner.scan(b); fields != nil {
-			d.parsedAt = now
-			if d.take(now, parseSentence(fields)) {
+		if s, ok := d.scan(now, b); ok {
+			if d.parsedAt = now; d.take(now, s) {
 				reports = append(reports, d.epoch)
 			}
 		}
 	}
 	return reports, nil
+}
+
+// scan takes a byte, and returns the sentence that it completes in either protocol.
+func (d *nmeaDecoder) scan(now time.Time, b byte) (s sentence, ok bool) {
+	fields := d.scanner.scan(b)
+	switch kind, payload := d.ubx.scan(b); {
+	case kind == ubxNavPVT:
+		return parsePVT(payload), true
+	case fields != nil:
+		return parseSentence(fields), true
+	case kind != "":
+		d.otherUBX = now
+	}
+	return s, false
 }
 
 // take reports whether s began a new epoch or added to the current one.
@@ -61,6 +80,11 @@ func (d *nmeaDecoder) take(now time.Time, s sentence) bool {
 		return false
 	case s.timed:
 		d.setClock(&s)
+	}
+	if s.estimated {
+		d.estimate = s
+	} else if d.estimate.estimated && (s.At-d.estimate.At).Abs() < staleAfter {
+		s.Accuracy = d.estimate.Accuracy // it comes late in each epoch, and is better than a guess from the dilution
 	}
 	sameTime := d.open && s.At == d.epoch.At
 	switch {
@@ -104,9 +128,12 @@ func (d *nmeaDecoder) amend(s sentence) bool {
 		e.Alt, e.HasAlt = s.Alt, true
 	}
 	if s.HasSpeed && (!e.HasSpeed || s.placed) { // a VTG bears no time, and may be the next epoch's
-		e.Velocity, e.HasSpeed, e.HasCourse = s.Velocity, true, s.HasCourse
+		e.Speed, e.Bearing, e.HasSpeed, e.HasCourse = s.Speed, s.Bearing, true, s.HasCourse
 	}
-	if s.Accuracy > 0 && e.Accuracy == 0 {
+	if s.hasClimb {
+		e.Climb, e.hasClimb = s.Climb, true
+	}
+	if s.Accuracy > 0 && (e.Accuracy == 0 || s.estimated) {
 		e.Accuracy = s.Accuracy
 	}
 	if !s.Time.IsZero() {

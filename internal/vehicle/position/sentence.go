@@ -58,6 +58,8 @@ type sentence struct {
 	date   time.Time // zero if it gives none
 	placed bool      // it gives a position
 	void   bool      // it says that there is no fix
+
+	estimated bool // its Accuracy is the receiver's own estimate, and no guess of ours
 }
 
 // parseSentence reads the sentences that bear on a fix, from any talker. Others come back empty.
@@ -83,6 +85,12 @@ func parseSentence(f fields) (s sentence) {
 		if f.text(2) == "T" && measured(f.text(9)) {
 			s.move(f, 5, 1)
 		}
+	case "GST":
+		north, _ := f.number(6)
+		east, _ := f.number(7)
+		s.At, s.timed = f.timeOfDay(1)
+		s.Accuracy = math.Hypot(north, east)
+		s.estimated = s.Accuracy > 0
 	case "ZDA":
 		s.At, s.timed = f.timeOfDay(1)
 		s.date, _ = time.Parse("02 01 2006", f.text(2)+" "+f.text(3)+" "+f.text(4))

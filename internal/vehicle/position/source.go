@@ -13,7 +13,7 @@ import (
 )
 
 // Forms lists what Parse accepts, for help texts and errors.
-const Forms = "static:LAT,LON[,ALT], nmea:PATH[@BAUD], nmea:udp:HOST:PORT, gpsd[:HOST:PORT], " +
+const Forms = "static:LAT,LON[,ALT], nmea:PATH[@BAUD], nmea:udp:HOST:PORT, nmea:tcp:HOST:PORT, gpsd[:HOST:PORT], " +
 	"mavlink:PATH[@BAUD], mavlink:udp:HOST:PORT, mavlink:tcp:HOST:PORT, replay:FILE or none"
 
 // A Source is where a node's fixes come from.
@@ -25,6 +25,10 @@ type Source interface {
 	// Condition says in a few words why no fixes come, and is empty while they do.
 	// Any goroutine may call it.
 	Condition() string
+
+	// Remarks says which vehicle the source follows, where it could be one of several, and what is
+	// wrong even if fixes come. Any goroutine may call it.
+	Remarks() (following string, warnings []string)
 
 	// String is the source as the user wrote it.
 	String() string
@@ -49,7 +53,7 @@ func parse(spec string) (Source, error) {
 		at, err := geo.ParsePosition(rest)
 		return static{spec, at}, err
 	case kind == "nmea":
-		from, err := parseEndpoint(rest, nmeaBaud, "udp")
+		from, err := parseEndpoint(rest, nmeaBaud, "udp", "tcp")
 		return newStream(spec, from, new(nmeaDecoder)), err
 	case kind == "gpsd":
 		from, err := parseAddress("tcp", cmp.Or(rest, gpsdAddress))
@@ -67,6 +71,7 @@ type none struct{}
 
 func (none) Run(ctx context.Context, _ func(geo.Fix), _ *slog.Logger) { <-ctx.Done() }
 func (none) Condition() string                                        { return "no position source" }
+func (none) Remarks() (string, []string)                              { return "", nil }
 func (none) String() string                                           { return "none" }
 
 // static is the source of a node that stays where the user says it is.
@@ -75,8 +80,9 @@ type static struct {
 	at   geo.Position
 }
 
-func (s static) Condition() string { return "" }
-func (s static) String() string    { return s.spec }
+func (s static) Condition() string           { return "" }
+func (s static) Remarks() (string, []string) { return "", nil }
+func (s static) String() string              { return s.spec }
 
 func (s static) Run(ctx context.Context, move func(geo.Fix), _ *slog.Logger) {
 	for wait := time.Duration(0); sleep(ctx, wait); wait = time.Second {

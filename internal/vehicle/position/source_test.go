@@ -42,7 +42,7 @@ func TestParseSaysWhatIsWrong(t *testing.T) {
 		"static:NaN,8":           "latitude NaN",
 		"nmea":                   "names no device",
 		"nmea:/dev/ttyS0@fast":   `baud rate "fast"`,
-		"nmea:tcp:localhost:1":   "give PATH[@BAUD] or udp:HOST:PORT",
+		"nmea:sctp:localhost:1":  "give PATH[@BAUD] or udp:HOST:PORT or tcp:HOST:PORT",
 		"mavlink:udp:14550":      "not HOST:PORT",
 		"gpsd:localhost:70000":   "from 1 to 65535",
 		"mavlink:tty,system=256": "from 1 to 255",

@@ -6,7 +6,6 @@ import (
 	"log/slog"
 	"net/netip"
 	"os"
-	"sync/atomic"
 	"time"
 
 	"github.com/kimononet/kimono/proto/geo"
@@ -22,10 +21,6 @@ const (
 
 	// readSize holds a full pipe, so that a backlog comes in one read and only its last fix counts.
 	readSize = 64 << 10
-
-	// A flapping source may log logBurst lines at once, and then one each logInterval.
-	logBurst    = 6
-	logInterval = time.Minute
 )
 
 // errReopen closes a silent port. It is not logged, because Condition reports the silence already.
@@ -44,10 +39,10 @@ type decoder interface {
 	diagnose(now time.Time) string
 }
 
-// A warner is a decoder that may have to guess which of several vehicles is ours.
-type warner interface {
-	// warning returns a warning, once, when there is reason for one.
-	warning() string
+// A chooser is a decoder that may have to choose among several vehicles.
+type chooser interface {
+	// remarks is as Source.Remarks, but a warning may be empty.
+	remarks(now time.Time) (following string, warnings []string)
 }
 
 // A stream is a Source that reads a device or a socket.
@@ -62,7 +57,7 @@ type stream struct {
 
 func newStream(spec string, from endpoint, d decoder) *stream {
 	s := &stream{spec: spec, from: from, decoder: d}
-	s.current.Store("waiting for " + from.address)
+	s.trouble = "waiting for " + from.address
 	return s
 }
 
@@ -84,6 +79,7 @@ func (s *stream) follow(ctx context.Context, move func(geo.Fix)) error {
 		return err
 	}
 	defer port.Close()
+	defer s.remark(time.Time{}, "")
 	defer context.AfterFunc(ctx, func() { port.Close() })()
 	out := &writer{port: port}
 	_ = out.send(s.decoder.start(), netip.AddrPort{})
@@ -92,7 +88,7 @@ func (s *stream) follow(ctx context.Context, move func(geo.Fix)) error {
 	}
 
 	opened := time.Now()
-	var heard, fixed time.Time
+	var heard, fixed, reviewed time.Time
 	for buf := make([]byte, readSize); ; {
 		if err := port.SetReadDeadline(time.Now().Add(retryInterval)); err != nil {
 			return errors.New("not a serial port or a FIFO")
@@ -117,19 +113,27 @@ func (s *stream) follow(ctx context.Context, move func(geo.Fix)) error {
 			s.set(now, s.diagnose(now, heard))
 		}
 		_ = out.send(answer, from)
-		s.warn()
+		if now.Sub(reviewed) >= retryInterval {
+			reviewed = now
+			s.review(now, port)
+		}
 		if s.tap != nil {
 			s.tap.Receive(buf[:max(n, 0)], from)
 		}
 	}
 }
 
-func (s *stream) warn() {
-	if d, ok := s.decoder.(warner); ok {
-		if text := d.warning(); text != "" {
-			s.log.Warn(text)
-		}
+// review gathers the remarks of the decoder, the tracker and the port.
+func (s *stream) review(now time.Time, from port) {
+	var following string
+	var warnings []string
+	if d, ok := s.decoder.(chooser); ok {
+		following, warnings = d.remarks(now)
 	}
+	if p, ok := from.(serialPort); ok {
+		warnings = append(warnings, p.Warning())
+	}
+	s.remark(now, following, append(warnings, s.tracker.warning())...)
 }
 
 func (s *stream) diagnose(now, heard time.Time) string {
@@ -146,36 +150,6 @@ func (s *stream) diagnose(now, heard time.Time) string {
 
 // recent reports whether then is less than staleAfter ago. The zero time is not.
 func recent(now, then time.Time) bool { return now.Sub(then) < staleAfter }
-
-// A condition holds the words for Source.Condition, and logs their changes.
-type condition struct {
-	current atomic.Value // a string
-
-	log      *slog.Logger
-	logged   string    // the last line's text
-	budgetAt time.Time // the rate limit: when the lines so far would all have been logged, at one each logInterval
-}
-
-func (c *condition) Condition() string {
-	text, _ := c.current.Load().(string)
-	return text
-}
-
-func (c *condition) set(now time.Time, text string) {
-	c.current.Store(text)
-	level, line := slog.LevelWarn, "no position: "+text
-	if text == "" {
-		level, line = slog.LevelInfo, "position fixed"
-	}
-	if c.budgetAt.Before(now) {
-		c.budgetAt = now
-	}
-	if line == c.logged || c.budgetAt.Sub(now) > (logBurst-1)*logInterval {
-		return
-	}
-	c.logged, c.budgetAt = line, c.budgetAt.Add(logInterval)
-	c.log.Log(context.Background(), level, line)
-}
 
 // Path is the serial port, pty or FIFO that a source reads, or empty if it reads none.
 func Path(source Source) string {

@@ -1,6 +1,7 @@
 package position
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/kimononet/kimono/proto/geo"
@@ -12,9 +13,6 @@ const (
 	jumpDistance = 1000
 	jumpSpeed    = 350
 	jumpFixes    = 3
-
-	// baseline is the shortest time over which a velocity is derived. Over less, it is noise.
-	baseline = 900 * time.Millisecond
 )
 
 // A tracker turns a device's reports into fixes that a router can act on. A receiver spreads one
@@ -28,11 +26,13 @@ type tracker struct {
 	refused bool      // the newest instant is a jump, and so are its amendments
 
 	// The place and the height come in different sentences, and are followed apart.
-	place, height jumpGuard
-	travel, climb velocityEstimate
+	place, height           jumpGuard
+	travel, climb           velocityEstimate
+	travelCheck, climbCheck velocityCheck
 
 	moving   Sample // the last with a speed from the device
 	measured time.Time
+	accuracy float64 // the last that the device stated
 }
 
 // latest takes reports that arrived together, and returns the newest fix among them, as of now.
@@ -56,55 +56,61 @@ func (t *tracker) take(now time.Time, r report) bool {
 	if !r.amends {
 		if t.refused = !t.place.admits(now, geo.Position{Lat: r.Lat, Lon: r.Lon}); !t.refused {
 			t.last, t.arrived = report{}, now
-			t.travel.add(r.Sample)
+			if span := t.travel.add(r.Sample); span > 0 {
+				t.travelCheck.judge(overGround(t.travel.Velocity), span, t.accuracy)
+			}
 		}
 	}
 	if t.refused || !recent(now, t.arrived) {
 		return false
 	}
 	if level := (geo.Position{Alt: r.Alt, HasAlt: true}); r.HasAlt && !t.last.HasAlt && t.height.admits(now, level) {
-		t.climb.add(Sample{Fix: geo.Fix{Position: level}, At: r.At})
+		if span := t.climb.add(Sample{Fix: geo.Fix{Position: level}, At: r.At}); span > 0 {
+			t.climbCheck.judge(complex(t.climb.Climb, 0), span, t.accuracy)
+		}
 	}
 	if r.HasSpeed {
 		t.moving, t.measured = r.Sample, now
+		stated := r.Sample
+		stated.derive(t.travel.Velocity)
+		t.travelCheck.state(overGround(stated.Velocity))
 	}
-	t.last = r
+	if r.hasClimb {
+		t.climbCheck.state(complex(r.Climb, 0))
+	}
+	t.last, t.accuracy = r, cmp.Or(r.Accuracy, t.accuracy)
 	return true
 }
 
 // complete is the last report, with what it lacks taken from recent ones.
 func (t *tracker) complete(now time.Time) geo.Fix {
 	s := t.last.Sample
-	s.Alt, s.HasAlt = 0, false
+	s.Alt, s.HasAlt, s.Accuracy = 0, false, t.accuracy
 	if recent(now, t.height.trusted.when) {
 		s.Alt, s.HasAlt = t.height.trusted.Alt, true
-		if !t.last.hasClimb {
+		if !t.last.hasClimb || t.climbCheck.overrules() {
 			s.Climb = t.climb.Climb
 		}
 	}
 	if recent(now, t.measured) {
 		s.Speed, s.Bearing, s.HasSpeed, s.HasCourse = t.moving.Speed, t.moving.Bearing, true, t.moving.HasCourse
 	}
+	if t.travelCheck.overrules() {
+		s.HasSpeed, s.HasCourse = false, false
+	}
 	s.derive(t.travel.Velocity)
 	return s.predictable()
 }
 
-// A velocityEstimate is the velocity that recent fixes imply, or zero if they imply none.
-type velocityEstimate struct {
-	geo.Velocity
-	anchor Sample // where the current baseline began
-}
-
-func (p *velocityEstimate) add(s Sample) {
-	span := s.At - p.anchor.At
-	if span >= 0 && span < baseline && p.anchor != (Sample{}) {
-		return
+// warning says what the device states that is not believed.
+func (t *tracker) warning() string {
+	switch {
+	case t.travelCheck.doubted():
+		return "the stated velocity disagrees with the fixes, so the node derives it from them"
+	case t.climbCheck.doubted():
+		return "the stated climb disagrees with the altitudes, so the node derives it from them"
 	}
-	p.Velocity = geo.Velocity{}
-	if v, ok := velocity(p.anchor, s); ok && span < staleAfter {
-		p.Velocity = v
-	}
-	p.anchor = s
+	return ""
 }
 
 // A jumpGuard holds back a position far from the last, until the following ones confirm it.

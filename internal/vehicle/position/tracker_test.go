@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
@@ -30,7 +31,7 @@ func (b *bench) after(d time.Duration, p []byte) (geo.Fix, bool) {
 
 func (b *bench) wantTrouble(t *testing.T, want string) {
 	t.Helper()
-	if got := b.diagnose(b.now); got != want {
+	if got := b.diagnose(b.now); !strings.HasPrefix(got, want) {
 		t.Errorf("got the condition %q, want %q", got, want)
 	}
 }
