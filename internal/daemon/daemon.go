@@ -128,7 +128,7 @@ func (d *daemon) newAloneCheck() func() bool {
 
 // warn logs what would make the node less useful than its settings promise.
 func warn(c *config.Config, log *slog.Logger) {
-	if c.KeyFile == "" {
+	if !c.HasKey() {
 		log.Warn("the node has no key: anyone in radio range can read its position, and join the mesh",
 			"fix", "kimono keygen > mesh.key, and give every node --key-file mesh.key")
 	} else if c.BackboneName != "" {

@@ -143,7 +143,7 @@ func whyNoKernelPath(c *config.Config) string {
 	switch {
 	case c.KernelPath == config.KernelPathOff:
 		return "as --kernel-path asks"
-	case c.KeyFile != "":
+	case c.HasKey():
 		return "the kernel cannot open sealed frames"
 	case c.LinkKind != config.LinkEther:
 		return "it needs --link ether"

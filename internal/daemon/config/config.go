@@ -87,6 +87,9 @@ func (c *Config) NodeName() string {
 	return cmp.Or(c.Name, names.OfHost(host))
 }
 
+// HasKey reports whether the node seals its frames.
+func (c *Config) HasKey() bool { return c.KeyFile != "" }
+
 // MustClose reports whether the node refuses to run on a radio that is open to IP.
 func (c *Config) MustClose() bool { return c.CloseRadio == CloseOn }
 
@@ -122,7 +125,7 @@ func (c *Config) checkHLMP() error {
 		return nil
 	case !c.Abilities().HLMPLink:
 		return errors.New("--link hlmp carries only that protocol: add --protocol hlmp")
-	case c.KeyFile != "":
+	case c.HasKey():
 		return errors.New("--link hlmp has no room for a key's seal: use --link ether or udp, or leave out --key-file")
 	}
 	return nil
@@ -135,7 +138,7 @@ func (c *Config) checkWire() error {
 		return errors.New("--wire java needs --link udp, which is all that the prototype has")
 	case !c.Abilities().JavaWire:
 		return errors.New("--wire java has no frames for the protocol " + c.Protocol + ": use kimono, kimono-spec or gpsr")
-	case c.KeyFile != "":
+	case c.HasKey():
 		return errors.New("--wire java cannot be used with --key-file, since the prototype has no key")
 	case c.UDPPort > math.MaxUint16-2:
 		return errors.New("--wire java takes --udp-port and the two ports after it: choose a lower one")

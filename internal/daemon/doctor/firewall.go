@@ -34,7 +34,7 @@ func (e *examination) firewall(i nic.Interface) {
 		e.note(check, "", Warn, fmt.Errorf("the node leaves it open, so anyone in range can reach this host's ports: %s", why))
 	case state.Closed:
 		e.note(check, fmt.Sprintf(`closed: only the mesh's frames pass; "kimono nic open %s" gives it back to IP`, i.Name), Warn, nil)
-	case why != "" && e.config.KeyFile != "":
+	case why != "" && e.config.HasKey():
 		e.note(check, "open, "+why, Warn, nil)
 	case why != "":
 		e.note(check, "open to IP; a node with a key closes it, and --config checks such a node", Warn, nil)

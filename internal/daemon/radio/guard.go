@@ -26,7 +26,7 @@ func WhyOpen(c *config.Config, index int) (why string, warn bool, err error) {
 		return "", false, nil
 	case c.CloseRadio == config.CloseOff:
 		return "as --close-radio asks", false, nil
-	case c.KeyFile == "":
+	case !c.HasKey():
 		return "the node has no key", false, nil
 	case c.LinkKind != config.LinkEther:
 		return "the " + c.LinkKind + " link sends IP on it; use --link ether, or a firewall of your own", true, nil
