@@ -128,13 +128,8 @@ func (d *device) write(b []byte, packets int) {
 }
 
 func parseIP(packet []byte) (to netip.Addr, dscp byte, ok bool) {
-	switch _, to = ipheader.Addresses(packet); {
-	case to.Is4():
-		return to, packet[1] >> 2, true
-	case to.Is6():
-		return to, packet[0]&0x0f<<2 | packet[1]>>6, true
-	}
-	return to, 0, false
+	_, to = ipheader.Addresses(packet)
+	return to, ipheader.DSCP(packet), to.IsValid()
 }
 
 // isLinkControl reports whether an IP packet is one that the kernel sends to the routers and switches of a LAN:

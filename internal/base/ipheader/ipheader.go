@@ -20,6 +20,17 @@ func Addresses(packet []byte) (source, destination netip.Addr) {
 	return source, destination
 }
 
+// DSCP returns a packet's differentiated services code point, or 0 if it has no whole header.
+func DSCP(packet []byte) byte {
+	switch {
+	case len(packet) >= Length4 && packet[0]>>4 == 4:
+		return packet[1] >> 2
+	case len(packet) >= Length6 && packet[0]>>4 == 6:
+		return packet[0]&0x0f<<2 | packet[1]>>6
+	}
+	return 0
+}
+
 // Flow returns what tells a packet's flow: the bytes of its two addresses, its protocol, and the bytes
 // of its two ports. The ports are nil unless it is TCP or UDP, and no fragment.
 func Flow(packet []byte) (addresses []byte, protocol byte, ports []byte) {

@@ -27,12 +27,12 @@ const (
 	maxSpan = 80 * time.Millisecond
 )
 
-// FlowOf names the flow of a packet: an IP packet's by its addresses, protocol and ports, and any
+// FlowOf names the flow of a packet: an IP packet's by its addresses, protocol, ports and DSCP, and any
 // other's by its source, service and ports. The result is never zero.
 func FlowOf(source proto.ID, service proto.Service, sourcePort, port uint16, payload []byte) uint32 {
 	h := uint64(source)<<8 ^ uint64(service) ^ uint64(sourcePort)<<48 ^ uint64(port)<<24
 	if addresses, protocol, ports := ipheader.Flow(payload); service == proto.IP {
-		h ^= uint64(crc32.Update(crc32.ChecksumIEEE(addresses), crc32.IEEETable, ports))<<8 ^ uint64(protocol)<<56
+		h ^= uint64(crc32.Update(crc32.ChecksumIEEE(addresses), crc32.IEEETable, ports))<<8 ^ uint64(protocol)<<56 ^ uint64(ipheader.DSCP(payload))<<48
 	}
 	return max(uint32(h*0x9e3779b97f4a7c15>>32), 1)
 }

@@ -128,13 +128,13 @@ func TestTheFlowsOfAClassAreBoundedAndEachKeepsItsOrder(t *testing.T) {
 	}
 }
 
-func TestAnIPFlowIsItsAddressesProtocolAndPorts(t *testing.T) {
+func TestAnIPFlowIsItsAddressesProtocolPortsAndDSCP(t *testing.T) {
 	flowOf := func(at int, value byte) uint32 {
 		packet := []byte{0x45, 9: 17, 27: 0, 39: 0}
 		packet[at] = value
 		return FlowOf(1, proto.IP, 0, 0, packet)
 	}
-	for at, differs := range map[int]bool{5: false, 8: false, 9: true, 15: true, 19: true, 21: true, 23: true, 25: false, 39: false} {
+	for at, differs := range map[int]bool{1: true, 5: false, 8: false, 9: true, 15: true, 19: true, 21: true, 23: true, 25: false, 39: false} {
 		if got := flowOf(at, 6) != flowOf(1, 0); got != differs {
 			t.Errorf("byte %d changes the flow: %v, want %v", at, got, differs)
 		}
