@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -82,9 +83,10 @@ type Engine struct {
 	kernel  kernelPath
 	reading reading
 
-	queue *sched.Scheduler
-	stall stall
-	batch [link.Batch]proto.Frame
+	queue   *sched.Scheduler
+	backlog atomic.Int32
+	stall   stall
+	batch   [link.Batch]proto.Frame
 }
 
 // A loop is what the parts of an engine share: the clock, the counters and the way onto its goroutine.
@@ -163,8 +165,12 @@ func (e *Engine) Run(ctx context.Context) error {
 		e.dispatch()
 		e.device.flush()
 		e.allowRelays()
+		e.backlog.Store(int32(e.queue.Len(proto.Communication)))
 	}
 }
+
+// Backlog is how many frames of the communication class wait for the link. It does not wait for Run.
+func (e *Engine) Backlog() int { return int(e.backlog.Load()) }
 
 // sleep waits for a descriptor or the earliest deadline, and then reads the clock.
 func (e *Engine) sleep(fds []unix.PollFd) error {
