@@ -25,6 +25,7 @@ import (
 	"github.com/kimononet/kimono/internal/daemon/server"
 	"github.com/kimononet/kimono/internal/ui/livemap"
 	"github.com/kimononet/kimono/internal/ui/web"
+	"github.com/kimononet/kimono/internal/vehicle/forward"
 	"github.com/kimononet/kimono/nic"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
@@ -38,6 +39,8 @@ type daemon struct {
 	keyring keyring
 	radio   *radio.Radio
 	node    atomic.Pointer[node]
+
+	forwarder *forward.Forwarder // nil if the node forwards no MAVLink
 }
 
 // Run runs a node until ctx ends, and leaves nothing behind but a closed radio that is still on the air,
@@ -61,6 +64,7 @@ func Run(ctx context.Context, c config.Config, log *slog.Logger) (err error) {
 		return err
 	}
 	defer d.radio.Release()
+	d.forwarder = d.newForwarder()
 	n, err := d.newNode(iface)
 	if err != nil {
 		return err
@@ -85,6 +89,7 @@ func Run(ctx context.Context, c config.Config, log *slog.Logger) (err error) {
 	if page != nil {
 		tasks.Go(func() { monitor.Serve(ctx, page, log) })
 	}
+	tasks.Go(func() { d.forwardMAVLink(ctx) })
 	tasks.Go(func() { c.Position.Run(ctx, func(fix geo.Fix) { d.node.Load().engine.Move(fix) }, log) })
 	for {
 		var changed macChanged

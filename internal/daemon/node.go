@@ -18,6 +18,7 @@ import (
 	"github.com/kimononet/kimono/internal/daemon/survey"
 	"github.com/kimononet/kimono/internal/daemon/tun"
 	"github.com/kimononet/kimono/internal/protocols"
+	"github.com/kimononet/kimono/internal/vehicle/forward"
 	"github.com/kimononet/kimono/l2"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/nic"
@@ -28,11 +29,12 @@ import (
 // A node is a router, an engine and a TUN device under one ID.
 type node struct {
 	// These are the daemon's, and outlast the node.
-	config  *config.Config
-	log     *slog.Logger
-	start   time.Time
-	keyring *keyring
-	radio   *radio.Radio
+	config    *config.Config
+	log       *slog.Logger
+	start     time.Time
+	keyring   *keyring
+	radio     *radio.Radio
+	forwarder *forward.Forwarder
 
 	id        proto.ID
 	engine    *l2.Engine
@@ -57,7 +59,7 @@ func (d *daemon) newNode(iface nic.Interface) (*node, error) {
 		return nil, err
 	}
 	n := &node{
-		config: d.config, log: d.log, start: d.start, keyring: &d.keyring, radio: d.radio,
+		config: d.config, log: d.log, start: d.start, keyring: &d.keyring, radio: d.radio, forwarder: d.forwarder,
 		id: proto.IDFromMAC(iface.MAC), events: server.NewEvents(), card: card, linkIndex: iface.Index,
 	}
 	n.iface.Store(&iface)

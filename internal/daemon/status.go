@@ -43,6 +43,9 @@ func (n *node) status() (*control.Status, error) {
 		},
 		Drops: s.Drops, Details: map[string]string{},
 	}
+	if n.forwarder != nil {
+		status.MAVLink = n.forwarder.Status()
+	}
 	if n.card.Acks {
 		maps.Copy(status.Counters, map[string]uint64{"card_acked": s.Link.Acked, "card_failed": s.Link.Failed, "card_unreported": count.FramesUnreported})
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/kimononet/kimono/internal/daemon/names"
 	"github.com/kimononet/kimono/internal/daemon/ratelog"
 	"github.com/kimononet/kimono/internal/protocols"
+	"github.com/kimononet/kimono/internal/vehicle/forward"
 	"github.com/kimononet/kimono/internal/vehicle/position"
 	"github.com/kimononet/kimono/nic"
 )
@@ -34,6 +35,7 @@ type Config struct {
 	Options       protocols.Options
 
 	CommunicationPorts Ports
+	MAVLink            []forward.Endpoint
 
 	LinkKind     string
 	BackboneName string // of a wired interface, or empty for none
@@ -116,7 +118,7 @@ func (c *Config) check() error {
 	case c.MustClose() && c.LinkKind != LinkEther:
 		return fmt.Errorf("--close-radio on needs --link ether, since the %s link sends IP on the radio", c.LinkKind)
 	}
-	return cmp.Or(c.checkHLMP(), c.checkWire(), c.checkRadio())
+	return cmp.Or(c.checkHLMP(), c.checkWire(), c.checkRadio(), c.checkMAVLink())
 }
 
 func (c *Config) checkHLMP() error {

@@ -15,6 +15,7 @@ import (
 	"github.com/kimononet/kimono/internal/daemon/names"
 	"github.com/kimononet/kimono/internal/protocols"
 	"github.com/kimononet/kimono/internal/ui/web"
+	"github.com/kimononet/kimono/internal/vehicle/forward"
 	"github.com/kimononet/kimono/internal/vehicle/position"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/nic"
@@ -39,6 +40,10 @@ func settings() []setting {
 			set: func(c *Config, v string) error { c.Name = v; return names.Check(v) }},
 		{name: "position", usage: "the `SOURCE` of the node's position: " + position.Forms,
 			set: func(c *Config, v string) (err error) { c.Position, err = position.Parse(v); return err }},
+		{name: "mavlink-out", list: true, usage: "an `ENDPOINT` that gets the autopilot's MAVLink, and may answer it: udp:HOST:PORT or tcp-listen:HOST:PORT",
+			set: addEndpoint(forward.ParseOut)},
+		{name: "mavlink-in", list: true, usage: "an address `udp:HOST:PORT` at which MAVLink for the autopilot arrives, such as RTK corrections that are broadcast to the fleet",
+			set: addEndpoint(forward.ParseIn)},
 		{name: "address", list: true, usage: "an IP address for the node, as `CIDR` such as 10.77.0.3/24, or as auto:10.77.0.0/16 to make one from its ID",
 			set: setAddress},
 		{name: "gateway", list: true, usage: "a subnet `CIDR` that the mesh may reach through this node",

@@ -29,7 +29,7 @@ var mayImport = map[string]string{
 
 	"internal/textfile":  "",
 	"internal/protocols": "proto",
-	"internal/vehicle":   "proto internal/textfile",
+	"internal/vehicle":   "proto internal/base internal/textfile",
 	"internal/capture":   "proto l2 internal/base internal/textfile",
 	"internal/scenario":  "proto internal/protocols internal/textfile internal/vehicle",
 	"internal/sim":       "proto internal/base internal/capture internal/protocols internal/scenario internal/textfile",
@@ -37,7 +37,7 @@ var mayImport = map[string]string{
 	"internal/ui":        "proto internal/daemon/survey",
 	"internal/ui/studio": "proto internal/protocols internal/scenario internal/sim internal/ui",
 
-	"internal/daemon": "proto l2 nic internal/base internal/protocols internal/ui " +
+	"internal/daemon": "proto l2 nic internal/base internal/protocols internal/ui internal/vehicle " +
 		"internal/daemon/config internal/daemon/keyfile internal/daemon/monitor internal/daemon/names internal/daemon/poll internal/daemon/radio internal/daemon/server internal/daemon/survey internal/daemon/tun",
 	"internal/daemon/config":   "proto l2 nic internal/base internal/daemon/names internal/daemon/ratelog internal/protocols internal/textfile internal/ui internal/vehicle",
 	"internal/daemon/radio":    "nic internal/base internal/daemon/config internal/daemon/firewall internal/daemon/poll",

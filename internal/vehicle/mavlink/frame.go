@@ -28,7 +28,19 @@ type definition struct {
 	crcExtra      byte // the last byte that the CRC covers, which is not sent
 	size, maxSize byte // of the payload, without and with extensions
 	target        byte // the offset of target_system, or none
+	instance      byte // the offset of the field that tells one sensor of a stream from another, or none
+	kind          Kind
 }
+
+// A Kind says what a message needs of a link that is too slow for everything.
+type Kind byte
+
+const (
+	Other   Kind = iota // we know nothing of its needs
+	Stream              // it is sent again and again, and only its newest value matters
+	Bulk                // it is a part of a download, such as a parameter
+	Command             // it is sent once, and somebody waits for it; heartbeats are of this kind too
+)
 
 const none = 0xff
 
@@ -66,13 +78,35 @@ func (f Frame) Fields() []byte {
 	return fields
 }
 
+// Kind is the kind of the frame's message.
+func (f Frame) Kind() Kind {
+	if d, _ := f.Message.definition(); f.Known {
+		return d.kind
+	}
+	return Other
+}
+
 // Target is the system to which the frame is addressed. It is 0 if the frame is for all, or is not known.
 func (f Frame) Target() byte {
-	if d, _ := f.Message.definition(); f.Known && int(d.target) < len(f.Payload) {
-		return f.Payload[d.target]
+	d, _ := f.Message.definition()
+	return f.field(d.target)
+}
+
+// Instance tells which of a sender's batteries, say, the frame speaks of. It is 0 for most messages.
+func (f Frame) Instance() byte {
+	d, _ := f.Message.definition()
+	return f.field(d.instance)
+}
+
+func (f Frame) field(offset byte) byte {
+	if f.Known && int(offset) < len(f.Payload) {
+		return f.Payload[offset]
 	}
 	return 0
 }
+
+// Signed reports whether a parsed frame has a signature.
+func (f Frame) Signed() bool { return f.V2 && f.Raw[2] == flagSigned }
 
 // AppendTo encodes one of the table's messages at the end of p, unsigned.
 func (f Frame) AppendTo(p []byte) []byte {

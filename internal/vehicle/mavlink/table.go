@@ -18,125 +18,184 @@ const (
 	GPS2Raw           ID = 124
 	EKFStatusReport   ID = 193
 	EstimatorStatus   ID = 230
+	GPSRTCMData       ID = 233
 	HighLatency2      ID = 235
 	HomePosition      ID = 242
 	MessageInterval   ID = 244
 )
 
 var definitions = [...]definition{
-	{0, 50, 9, 9, none},       // HEARTBEAT
-	{1, 124, 31, 43, none},    // SYS_STATUS
-	{2, 137, 12, 12, none},    // SYSTEM_TIME
-	{4, 237, 14, 14, 12},      // PING
-	{5, 217, 28, 28, 0},       // CHANGE_OPERATOR_CONTROL
-	{11, 89, 6, 6, 4},         // SET_MODE
-	{20, 214, 20, 20, 2},      // PARAM_REQUEST_READ
-	{21, 159, 2, 2, 0},        // PARAM_REQUEST_LIST
-	{23, 168, 23, 23, 4},      // PARAM_SET
-	{24, 24, 30, 52, none},    // GPS_RAW_INT
-	{32, 185, 28, 28, none},   // LOCAL_POSITION_NED
-	{33, 104, 28, 28, none},   // GLOBAL_POSITION_INT
-	{37, 212, 6, 7, 4},        // MISSION_REQUEST_PARTIAL_LIST
-	{38, 9, 6, 7, 4},          // MISSION_WRITE_PARTIAL_LIST
-	{39, 254, 37, 38, 32},     // MISSION_ITEM
-	{40, 230, 4, 5, 2},        // MISSION_REQUEST
-	{41, 28, 4, 4, 2},         // MISSION_SET_CURRENT
-	{43, 132, 2, 3, 0},        // MISSION_REQUEST_LIST
-	{44, 221, 4, 9, 2},        // MISSION_COUNT
-	{45, 232, 2, 3, 0},        // MISSION_CLEAR_ALL
-	{47, 153, 3, 8, 0},        // MISSION_ACK
-	{48, 41, 13, 21, 12},      // SET_GPS_GLOBAL_ORIGIN
-	{49, 39, 12, 20, none},    // GPS_GLOBAL_ORIGIN
-	{50, 78, 37, 37, 18},      // PARAM_MAP_RC
-	{51, 196, 4, 5, 2},        // MISSION_REQUEST_INT
-	{54, 15, 27, 27, 24},      // SAFETY_SET_ALLOWED_AREA
-	{66, 148, 6, 6, 2},        // REQUEST_DATA_STREAM
-	{69, 243, 11, 30, 10},     // MANUAL_CONTROL
-	{70, 124, 18, 38, 16},     // RC_CHANNELS_OVERRIDE
-	{73, 38, 37, 38, 32},      // MISSION_ITEM_INT
-	{74, 20, 20, 20, none},    // VFR_HUD
-	{75, 158, 35, 35, 30},     // COMMAND_INT
-	{76, 152, 33, 33, 30},     // COMMAND_LONG
-	{77, 143, 3, 10, 8},       // COMMAND_ACK
-	{80, 14, 4, 4, 2},         // COMMAND_CANCEL
-	{82, 49, 39, 51, 36},      // SET_ATTITUDE_TARGET
-	{84, 143, 53, 53, 50},     // SET_POSITION_TARGET_LOCAL_NED
-	{86, 5, 53, 53, 50},       // SET_POSITION_TARGET_GLOBAL_INT
-	{110, 84, 254, 254, 1},    // FILE_TRANSFER_PROTOCOL
-	{111, 34, 16, 18, 16},     // TIMESYNC
-	{117, 128, 6, 6, 4},       // LOG_REQUEST_LIST
-	{119, 116, 12, 12, 10},    // LOG_REQUEST_DATA
-	{121, 237, 2, 2, 0},       // LOG_ERASE
-	{122, 203, 2, 2, 0},       // LOG_REQUEST_END
-	{123, 250, 113, 113, 0},   // GPS_INJECT_DATA
-	{124, 87, 35, 57, none},   // GPS2_RAW
-	{126, 220, 79, 81, 79},    // SERIAL_CONTROL
-	{139, 168, 43, 43, 41},    // SET_ACTUATOR_CONTROL_TARGET
-	{151, 219, 8, 8, 6},       // SET_MAG_OFFSETS
-	{154, 84, 15, 15, 6},      // DIGICAM_CONFIGURE
-	{155, 22, 13, 13, 4},      // DIGICAM_CONTROL
-	{156, 19, 6, 6, 0},        // MOUNT_CONFIGURE
-	{157, 21, 15, 15, 12},     // MOUNT_CONTROL
-	{158, 134, 14, 15, 12},    // MOUNT_STATUS
-	{160, 78, 12, 12, 8},      // FENCE_POINT
-	{161, 68, 3, 3, 0},        // FENCE_FETCH_POINT
-	{175, 138, 19, 19, 14},    // RALLY_POINT
-	{176, 234, 3, 3, 0},       // RALLY_FETCH_POINT
-	{179, 189, 29, 29, 26},    // CAMERA_STATUS
-	{180, 52, 45, 47, 42},     // CAMERA_FEEDBACK
-	{183, 85, 2, 2, 0},        // AUTOPILOT_VERSION_REQUEST
-	{184, 159, 206, 206, 4},   // REMOTE_LOG_DATA_BLOCK
-	{185, 186, 7, 7, 4},       // REMOTE_LOG_BLOCK_STATUS
-	{186, 72, 29, 29, 0},      // LED_CONTROL
-	{193, 71, 22, 26, none},   // EKF_STATUS_REPORT
-	{200, 134, 42, 42, 40},    // GIMBAL_REPORT
-	{201, 205, 14, 14, 12},    // GIMBAL_CONTROL
-	{214, 69, 8, 8, 6},        // GIMBAL_TORQUE_CMD_REPORT
-	{216, 50, 3, 3, 0},        // GOPRO_GET_REQUEST
-	{218, 17, 7, 7, 0},        // GOPRO_SET_REQUEST
-	{230, 163, 42, 42, none},  // ESTIMATOR_STATUS
-	{235, 179, 42, 42, none},  // HIGH_LATENCY2
-	{242, 104, 52, 60, none},  // HOME_POSITION
-	{243, 85, 53, 61, 52},     // SET_HOME_POSITION
-	{244, 95, 6, 6, none},     // MESSAGE_INTERVAL
-	{248, 8, 254, 254, 3},     // V2_EXTENSION
-	{256, 71, 42, 42, 8},      // SETUP_SIGNING
-	{258, 187, 32, 232, 0},    // PLAY_TUNE
-	{266, 193, 255, 255, 2},   // LOGGING_DATA
-	{267, 35, 255, 255, 2},    // LOGGING_DATA_ACKED
-	{268, 14, 4, 4, 2},        // LOGGING_ACK
-	{282, 123, 35, 35, 32},    // GIMBAL_MANAGER_SET_ATTITUDE
-	{284, 99, 32, 32, 30},     // GIMBAL_DEVICE_SET_ATTITUDE
-	{285, 137, 40, 49, 38},    // GIMBAL_DEVICE_ATTITUDE_STATUS
-	{286, 210, 53, 57, 50},    // AUTOPILOT_STATE_FOR_GIMBAL_DEVICE
-	{287, 1, 23, 23, 20},      // GIMBAL_MANAGER_SET_PITCHYAW
-	{288, 20, 23, 23, 20},     // GIMBAL_MANAGER_SET_MANUAL_CONTROL
-	{296, 158, 41, 41, 36},    // GLOBAL_POSITION_SENSOR
-	{320, 243, 20, 20, 2},     // PARAM_EXT_REQUEST_READ
-	{321, 88, 2, 2, 0},        // PARAM_EXT_REQUEST_LIST
-	{323, 78, 147, 147, 0},    // PARAM_EXT_SET
-	{345, 209, 21, 21, 2},     // PARAM_ERROR
-	{385, 147, 133, 133, 2},   // TUNNEL
-	{386, 132, 16, 16, 4},     // CAN_FRAME
-	{387, 4, 72, 72, 4},       // CANFD_FRAME
-	{388, 8, 37, 37, 32},      // CAN_FILTER_MODIFY
-	{400, 110, 254, 254, 4},   // PLAY_TUNE_V2
-	{401, 183, 6, 6, 4},       // SUPPORTED_TUNES
-	{412, 33, 6, 6, 4},        // REQUEST_EVENT
-	{413, 77, 7, 7, 4},        // RESPONSE_EVENT_ERROR
-	{11000, 134, 51, 52, 4},   // DEVICE_OP_READ
-	{11002, 234, 179, 180, 4}, // DEVICE_OP_WRITE
-	{11004, 11, 232, 232, 8},  // SECURE_COMMAND
-	{11033, 195, 37, 37, 16},  // OSD_PARAM_CONFIG
-	{11035, 128, 8, 8, 4},     // OSD_PARAM_SHOW_CONFIG
-	{12900, 114, 44, 44, 0},   // OPEN_DRONE_ID_BASIC_ID
-	{12901, 254, 59, 59, 30},  // OPEN_DRONE_ID_LOCATION
-	{12902, 140, 53, 53, 4},   // OPEN_DRONE_ID_AUTHENTICATION
-	{12903, 249, 46, 46, 0},   // OPEN_DRONE_ID_SELF_ID
-	{12904, 77, 54, 54, 28},   // OPEN_DRONE_ID_SYSTEM
-	{12905, 49, 43, 43, 0},    // OPEN_DRONE_ID_OPERATOR_ID
-	{12915, 94, 249, 249, 0},  // OPEN_DRONE_ID_MESSAGE_PACK
-	{12919, 7, 18, 18, 16},    // OPEN_DRONE_ID_SYSTEM_UPDATE
-	{50004, 240, 10, 10, 8},   // CUBEPILOT_FIRMWARE_UPDATE_START
-	{50005, 152, 6, 6, 4},     // CUBEPILOT_FIRMWARE_UPDATE_RESP
+	{0, 50, 9, 9, none, none, Command},        // HEARTBEAT
+	{1, 124, 31, 43, none, none, Stream},      // SYS_STATUS
+	{2, 137, 12, 12, none, none, Stream},      // SYSTEM_TIME
+	{4, 237, 14, 14, 12, none, Command},       // PING
+	{5, 217, 28, 28, 0, none, Command},        // CHANGE_OPERATOR_CONTROL
+	{11, 89, 6, 6, 4, none, Command},          // SET_MODE
+	{20, 214, 20, 20, 2, none, Command},       // PARAM_REQUEST_READ
+	{21, 159, 2, 2, 0, none, Command},         // PARAM_REQUEST_LIST
+	{22, 220, 25, 25, none, none, Bulk},       // PARAM_VALUE
+	{23, 168, 23, 23, 4, none, Command},       // PARAM_SET
+	{24, 24, 30, 52, none, none, Stream},      // GPS_RAW_INT
+	{26, 170, 22, 24, none, none, Stream},     // SCALED_IMU
+	{27, 144, 26, 29, none, 26, Stream},       // RAW_IMU
+	{29, 115, 14, 16, none, none, Stream},     // SCALED_PRESSURE
+	{30, 39, 28, 28, none, none, Stream},      // ATTITUDE
+	{31, 246, 32, 48, none, none, Stream},     // ATTITUDE_QUATERNION
+	{32, 185, 28, 28, none, none, Stream},     // LOCAL_POSITION_NED
+	{33, 104, 28, 28, none, none, Stream},     // GLOBAL_POSITION_INT
+	{34, 237, 22, 22, none, 20, Stream},       // RC_CHANNELS_SCALED
+	{35, 244, 22, 22, none, 20, Stream},       // RC_CHANNELS_RAW
+	{36, 222, 21, 37, none, 20, Stream},       // SERVO_OUTPUT_RAW
+	{37, 212, 6, 7, 4, none, Command},         // MISSION_REQUEST_PARTIAL_LIST
+	{38, 9, 6, 7, 4, none, Command},           // MISSION_WRITE_PARTIAL_LIST
+	{39, 254, 37, 38, 32, none, Command},      // MISSION_ITEM
+	{40, 230, 4, 5, 2, none, Command},         // MISSION_REQUEST
+	{41, 28, 4, 4, 2, none, Command},          // MISSION_SET_CURRENT
+	{42, 28, 2, 18, none, none, Stream},       // MISSION_CURRENT
+	{43, 132, 2, 3, 0, none, Command},         // MISSION_REQUEST_LIST
+	{44, 221, 4, 9, 2, none, Command},         // MISSION_COUNT
+	{45, 232, 2, 3, 0, none, Command},         // MISSION_CLEAR_ALL
+	{46, 11, 2, 2, none, none, Command},       // MISSION_ITEM_REACHED
+	{47, 153, 3, 8, 0, none, Command},         // MISSION_ACK
+	{48, 41, 13, 21, 12, none, Command},       // SET_GPS_GLOBAL_ORIGIN
+	{49, 39, 12, 20, none, none, Command},     // GPS_GLOBAL_ORIGIN
+	{50, 78, 37, 37, 18, none, Command},       // PARAM_MAP_RC
+	{51, 196, 4, 5, 2, none, Command},         // MISSION_REQUEST_INT
+	{54, 15, 27, 27, 24, none, Command},       // SAFETY_SET_ALLOWED_AREA
+	{62, 183, 26, 26, none, none, Stream},     // NAV_CONTROLLER_OUTPUT
+	{65, 118, 42, 42, none, none, Stream},     // RC_CHANNELS
+	{66, 148, 6, 6, 2, none, Command},         // REQUEST_DATA_STREAM
+	{69, 243, 11, 30, 10, none, Stream},       // MANUAL_CONTROL
+	{70, 124, 18, 38, 16, none, Stream},       // RC_CHANNELS_OVERRIDE
+	{73, 38, 37, 38, 32, none, Command},       // MISSION_ITEM_INT
+	{74, 20, 20, 20, none, none, Stream},      // VFR_HUD
+	{75, 158, 35, 35, 30, none, Command},      // COMMAND_INT
+	{76, 152, 33, 33, 30, none, Command},      // COMMAND_LONG
+	{77, 143, 3, 10, 8, none, Command},        // COMMAND_ACK
+	{80, 14, 4, 4, 2, none, Command},          // COMMAND_CANCEL
+	{82, 49, 39, 51, 36, none, Stream},        // SET_ATTITUDE_TARGET
+	{83, 22, 37, 37, none, none, Stream},      // ATTITUDE_TARGET
+	{84, 143, 53, 53, 50, none, Stream},       // SET_POSITION_TARGET_LOCAL_NED
+	{85, 140, 51, 51, none, none, Stream},     // POSITION_TARGET_LOCAL_NED
+	{86, 5, 53, 53, 50, none, Stream},         // SET_POSITION_TARGET_GLOBAL_INT
+	{87, 150, 51, 51, none, none, Stream},     // POSITION_TARGET_GLOBAL_INT
+	{102, 158, 32, 117, none, none, Stream},   // VISION_POSITION_ESTIMATE
+	{105, 93, 62, 63, none, 62, Stream},       // HIGHRES_IMU
+	{110, 84, 254, 254, 1, none, Bulk},        // FILE_TRANSFER_PROTOCOL
+	{111, 34, 16, 18, 16, none, Command},      // TIMESYNC
+	{116, 76, 22, 24, none, none, Stream},     // SCALED_IMU2
+	{117, 128, 6, 6, 4, none, Command},        // LOG_REQUEST_LIST
+	{118, 56, 14, 14, none, none, Bulk},       // LOG_ENTRY
+	{119, 116, 12, 12, 10, none, Command},     // LOG_REQUEST_DATA
+	{120, 134, 97, 97, none, none, Bulk},      // LOG_DATA
+	{121, 237, 2, 2, 0, none, Command},        // LOG_ERASE
+	{122, 203, 2, 2, 0, none, Command},        // LOG_REQUEST_END
+	{123, 250, 113, 113, 0, none, Other},      // GPS_INJECT_DATA
+	{124, 87, 35, 57, none, none, Stream},     // GPS2_RAW
+	{125, 203, 6, 6, none, none, Stream},      // POWER_STATUS
+	{126, 220, 79, 81, 79, none, Command},     // SERIAL_CONTROL
+	{129, 46, 22, 24, none, none, Stream},     // SCALED_IMU3
+	{132, 85, 14, 39, none, 11, Stream},       // DISTANCE_SENSOR
+	{136, 1, 22, 22, none, none, Stream},      // TERRAIN_REPORT
+	{137, 195, 14, 16, none, none, Stream},    // SCALED_PRESSURE2
+	{138, 109, 36, 120, none, none, Stream},   // ATT_POS_MOCAP
+	{139, 168, 43, 43, 41, none, Command},     // SET_ACTUATOR_CONTROL_TARGET
+	{141, 47, 32, 32, none, none, Stream},     // ALTITUDE
+	{144, 127, 93, 93, none, none, Stream},    // FOLLOW_TARGET
+	{147, 154, 36, 54, none, 32, Stream},      // BATTERY_STATUS
+	{148, 178, 60, 78, none, none, Command},   // AUTOPILOT_VERSION
+	{151, 219, 8, 8, 6, none, Command},        // SET_MAG_OFFSETS
+	{152, 208, 4, 8, none, none, Stream},      // MEMINFO
+	{154, 84, 15, 15, 6, none, Command},       // DIGICAM_CONFIGURE
+	{155, 22, 13, 13, 4, none, Command},       // DIGICAM_CONTROL
+	{156, 19, 6, 6, 0, none, Command},         // MOUNT_CONFIGURE
+	{157, 21, 15, 15, 12, none, Command},      // MOUNT_CONTROL
+	{158, 134, 14, 15, 12, none, Stream},      // MOUNT_STATUS
+	{160, 78, 12, 12, 8, none, Command},       // FENCE_POINT
+	{161, 68, 3, 3, 0, none, Command},         // FENCE_FETCH_POINT
+	{162, 189, 8, 9, none, none, Stream},      // FENCE_STATUS
+	{163, 127, 28, 28, none, none, Stream},    // AHRS
+	{164, 154, 44, 44, none, none, Stream},    // SIMSTATE
+	{165, 21, 3, 3, none, none, Stream},       // HWSTATUS
+	{168, 1, 12, 12, none, none, Stream},      // WIND
+	{173, 83, 8, 8, none, none, Stream},       // RANGEFINDER
+	{175, 138, 19, 19, 14, none, Command},     // RALLY_POINT
+	{176, 234, 3, 3, 0, none, Command},        // RALLY_FETCH_POINT
+	{178, 47, 24, 24, none, none, Stream},     // AHRS2
+	{179, 189, 29, 29, 26, none, Command},     // CAMERA_STATUS
+	{180, 52, 45, 47, 42, none, Command},      // CAMERA_FEEDBACK
+	{182, 229, 40, 40, none, none, Stream},    // AHRS3
+	{183, 85, 2, 2, 0, none, Command},         // AUTOPILOT_VERSION_REQUEST
+	{184, 159, 206, 206, 4, none, Bulk},       // REMOTE_LOG_DATA_BLOCK
+	{185, 186, 7, 7, 4, none, Command},        // REMOTE_LOG_BLOCK_STATUS
+	{186, 72, 29, 29, 0, none, Command},       // LED_CONTROL
+	{193, 71, 22, 26, none, none, Stream},     // EKF_STATUS_REPORT
+	{200, 134, 42, 42, 40, none, Stream},      // GIMBAL_REPORT
+	{201, 205, 14, 14, 12, none, Command},     // GIMBAL_CONTROL
+	{214, 69, 8, 8, 6, none, Command},         // GIMBAL_TORQUE_CMD_REPORT
+	{216, 50, 3, 3, 0, none, Command},         // GOPRO_GET_REQUEST
+	{218, 17, 7, 7, 0, none, Command},         // GOPRO_SET_REQUEST
+	{226, 207, 8, 8, none, none, Stream},      // RPM
+	{230, 163, 42, 42, none, none, Stream},    // ESTIMATOR_STATUS
+	{231, 105, 40, 40, none, none, Stream},    // WIND_COV
+	{232, 151, 63, 65, none, 60, Stream},      // GPS_INPUT
+	{233, 35, 182, 182, none, none, Other},    // GPS_RTCM_DATA
+	{235, 179, 42, 42, none, none, Stream},    // HIGH_LATENCY2
+	{241, 90, 32, 32, none, none, Stream},     // VIBRATION
+	{242, 104, 52, 60, none, none, Command},   // HOME_POSITION
+	{243, 85, 53, 61, 52, none, Command},      // SET_HOME_POSITION
+	{244, 95, 6, 6, none, none, Command},      // MESSAGE_INTERVAL
+	{245, 130, 2, 2, none, none, Stream},      // EXTENDED_SYS_STATE
+	{248, 8, 254, 254, 3, none, Other},        // V2_EXTENSION
+	{253, 83, 51, 54, none, none, Command},    // STATUSTEXT
+	{256, 71, 42, 42, 8, none, Command},       // SETUP_SIGNING
+	{258, 187, 32, 232, 0, none, Command},     // PLAY_TUNE
+	{266, 193, 255, 255, 2, none, Bulk},       // LOGGING_DATA
+	{267, 35, 255, 255, 2, none, Command},     // LOGGING_DATA_ACKED
+	{268, 14, 4, 4, 2, none, Command},         // LOGGING_ACK
+	{282, 123, 35, 35, 32, 34, Command},       // GIMBAL_MANAGER_SET_ATTITUDE
+	{284, 99, 32, 32, 30, none, Command},      // GIMBAL_DEVICE_SET_ATTITUDE
+	{285, 137, 40, 49, 38, none, Command},     // GIMBAL_DEVICE_ATTITUDE_STATUS
+	{286, 210, 53, 57, 50, none, Command},     // AUTOPILOT_STATE_FOR_GIMBAL_DEVICE
+	{287, 1, 23, 23, 20, 22, Command},         // GIMBAL_MANAGER_SET_PITCHYAW
+	{288, 20, 23, 23, 20, 22, Command},        // GIMBAL_MANAGER_SET_MANUAL_CONTROL
+	{291, 10, 57, 57, none, 56, Stream},       // ESC_STATUS
+	{296, 158, 41, 41, 36, 38, Command},       // GLOBAL_POSITION_SENSOR
+	{320, 243, 20, 20, 2, none, Command},      // PARAM_EXT_REQUEST_READ
+	{321, 88, 2, 2, 0, none, Command},         // PARAM_EXT_REQUEST_LIST
+	{322, 243, 149, 149, none, none, Bulk},    // PARAM_EXT_VALUE
+	{323, 78, 147, 147, 0, none, Command},     // PARAM_EXT_SET
+	{324, 132, 146, 146, none, none, Command}, // PARAM_EXT_ACK
+	{331, 91, 230, 233, none, none, Stream},   // ODOMETRY
+	{340, 99, 70, 70, none, none, Stream},     // UTM_GLOBAL_POSITION
+	{345, 209, 21, 21, 2, none, Command},      // PARAM_ERROR
+	{375, 251, 140, 140, none, none, Stream},  // ACTUATOR_OUTPUT_STATUS
+	{385, 147, 133, 133, 2, none, Other},      // TUNNEL
+	{386, 132, 16, 16, 4, none, Other},        // CAN_FRAME
+	{387, 4, 72, 72, 4, none, Other},          // CANFD_FRAME
+	{388, 8, 37, 37, 32, none, Command},       // CAN_FILTER_MODIFY
+	{400, 110, 254, 254, 4, none, Command},    // PLAY_TUNE_V2
+	{401, 183, 6, 6, 4, none, Command},        // SUPPORTED_TUNES
+	{410, 160, 53, 53, none, none, Command},   // EVENT
+	{412, 33, 6, 6, 4, none, Command},         // REQUEST_EVENT
+	{413, 77, 7, 7, 4, none, Command},         // RESPONSE_EVENT_ERROR
+	{11000, 134, 51, 52, 4, none, Command},    // DEVICE_OP_READ
+	{11002, 234, 179, 180, 4, none, Command},  // DEVICE_OP_WRITE
+	{11004, 11, 232, 232, 8, none, Command},   // SECURE_COMMAND
+	{11020, 205, 16, 16, none, none, Stream},  // AOA_SSA
+	{11030, 144, 44, 44, none, none, Stream},  // ESC_TELEMETRY_1_TO_4
+	{11031, 133, 44, 44, none, none, Stream},  // ESC_TELEMETRY_5_TO_8
+	{11033, 195, 37, 37, 16, none, Command},   // OSD_PARAM_CONFIG
+	{11035, 128, 8, 8, 4, none, Command},      // OSD_PARAM_SHOW_CONFIG
+	{11039, 142, 9, 9, none, 8, Stream},       // MCU_STATUS
+	{12900, 114, 44, 44, 0, none, Command},    // OPEN_DRONE_ID_BASIC_ID
+	{12901, 254, 59, 59, 30, none, Command},   // OPEN_DRONE_ID_LOCATION
+	{12902, 140, 53, 53, 4, none, Command},    // OPEN_DRONE_ID_AUTHENTICATION
+	{12903, 249, 46, 46, 0, none, Command},    // OPEN_DRONE_ID_SELF_ID
+	{12904, 77, 54, 54, 28, none, Command},    // OPEN_DRONE_ID_SYSTEM
+	{12905, 49, 43, 43, 0, none, Command},     // OPEN_DRONE_ID_OPERATOR_ID
+	{12915, 94, 249, 249, 0, none, Command},   // OPEN_DRONE_ID_MESSAGE_PACK
+	{12919, 7, 18, 18, 16, none, Command},     // OPEN_DRONE_ID_SYSTEM_UPDATE
+	{50004, 240, 10, 10, 8, none, Command},    // CUBEPILOT_FIRMWARE_UPDATE_START
+	{50005, 152, 6, 6, 4, none, Command},      // CUBEPILOT_FIRMWARE_UPDATE_RESP
 }

@@ -1,0 +1,43 @@
+package daemon
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+
+	"github.com/kimononet/kimono/internal/vehicle/forward"
+	"github.com/kimononet/kimono/internal/vehicle/position"
+	"github.com/kimononet/kimono/proto"
+)
+
+// airBacklog is how many frames of the communication class wait for the radio when the air counts as short.
+const airBacklog = 2
+
+// newForwarder taps the position source, which must not be running yet. It returns nil if the node forwards no MAVLink.
+func (d *daemon) newForwarder() *forward.Forwarder {
+	c := d.config
+	if len(c.MAVLink) == 0 {
+		return nil
+	}
+	if c.KeyFile == "" {
+		d.log.Warn("MAVLink is forwarded and the mesh has no key: anyone in radio range may be able to command the autopilot",
+			"fix", "give every node --key-file")
+	}
+	f := forward.New(forward.Config{Endpoints: c.MAVLink, Log: d.log, Air: d.airFrom})
+	position.Share(c.Position, f)
+	return f
+}
+
+func (d *daemon) airFrom(source netip.Addr) (short func() bool) {
+	inMesh := proto.Subnet().Contains(source) || slices.ContainsFunc(d.node.Load().tun.Addresses(), func(p netip.Prefix) bool { return p.Addr() == source })
+	if !inMesh {
+		return nil
+	}
+	return func() bool { return d.node.Load().engine.Backlog() >= airBacklog }
+}
+
+func (d *daemon) forwardMAVLink(ctx context.Context) {
+	if d.forwarder != nil {
+		d.forwarder.Run(ctx)
+	}
+}

@@ -1,0 +1,99 @@
+package forward
+
+import (
+	"hash/crc32"
+	"net/netip"
+	"time"
+
+	"github.com/kimononet/kimono/internal/vehicle/mavlink"
+)
+
+const (
+	// A system counts as present for this long after its last frame. Heartbeats come each second.
+	presence = 10 * time.Second
+
+	// A frame is remembered for copyWindow, unless another takes its place among maxRemembered.
+	copyWindow, maxRemembered = time.Second, 2048
+)
+
+// A filter decides which frames are worth passing on.
+type filter struct {
+	aboard   [256]time.Time // when each system was last heard on the autopilot's connection
+	vehicles [256]time.Time // when each was last heard as an autopilot at an endpoint
+
+	system byte // the autopilot's
+	heard  time.Time
+
+	recent [maxRemembered]sighting
+}
+
+// An origin tells one sender's frames from another's.
+type origin struct {
+	port    *port
+	address netip.AddrPort
+}
+
+type sighting struct {
+	digest uint32
+	from   origin
+	at     time.Time
+}
+
+// Values from MAVLink's common message set.
+const (
+	componentAutopilot = 1 // MAV_COMP_ID_AUTOPILOT1
+	typeGCS            = 6 // MAV_TYPE_GCS
+	autopilotInvalid   = 8 // MAV_AUTOPILOT_INVALID: not a flight controller
+)
+
+func isAutopilotHeartbeat(f mavlink.Frame) bool {
+	if !f.Known || f.Message != mavlink.Heartbeat || f.Component != componentAutopilot {
+		return false
+	}
+	fields := f.Fields()
+	return fields[4] != typeGCS && fields[5] != autopilotInvalid
+}
+
+func (r *filter) hasAutopilot(now time.Time) bool { return now.Sub(r.heard) < presence }
+
+// learn takes a frame from the autopilot's connection, and reports whether it is our autopilot's heartbeat.
+// Behind a router there may be several, and the first stays ours for as long as it is heard.
+func (r *filter) learn(now time.Time, f mavlink.Frame) bool {
+	if f.Known {
+		r.aboard[f.System] = now
+	}
+	ours := isAutopilotHeartbeat(f) && (f.System == r.system || !r.hasAutopilot(now))
+	if ours {
+		r.system, r.heard = f.System, now
+	}
+	return ours
+}
+
+// admits reports whether a frame from an endpoint is the autopilot's business. Ground stations send
+// each frame to every vehicle that they know, and some pass on what the other vehicles say.
+func (r *filter) admits(now time.Time, f mavlink.Frame) bool {
+	if isAutopilotHeartbeat(f) {
+		r.vehicles[f.System] = now
+	}
+	if target := f.Target(); target != 0 {
+		return now.Sub(r.aboard[target]) < presence || !r.hasAutopilot(now)
+	}
+	isAboard := f.System == r.system && f.Component != componentAutopilot // a program on the board shares the vehicle's ID
+	return isAboard || now.Sub(r.vehicles[f.System]) >= presence
+}
+
+// isCopy reports whether the same frame has just come from elsewhere, as it does in a loop. An RTK
+// correction is a copy whatever its header and origin: QGroundControl sends one for each vehicle, to all of them.
+func (r *filter) isCopy(now time.Time, f mavlink.Frame, from origin) bool {
+	content, correction := f.Raw, f.Known && f.Message == mavlink.GPSRTCMData
+	if correction {
+		content = f.Payload
+	}
+	s := sighting{crc32.ChecksumIEEE(content), from, now}
+	last := &r.recent[s.digest%maxRemembered]
+	if last.digest == s.digest && now.Sub(last.at) < copyWindow && (correction || last.from != from) {
+		return true
+	}
+	*last = s
+	return false
+}

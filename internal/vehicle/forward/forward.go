@@ -1,0 +1,146 @@
+// Package forward carries MAVLink between the autopilot and the node's endpoints. Each frame from
+// the autopilot goes to every endpoint, and a frame from an endpoint goes to the autopilot alone.
+package forward
+
+import (
+	"context"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/vehicle/mavlink"
+)
+
+// retryInterval is the pause before a socket that failed is opened again.
+const retryInterval = time.Second
+
+// Config is what a Forwarder is made of.
+type Config struct {
+	Endpoints []Endpoint
+	Log       *slog.Logger
+
+	// Air returns a check of whether frames wait for the radio, if packets from that address go into the mesh, or else nil.
+	Air func(source netip.Addr) (short func() bool)
+}
+
+// A Forwarder is the position.Tap of a source that reads an autopilot.
+type Forwarder struct {
+	config Config
+
+	mu        sync.Mutex // guards the rest, and all that changes in a port or a link
+	autopilot *port
+	endpoints []*port
+	filter    filter
+
+	// The autopilot's connection.
+	splitter mavlink.Splitter
+	baud     int
+	peer     netip.AddrPort // over UDP, where the autopilot's frames come from
+}
+
+// A port is an endpoint or the autopilot, with its links and its counters.
+type port struct {
+	control.MAVLinkEndpoint
+	links              map[*link]bool
+	heard              time.Time
+	sending, receiving meter
+	sequences          sequences
+	localPort          int // of a UDP socket, for when it is opened again
+}
+
+func newPort(name string) *port {
+	return &port{MAVLinkEndpoint: control.MAVLinkEndpoint{Name: name}, links: map[*link]bool{}, sequences: sequences{}}
+}
+
+// New returns a Forwarder, which opens no socket until it runs.
+func New(c Config) *Forwarder {
+	f := &Forwarder{config: c, autopilot: newPort("autopilot")}
+	for _, e := range c.Endpoints {
+		f.endpoints = append(f.endpoints, newPort(e.String()))
+	}
+	return f
+}
+
+func (f *Forwarder) locked(do func()) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	do()
+}
+
+// Run serves the endpoints until ctx ends. It outlasts every failure of a socket, and logs it.
+func (f *Forwarder) Run(ctx context.Context) {
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	for i, e := range f.config.Endpoints {
+		serve := map[string]func(context.Context, Endpoint, *port) error{udpOut: f.serveUDP, udpIn: f.serveUDPIn, tcpListen: f.serveTCP}[e.kind]
+		tasks.Go(func() {
+			for ; ctx.Err() == nil; sleep(ctx, retryInterval) {
+				if err := serve(ctx, e, f.endpoints[i]); ctx.Err() == nil {
+					f.setFault(f.endpoints[i], err)
+				}
+			}
+		})
+	}
+}
+
+// Connect is part of position.Tap. Frames for an autopilot that is not connected are dropped, since a late command does harm.
+func (f *Forwarder) Connect(send func([]byte, netip.AddrPort) error, baud int) (disconnect func()) {
+	f.splitter, f.baud = mavlink.Splitter{}, baud
+	const bitsPerByte = 10 // with the start and stop bits
+	return f.start(&link{port: f.autopilot, byteRate: baud / bitsPerByte, write: func(b *batch) error {
+		var to netip.AddrPort
+		f.locked(func() { to = f.peer })
+		err := send(b.data, to)
+		f.setFault(f.autopilot, err)
+		return err
+	}})
+}
+
+// Receive is part of position.Tap. It holds up the reader of a serial port, so that the next read brings many frames.
+func (f *Forwarder) Receive(p []byte, from netip.AddrPort) {
+	f.receive(f.autopilot, &f.splitter, p, from)
+	if f.baud > 0 && len(p) > 0 {
+		time.Sleep(readGap)
+	}
+}
+
+// receive passes on the frames that p completes.
+func (f *Forwarder) receive(in *port, s *mavlink.Splitter, p []byte, from netip.AddrPort) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	now := time.Now()
+	for frame := range s.Split(p) {
+		in.count(now, frame)
+		switch {
+		case f.filter.isCopy(now, frame, origin{in, from}):
+			in.Filtered++
+		case in == f.autopilot:
+			if f.filter.learn(now, frame) || !f.filter.hasAutopilot(now) {
+				f.peer = from
+			}
+			offer(entryOf(frame), f.endpoints...)
+		case !f.filter.admits(now, frame):
+			in.Filtered++
+		case len(f.autopilot.links) == 0:
+			f.autopilot.Dropped++
+		default:
+			offer(entryOf(frame), f.autopilot)
+		}
+	}
+	in.Noise, s.Noise = in.Noise+s.Noise, 0
+}
+
+func offer(e entry, to ...*port) {
+	for _, p := range to {
+		for l := range p.links {
+			replaced, dropped := l.queue.push(e)
+			p.Replaced, p.Dropped = p.Replaced+replaced, p.Dropped+dropped
+			select {
+			case l.wake <- struct{}{}:
+			default:
+			}
+		}
+	}
+}
