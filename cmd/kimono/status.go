@@ -51,8 +51,6 @@ func writeStatus(w io.Writer, s *control.Status) {
 	writeKey(w, s.Key)
 	writeFirewall(w, s.Link)
 	writeFix(w, s.Fix)
-	fmt.Fprintf(w, "source\t%s%s\n", s.Fix.Source, inParentheses(s.Fix.Condition))
-	fmt.Fprintf(w, "fix\t%s\n", formatFix(s.Fix))
 	writeMAVLink(w, s)
 	fmt.Fprintf(w, "neighbors\t%d in range\n", s.Neighbors)
 	fmt.Fprintf(w, "waiting\t%d held; queued: %d control, %d communication, %d regular\n",
