@@ -77,6 +77,8 @@ type Engine struct {
 	services   *services
 	sleeper    *sleeper
 
+	unreachables *unreachables
+
 	link    link.Link // nil while there is none
 	card    bool      // the link's reports come from a card, and pass through reports
 	reports *txstatus.Tracker
@@ -105,6 +107,7 @@ func New(c Config) (*Engine, error) {
 	e := &Engine{loop: loop{start: time.Now(), drops: map[proto.Reason]uint64{}}, id: c.ID, router: c.Router, out: new(proto.Output), spare: new(proto.Output)}
 	e.services = newServices(&e.loop, &c, e.send)
 	e.device = newDevice(&e.loop, &c, func(p proto.Packet) { e.services.post(p); e.dispatch() })
+	e.unreachables = newUnreachables(e.device, e.services.post)
 	e.queue, e.reports = sched.New(c.Router, e.dropFrame), txstatus.New(c.Router, c.CardDistrusted)
 	e.setLink(c.Link)
 	c.Link = nil // e.link is the one that counts
@@ -250,6 +253,7 @@ func (e *Engine) dispatch() {
 		}
 		for _, d := range out.Drops {
 			e.drop(d)
+			e.unreachables.tell(&d)
 		}
 		for _, event := range out.Events {
 			e.services.notify(event)

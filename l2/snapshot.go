@@ -29,6 +29,9 @@ type Counters struct {
 	PacketsSent       uint64 // from this node, to the router
 	PacketsDelivered  uint64 // to the device, a listener or the echo service
 	PacketsIgnored    uint64 // the kernel's IGMP, MLD and neighbour discovery
+
+	UnreachablesSent    uint64 // ICMP errors, about packets that the router gave up
+	UnreachablesLimited uint64 // those that the rate limits held back
 }
 
 // A Snapshot is the engine at one instant.

@@ -60,6 +60,10 @@ type Drop struct {
 	Reason  Reason
 	Payload []byte // the application's, if one was lost
 	Handle  Handle // of that packet
+
+	// GaveUp is set for a packet that has waited in vain for its destination or for a path. Only then is Service set.
+	GaveUp  bool
+	Service Service
 }
 
 // Transmit adds a frame for the link.
@@ -79,7 +83,13 @@ func (o *Output) Drop(why Reason, payload []byte) { o.DropPacket(why, Handle{}, 
 
 // DropPacket records the loss of an application's packet.
 func (o *Output) DropPacket(why Reason, h Handle, payload []byte) {
-	o.Drops = append(o.Drops, Drop{why, o.keep(payload), h})
+	o.Drops = append(o.Drops, Drop{Reason: why, Payload: o.keep(payload), Handle: h})
+}
+
+// GiveUp is DropPacket for a packet that the router has held for as long as it may. The host tells an IP packet's
+// sender that the destination is unreachable, so a loss that a second try may avoid is no cause for it.
+func (o *Output) GiveUp(why Reason, h Handle, s Service, payload []byte) {
+	o.Drops = append(o.Drops, Drop{Reason: why, Payload: o.keep(payload), Handle: h, GaveUp: true, Service: s})
 }
 
 // Notify adds an event.

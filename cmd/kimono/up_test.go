@@ -140,10 +140,15 @@ func TestAGatewayJoinsTheMeshToItsLAN(t *testing.T) {
 	gateway.shell("ip address add 192.0.2.1/24 dev eth0")
 	lan.shell("ip address add 192.0.2.9/24 dev eth0", "ip route add default via 192.0.2.1")
 	a.up("--route 0.0.0.0/0")
-	gateway.up("--route 0.0.0.0/0 --gateway 0.0.0.0/0")
+	gateway.up("--route 0.0.0.0/0 --gateway 0.0.0.0/0 --hold 1s")
 	gateway.do(func() { testenv.Sysctl(t, "net.ipv4.ip_forward", "1") })
 	a.reaches("192.0.2.9")
 	lan.reaches("10.77.0.1")
+	lan.do(func() {
+		if _, err := net.DialTimeout("tcp", "10.77.0.9:22", time.Minute); !errors.Is(err, syscall.EHOSTUNREACH) {
+			t.Errorf("from the LAN to an absent node: got %v, want %v", err, syscall.EHOSTUNREACH)
+		}
+	})
 	if gateway.down(syscall.SIGINT); !strings.Contains(gateway.log.String(), "sysctl -w net.ipv4.ip_forward=1") {
 		t.Errorf("got the log\n%s\nwant a warning that forwarding was off", &gateway.log)
 	}

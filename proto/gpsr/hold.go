@@ -34,7 +34,9 @@ func (r *router) hold(d *wire.Data, to proto.Address, why proto.Reason) {
 	if why == proto.NotFound {
 		left = max(left, lookUpHold)
 	}
-	if left <= 0 {
+	if left <= 0 && r.use.hold {
+		r.giveUp(d, why)
+	} else if left <= 0 {
 		r.drop(d, why)
 	} else if lost, full := r.held.Add(r.now, hold.Packet{Data: *d, To: to, Why: why, Since: r.now, Until: r.now.Add(left)}); full {
 		r.drop(&lost.Data, proto.HoldFull)
@@ -49,12 +51,17 @@ func (r *router) reviewHeld(p *hold.Packet) bool {
 	switch {
 	case r.release(&d, p):
 	case r.now >= p.Until:
-		r.drop(&d, p.Why)
+		r.giveUp(&d, p.Why)
 	default:
 		r.seek(p.To, &d)
 		return true
 	}
 	return false
+}
+
+// giveUp drops a packet that has waited for as long as it may.
+func (r *router) giveUp(d *wire.Data, why proto.Reason) {
+	r.out.GiveUp(why, handleOf(d), d.Service, userPayload(d))
 }
 
 // release sends d, which is p as of now, if things have changed in its favour.

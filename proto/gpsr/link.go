@@ -167,7 +167,7 @@ func (r *router) reroute(frame []byte, waited time.Duration) {
 	}
 	d.HopLimit++
 	if d.Waited += max(wire.RoundWait(waited), retryCharge); d.Waited > max(r.holdLimit(&d), lookUpHold)+time.Second {
-		r.drop(&d, proto.LinkFailed)
+		r.giveUp(&d, proto.LinkFailed)
 		return
 	}
 	r.forward(&d, from)

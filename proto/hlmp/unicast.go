@@ -209,7 +209,11 @@ func (r *router) abandonUnicasts() {
 
 // giveUp drops p, with the paper's warning if its sender is here and waits for one.
 func (r *router) giveUp(p *pending, why proto.Reason) {
-	r.out.DropPacket(why, p.handle(), p.payload())
+	if why == proto.NotFound || why == proto.Unreachable {
+		r.out.GiveUp(why, p.handle(), p.service(), p.payload())
+	} else {
+		r.out.DropPacket(why, p.handle(), p.payload())
+	}
 	if p.receipt != 0 {
 		r.out.Notify(proto.Event{Kind: proto.Unconfirmed, Node: p.to.ID, Receipt: p.receipt, Reason: why})
 	}

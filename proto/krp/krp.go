@@ -157,7 +157,7 @@ func (n *node) hold(d routed.Data) {
 // giveUp ends a search, and drops its packets.
 func (n *node) giveUp(s *ondemand.Search, why proto.Reason) {
 	for _, h := range n.Abandon(s) {
-		h.Drop(why, n.Out)
+		h.GiveUp(why, n.Out)
 	}
 }
 

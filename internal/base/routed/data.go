@@ -76,6 +76,11 @@ func (d *Data) Handle() proto.Handle {
 // Drop records the loss of d.
 func (d *Data) Drop(why proto.Reason, out *proto.Output) { out.DropPacket(why, d.Handle(), d.Payload) }
 
+// GiveUp records that d has waited in vain for a route.
+func (d *Data) GiveUp(why proto.Reason, out *proto.Output) {
+	out.GiveUp(why, d.Handle(), d.Service, d.Payload)
+}
+
 // Packet is d as an application gets it.
 func (d *Data) Packet() proto.Packet {
 	return proto.Packet{

@@ -138,6 +138,7 @@ func (d *Device) removeUnwanted(has []netip.Prefix) {
 // fallbacks are the IPv4 routes that take a packet only if the host has no other for it.
 var fallbacks = [...]string{
 	"224.0.0.0/4", "255.255.255.255/32", // for a program that names no interface for multicast or broadcast
+	"192.0.0.8/32", // so that rp_filter accepts an ICMP error from a relay that has no IPv4 address (RFC 7600)
 }
 
 func (d *Device) addRoutes() (err error) {

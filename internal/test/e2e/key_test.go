@@ -69,6 +69,7 @@ func TestOnlyThoseWithTheKeyAreInTheMesh(t *testing.T) {
 	c.NodeFlags = map[int][]string{1: {"--key-file", ours}, 2: {"--key-file", ours}, 3: {"--key-file", ours}, wrong: {"--key-file", theirs}}
 	m := start(t, c)
 	heard := m.record(2)
+	m.ping(1, lab.Address(3))
 	m.run(1, testenv.Tool(t, "ping"), "-n", "-c", "1", "-i", "0.2", "-w", "50", "-s", "1252", "-p", "736563726574", lab.Address(3).String())
 
 	testenv.Eventually(t, "each side has heard the other", func() bool {

@@ -203,8 +203,11 @@ func (m mesh) run(node int, args ...string) string {
 	return output
 }
 
-// ping waits for a reply to the system's own ping.
+// ping waits for a reply to the system's own ping. That ends at the first ICMP error, and while there is no route.
 func (m mesh) ping(from int, to fmt.Stringer) {
 	m.t.Helper()
-	m.run(from, testenv.Tool(m.t, "ping"), "-n", "-c", "1", "-i", "0.2", "-w", "50", to.String())
+	testenv.Eventually(m.t, fmt.Sprintf("node %d has a reply from %v", from, to), func() bool {
+		_, err := m.begin(from, nil, testenv.Tool(m.t, "ping"), "-n", "-c", "1", "-i", "0.2", "-w", "10", to.String())()
+		return err == nil
+	})
 }

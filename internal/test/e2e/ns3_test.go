@@ -27,16 +27,9 @@ func TestDaemonsRelayOnTheNS3Air(t *testing.T) {
 				must(t, trial.Enter(&c, name))
 			}
 			m := start(t, c)
-			reach := func() {
-				t.Helper()
-				testenv.Eventually(t, "node 1 reaches node 3", func() bool { // ping gives up at once while there is no route
-					_, err := m.begin(1, nil, testenv.Tool(t, "ping"), "-n", "-c", "1", "-i", "0.2", "-w", "10", lab.Address(3).String())()
-					return err == nil
-				})
-			}
-			reach()
+			m.ping(1, lab.Address(3))
 			must(t, m.Restart(2))
-			reach()
+			m.ping(1, lab.Address(3))
 		})
 	}
 }

@@ -85,6 +85,9 @@ func pseudoSum(packet []byte) uint16 {
 	return sum(packet[8:ipheader.Length6], uint32(int(packet[6])+len(packet)-ipheader.Length6))
 }
 
+// Checksum is what belongs in the checksum field of b, which must be zero now. Start is the sum of any pseudo-header.
+func Checksum(b []byte, start uint32) uint16 { return ^sum(b, start) }
+
 // sum is the ones' complement sum of b and start (RFC 1071). Byte order makes no difference to
 // such a sum, so it adds in the order that most processors have, and swaps once.
 func sum(b []byte, start uint32) uint16 {

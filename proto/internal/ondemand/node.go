@@ -195,7 +195,9 @@ func (n *Node) Deadline() proto.Time {
 func (n *Node) Stop(now proto.Time, out *proto.Output) {
 	n.enter(now, out)
 	for len(n.searches.all) > 0 {
-		n.dropAll(n.Abandon(n.searches.all[0]), proto.Stopped)
+		for _, h := range n.Abandon(n.searches.all[0]) {
+			h.Drop(proto.Stopped, n.Out)
+		}
 	}
 	for _, d := range n.delayed {
 		if d.Data {

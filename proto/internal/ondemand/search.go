@@ -106,9 +106,9 @@ func (n *Node) Abandon(s *Search) []Held {
 	return held
 }
 
-func (n *Node) dropAll(held []Held, why proto.Reason) {
+func (n *Node) giveUp(held []Held) {
 	for i := range held {
-		held[i].Drop(why, n.Out)
+		held[i].GiveUp(proto.NotFound, n.Out)
 	}
 }
 
@@ -169,7 +169,7 @@ func (n *Node) expireHeld(s *Search) {
 	for late < len(s.held) && n.Now.Sub(s.held[late].since) >= n.Config.Hold {
 		late++
 	}
-	n.dropAll(s.held[:late], proto.NotFound)
+	n.giveUp(s.held[:late])
 	s.held = slices.Delete(s.held, 0, late)
 	n.searches.held -= late
 }
@@ -180,7 +180,7 @@ func (n *Node) retry(s *Search) {
 	case s.Repair && s.Attempts > 0:
 		n.failRepair(s)
 	case s.retries > rreqRetries, s.Attempts > 0 && len(s.held) == 0:
-		n.dropAll(n.Abandon(s), proto.NotFound)
+		n.giveUp(n.Abandon(s))
 	case !n.limits.ownRequests.Take(n.Now):
 		s.due = n.Now.Add(time.Second / rreqRateLimit)
 	default:

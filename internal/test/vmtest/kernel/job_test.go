@@ -43,7 +43,7 @@ func testMainJob(t *testing.T, firstAir int, relayAt, farAt place) {
 		t.Errorf("want 19 or more:\n%s", first)
 	}
 
-	pings, received := near.start("ping -i 0.5 -w 300 "+far.address), stream(near, far)
+	pings, received := near.start("ping -i 0.5 -c 600 "+far.address), stream(near, far)
 	flows := func(when string) {
 		t.Helper()
 		bytes, replies := received.Load(), strings.Count(pings.log(), reply)
