@@ -74,7 +74,9 @@ func (d *device) sendIP(packet []byte) {
 		d.drops[badIP]++
 		return
 	case to.IsMulticast() && isLinkControl(packet):
-		d.counters.PacketsIgnored++
+		if d.counters.PacketsIgnored++; d.config.GroupsReported != nil {
+			d.config.GroupsReported()
+		}
 		return
 	}
 	p := proto.Packet{To: proto.AddressOf(to), Class: proto.Regular, Service: proto.IP, Payload: packet}

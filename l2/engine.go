@@ -40,6 +40,9 @@ type Config struct {
 	// Broadcasts are the broadcast addresses of Device's subnets.
 	Broadcasts []netip.Addr
 
+	// GroupsReported is called, on the engine's goroutine, when Device's multicast groups may have changed. It may be nil.
+	GroupsReported func()
+
 	// Urgent reports whether IP packets to or from a TCP or UDP port are in the communication class. It may be nil.
 	Urgent func(protocol uint8, port uint16) bool
 

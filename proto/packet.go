@@ -61,6 +61,7 @@ const (
 	Routing  Service = 5 // from router to router, never delivered
 	Reliable Service = 6 // a piece of an acknowledged message, or its acknowledgement
 	Survey   Service = 7 // the live map's question to every node, or an answer
+	Bundle   Service = 8 // several broadcasts in one frame, from a router to its neighbours
 )
 
 // A Mode is how a router chose a frame's next hop.

@@ -39,6 +39,9 @@ func writeStatus(w io.Writer, s *control.Status) {
 	for _, c := range s.Clashes {
 		fmt.Fprintf(w, "CLASH\tnode %v has %v too; give one of them another address\n", c.Node, c.Address)
 	}
+	for _, f := range s.Cut {
+		fmt.Fprintf(w, "CUT\t%d broadcasts %v exceeded their share of the airtime; %s\n", f.Dropped, f, control.CutRemedy)
+	}
 	for _, p := range s.Gateway {
 		fmt.Fprintf(w, "gateway to\t%v\n", p)
 	}

@@ -47,6 +47,7 @@ type node struct {
 	card      radio.Card
 	linkIndex int // of the interface that the engine has a link on, or zero
 	claims    claims
+	multicast multicast
 
 	kernelFault atomic.Pointer[string] // why the latest link has no kernel path
 	cardFault   atomic.Pointer[string] // why the card's transmit reports are no longer trusted
@@ -111,6 +112,10 @@ func (n *node) makeEngine(l link.Link) (err error) {
 	if engine.Router, err = n.sealRouter(engine.Router); err != nil {
 		return err
 	}
+	if c.Abilities().Multicast {
+		n.multicast = multicast{engine.Router.(proto.Multicaster), make(chan struct{}, 1)}
+		engine.GroupsReported = n.multicast.noteReport
+	}
 	if n.tun, err = tun.Open(c, n.id, n.log); err != nil {
 		return err
 	} else if n.tun != nil {
@@ -140,6 +145,10 @@ func (n *node) run(ctx context.Context, choice radio.Choice) error {
 	tasks.Go(func() error { n.surveyor.Run(ctx); return nil })
 	tasks.Go(func() error { n.followKeys(ctx); return nil })
 	tasks.Go(func() error { n.claimAddresses(ctx); return nil })
+	if c.Abilities().Multicast {
+		tasks.Go(func() error { n.followGroups(ctx); return nil })
+		tasks.Go(func() error { n.logCuts(ctx); return nil })
+	}
 	return tasks.Wait()
 }
 

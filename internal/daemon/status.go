@@ -31,7 +31,7 @@ func (n *node) status() (*control.Status, error) {
 	status := &control.Status{
 		ID: n.id, Name: n.names.Name(n.id), Protocol: c.Protocol, Uptime: control.Seconds(time.Since(n.start)),
 		TUN: c.TUNName, Gateway: append([]netip.Prefix{}, c.Gateway...), Clashes: n.claims.clashing(),
-		Link: n.linkStatus(&s), Key: n.keyStatus(),
+		Cut: n.cutFlows(), Link: n.linkStatus(&s), Key: n.keyStatus(),
 		Fix:   control.Fix{Source: c.Position.String(), State: s.Router.FixState, Condition: c.Position.Condition()},
 		Range: s.Router.Range, Beacon: control.Seconds(s.Router.Beacon), Held: s.Router.Held, Role: s.Router.Role,
 

@@ -25,6 +25,7 @@ type Abilities struct {
 	KernelPath bool // it gives leases, with which the kernel can relay its frames
 	JavaWire   bool // the Java prototype's dialect can carry its frames
 	Backbone   bool // it uses proto.Config.Backbone
+	Multicast  bool // it is a proto.Multicaster, with trees and a share of the airtime
 	HLMPLink   bool // it can run over HLMP's own UDP and TCP transport
 	Events     bool // it reports who joins and leaves, and confirms safe messages
 
@@ -44,7 +45,7 @@ type protocol struct {
 }
 
 var all = []protocol{
-	{Default, geographic(gpsr.Kimono), gpsr.Options(), Abilities{Geographic: true, JavaWire: true, HopAcks: true, KernelPath: true}},
+	{Default, geographic(gpsr.Kimono), gpsr.Kimono.Options(), Abilities{Geographic: true, JavaWire: true, HopAcks: true, KernelPath: true, Multicast: true}},
 	{"kimono-spec", geographic(gpsr.Spec), gpsr.Options(), Abilities{Geographic: true, JavaWire: true}},
 	{"gpsr", geographic(gpsr.OneHop), gpsr.Options(), Abilities{Geographic: true, JavaWire: true}},
 	{"aodv", aodv.New, aodv.Options(), Abilities{}},

@@ -46,7 +46,7 @@ func (r *router) costOf(payload int) linkcost.Cost {
 // cheapestHop picks, among the neighbours that are more than minGain metres nearer to the target,
 // the one that begins the path of least airtime. It looks two hops ahead, and estimates the rest.
 func (r *router) cheapestHop(c *decision, minGain float64) (hop proto.ID, ok bool) {
-	latest, size := proto.ID(0), len(c.packet.Payload)
+	latest, size := proto.ID(0), pathSize(c.packet)
 	if s := r.hops.byFlow[flow{c.packet.Source.ID, c.packet.Destination}]; s != nil {
 		latest, size = s.via, max(size, s.size)
 	}

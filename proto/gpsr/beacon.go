@@ -108,6 +108,7 @@ func (r *router) sendBeacon() {
 	r.beacon = wire.Beacon{
 		Source: r.advertisement(), Reports: r.beacon.Reports[:0],
 		HasTrailer: true, Asking: b.asking, Partial: true, Patient: r.use.batching, Interval: r.interval(),
+		Multicasts: r.use.groups || r.use.bundles,
 	}
 	if r.now >= min(b.recurAt, b.answerAt) {
 		r.addReports(&here)
@@ -135,7 +136,8 @@ func (r *router) addReports(here *ownPosition) {
 		}
 		age := wholeSeconds(r.now.Sub(e.At))
 		node := wire.Node{ID: e.id, Fix: e.Predict(r.now.Add(-age)), Time: timestampBefore(r.beacon.Source.Time, age)}
-		r.beacon.Reports = append(r.beacon.Reports, wire.Report{Node: node, Interval: e.interval, Beaconed: e.beaconed && e.firstHand})
+		report := wire.Report{Node: node, Interval: e.interval, Beaconed: e.beaconed && e.firstHand, Multicasts: e.multicasts && r.beacon.Multicasts}
+		r.beacon.Reports = append(r.beacon.Reports, report)
 		b.nextReport = first + i + 1
 	}
 	if !r.beacon.Partial {

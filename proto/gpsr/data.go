@@ -17,6 +17,10 @@ func (r *router) receiveData(from proto.ID, frame []byte) error {
 	if err := r.admit(from, &d, frame); err != nil {
 		return err
 	}
+	if r.endsTreeHop(&d) {
+		r.receiveOnTree(from, &d)
+		return nil
+	}
 	if d.Destination == proto.Broadcast {
 		r.receiveFlood(from, &d)
 		return nil

@@ -1,12 +1,15 @@
 package gpsr
 
 import (
-	"slices"
+	"encoding/binary"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/ipheader"
+	"github.com/kimononet/kimono/internal/base/sched"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/bounded"
-	"github.com/kimononet/kimono/proto/internal/hold"
+	"github.com/kimononet/kimono/proto/internal/flood"
+	"github.com/kimononet/kimono/proto/internal/share"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -17,70 +20,113 @@ const (
 	// A node does not relay a flood once it has heard enoughCopies from nodes that cover all its neighbours.
 	enoughCopies = 3
 
-	maxWaitingFloods = 256
+	// defaultShare of a node's time may go to broadcasts. That is about 115 full packets a second.
+	defaultShare = 0.25
 )
 
-// floods is the broadcasts that wait out their jitter, in order, and the limits on their rate.
+// floods is the broadcasts that wait to be relayed, and the limits on their rate.
 // Notices have their own limits, so that an application's broadcasts cannot starve a look-up.
 type floods struct {
-	waiting []waitingFlood
+	prompt  flood.Queue // each waits out its jitter
+	batches [2]batch    // for heavy loads, by class
+	cover   flood.Cover
 
 	ownNotices, relayedNotices bounded.Bucket
-	ownPackets, relayedPackets bounded.Bucket
+	ownPackets, relayedPackets bounded.Bucket // unless there is a share
+	share                      share.Limiter
 }
 
-type waitingFlood struct {
-	wire.Data
-	at      proto.Time
-	senders []proto.ID // up to 2 × enoughCopies
-}
-
-func newFloods() floods {
+func newFloods(s settings) floods {
 	return floods{
 		ownNotices:     bounded.Bucket{PerSecond: 20, Burst: 40},
 		relayedNotices: bounded.Bucket{PerSecond: 100, Burst: 200},
 		ownPackets:     bounded.Bucket{PerSecond: 100, Burst: 200},
 		relayedPackets: bounded.Bucket{PerSecond: 400, Burst: 800},
+		share:          share.Limiter{Share: s.share},
 	}
+}
+
+func (f *floods) queues() [3]*flood.Queue {
+	return [...]*flood.Queue{&f.prompt, &f.batches[0].Queue, &f.batches[1].Queue}
 }
 
 func (f *floods) deadline() proto.Time {
-	if len(f.waiting) == 0 {
-		return proto.Never
-	}
-	return f.waiting[0].at
+	return min(f.prompt.Deadline(), f.batches[0].Deadline(), f.batches[1].Deadline())
 }
 
-func (f *floods) allow(now proto.Time, d *wire.Data, own bool) bool {
+// withinRate applies the limits that count packets.
+func (r *router) withinRate(d *wire.Data) bool {
+	f, own := &r.floods, d.Source.ID == r.cfg.ID
 	switch notice := d.Service == proto.Routing; {
 	case notice && own:
-		return f.ownNotices.Take(now)
+		return f.ownNotices.Take(r.now)
 	case notice:
-		return f.relayedNotices.Take(now)
+		return f.relayedNotices.Take(r.now)
+	case r.use.share:
+		return true
 	case own:
-		return f.ownPackets.Take(now)
+		return f.ownPackets.Take(r.now)
 	}
-	return f.relayedPackets.Take(now)
+	return f.relayedPackets.Take(r.now)
+}
+
+// withinShare charges d's flow for so much airtime. If that is more than the flow may have, it drops d.
+func (r *router) withinShare(d *wire.Data, airtime time.Duration) bool {
+	if !r.use.share || d.Service == proto.Routing || r.floods.share.Admit(r.now, flowOf(d), airtime) {
+		return true
+	}
+	cut := proto.CutFlow{Source: d.Source.ID, To: groupOf(d), Port: d.Port}
+	if _, _, ports := ipheader.Flow(d.Payload); d.Service == proto.IP && ports != nil {
+		cut.Port = binary.BigEndian.Uint16(ports[2:])
+	}
+	r.floods.share.NoteCut(r.now, cut)
+	r.drop(d, proto.RateLimit)
+	return false
+}
+
+// CutFlows lists the flows that withinShare has lately cut.
+func (r *router) CutFlows(now proto.Time) []proto.CutFlow { return r.floods.share.Cuts(now) }
+
+func flowOf(d *wire.Data) uint32 {
+	return sched.FlowOf(d.Source.ID, d.Service, d.SourcePort, d.Port, d.Payload)
+}
+
+// broadcastTime is the airtime of a broadcast with so many bytes of payload. It leaves at the lowest rate.
+func (r *router) broadcastTime(payload int) time.Duration {
+	cost := r.costOf(payload)
+	return time.Duration(cost.Hop(r.usefulRange()))
+}
+
+// broadcast sends d to the neighbours in a frame of its own, if its flow has the airtime.
+func (r *router) broadcast(d *wire.Data) {
+	if r.withinShare(d, r.broadcastTime(len(d.Payload))) {
+		r.transmit(proto.Broadcast, d)
+	}
 }
 
 // flood sends this node's packet to every node in a circle, and to their neighbours.
 func (r *router) flood(d *wire.Data, area wire.Location) {
-	if !r.floods.allow(r.now, d, true) {
+	if !r.withinRate(d) {
 		r.drop(d, proto.RateLimit)
 		return
 	}
 	d.Destination, d.Target = proto.Broadcast, area
-	r.transmit(proto.Broadcast, d)
+	r.broadcast(d)
 }
 
 // receiveFlood takes the first copy of a flood, and passes it on. Further copies are expected, and not counted as drops.
 func (r *router) receiveFlood(from proto.ID, d *wire.Data) {
 	f := &r.floods
-	if d.Source.ID == r.cfg.ID {
+	switch {
+	case d.Source.ID == r.cfg.ID:
 		return
-	}
-	if !r.history.isNew(r.now, d) {
-		f.noteCopy(from, d)
+	case d.Service == proto.Bundle && r.use.bundles:
+		r.receiveBundle(from, d)
+		return
+	case !r.history.isNew(r.now, d):
+		for _, q := range f.queues() {
+			q.NoteCopy(from, d)
+		}
 		return
 	}
 	if d.Service != proto.Routing {
@@ -91,43 +137,45 @@ func (r *router) receiveFlood(from proto.ID, d *wire.Data) {
 	if here := r.here(); here.precise && here.Point.Distance(d.Target.Position().Point()) > d.Target.Accuracy {
 		return
 	}
-	if len(f.waiting) == maxWaitingFloods || !f.allow(r.now, d, false) {
+	switch b := r.batchFor(d); {
+	case b == nil && f.prompt.Full() || !r.withinRate(d):
 		r.drop(d, proto.RateLimit)
-		return
-	}
-	f.waiting = append(f.waiting, waitingFlood{hold.Clone(*d), r.now.Add(jitter(r.cfg.Rand, floodJitter)), []proto.ID{from}})
-}
-
-func (f *floods) noteCopy(from proto.ID, d *wire.Data) {
-	for i := range f.waiting {
-		if w := &f.waiting[i]; w.Source.ID == d.Source.ID && w.Sequence == d.Sequence && len(w.senders) < 2*enoughCopies {
-			w.senders = append(w.senders, from)
-		}
+	case b != nil:
+		r.addToBatch(b, from, d)
+	default:
+		f.prompt.Add(from, d, r.now.Add(jitter(r.cfg.Rand, floodJitter)))
 	}
 }
 
+// relayFloods sends the floods that are due, unless the neighbours have had them.
 func (r *router) relayFloods() {
-	f, due := &r.floods, 0
-	for ; due < len(f.waiting) && f.waiting[due].at <= r.now; due++ {
-		if w := &f.waiting[due]; !r.covered(w.senders) {
-			r.transmit(proto.Broadcast, &w.Data)
+	f := &r.floods
+	for p := range f.prompt.Take(r.now) {
+		if !r.use.quiet || len(p.Senders) < enoughCopies || !r.surveyCover() || !f.cover.Covers(p.Senders, safeShare*r.learnedRange.Metres()) {
+			r.broadcast(&p.Data)
 		}
 	}
-	f.waiting = slices.Delete(f.waiting, 0, due)
+	for i := range f.batches {
+		if b := &f.batches[i]; r.now >= b.Deadline() {
+			r.relayBatch(b)
+		}
+	}
 }
 
-// covered reports whether every neighbour has had a flood from one of the senders.
-func (r *router) covered(senders []proto.ID) bool {
-	if !r.use.quiet || len(senders) < enoughCopies {
-		return false
+// surveyCover brings r.floods.cover up to date, and reports whether this node's position is good enough to rely on it.
+func (r *router) surveyCover() bool {
+	here, cover := r.here(), &r.floods.cover
+	cover.Reset()
+	for _, n := range r.predictNeighbors(&here) {
+		cover.Add(n.id, n.place, n.Precise())
 	}
-	here := r.here()
-	near := r.predictNeighbors(&here)
-	hears := func(n neighbor) bool {
-		return slices.ContainsFunc(near, func(s neighbor) bool {
-			return slices.Contains(senders, s.id) &&
-				(s.id == n.id || s.Precise() && n.Precise() && s.place.Distance(n.place) < safeShare*r.learnedRange.Metres())
-		})
+	return here.precise
+}
+
+func (r *router) stopFloods() {
+	for _, q := range r.floods.queues() {
+		for p := range q.Take(proto.Never) {
+			r.drop(&p.Data, proto.Stopped)
+		}
 	}
-	return here.precise && !slices.ContainsFunc(near, func(n neighbor) bool { return !hears(n) })
 }

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/kimononet/kimono/internal/base/sched"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/hopack"
 	"github.com/kimononet/kimono/proto/wire"
@@ -40,7 +39,7 @@ func (m *flowMeters) isSparse(now proto.Time, flow uint32, bytes int) bool {
 
 // schedule tells the host's scheduler the flow, the airtime and the class of f, which carries d.
 func (r *router) schedule(f *proto.Frame, d *wire.Data) {
-	flow, m := sched.FlowOf(d.Source.ID, d.Service, d.SourcePort, d.Port, d.Payload), &r.meters
+	flow, m := flowOf(d), &r.meters
 	small := m.isSparse(r.now, flow, len(f.Bytes)) && len(d.Payload) <= maxExpedited
 	if r.use.expedite && small && r.now < max(r.congestedUntil, r.lossyUntil) && f.Class == proto.Regular && f.To != proto.Broadcast {
 		f.Class, m.expedited[m.next], m.next = proto.Communication, wire.TokenOf(f.Bytes), (m.next+1)%len(m.expedited)

@@ -32,11 +32,11 @@ type history struct {
 // A step is one thing done to one packet. In a mesh that stands still no step is ever repeated.
 // The time waited and the target are part of the key, so a held or re-aimed packet is not taken for a loop.
 type step struct {
-	source   proto.ID
-	action   action
-	waited   time.Duration
-	sequence uint32
-	target   uint32
+	source, destination proto.ID // a multicast packet has a copy for each branch
+	action              action
+	waited              time.Duration
+	sequence            uint32
+	target              uint32
 }
 
 type action uint64
@@ -74,7 +74,7 @@ func newHistory(holdLimit time.Duration) history {
 }
 
 func stepOf(d *wire.Data, a action) step {
-	return step{d.Source.ID, a, d.Waited, d.Sequence, d.Target.Time}
+	return step{d.Source.ID, d.Destination, a, d.Waited, d.Sequence, d.Target.Time}
 }
 
 // inBlock is the step that stands for the 64 packets round d, and d's bit among them.

@@ -38,6 +38,10 @@ type mechanisms struct {
 	fairness   bool // the scheduler shares the air between flows, and keeps their queues short
 	expedite   bool // small packets of sparse flows leave in the communication class
 	congestion bool // a loss on a link that works is taken for congestion, and not for a break
+	groups     bool // a busy multicast flow goes only toward the members of its group
+	share      bool // broadcasts get a share of the airtime, and not a number of packets
+	relays     bool // under a heavy load of floods, a node relays only those that a neighbour may lack
+	bundles    bool // and sends several in one frame
 }
 
 // optional names the mechanisms that Config.Without can switch off.
@@ -47,6 +51,7 @@ func (m *mechanisms) optional() map[string]*bool {
 		"feedback": &m.feedback, "hold": &m.hold, "trails": &m.trails, "reach": &m.learnRange,
 		"margin": &m.margin, "updates": &m.updates, "batching": &m.batching, "airtime": &m.airtime,
 		"fairness": &m.fairness, "expedite": &m.expedite, "congestion": &m.congestion,
+		"groups": &m.groups, "share": &m.share, "relays": &m.relays, "bundles": &m.bundles,
 	}
 }
 
@@ -73,24 +78,32 @@ func (p Protocol) mechanisms(without []string) (mechanisms, error) {
 type settings struct {
 	jitter  float64 // the width of the spread round the beacon interval, as a share of it
 	reports int     // the most in one beacon
+	share   float64 // of the node's time, the most that its broadcasts may take
 }
 
-func (s *settings) options() option.Set {
-	return option.Set{"jitter": option.Fraction(&s.jitter), "reports": option.Int(&s.reports, 0, wire.MaxReports)}
+func (s *settings) options(p Protocol) option.Set {
+	set := option.Set{"jitter": option.Fraction(&s.jitter), "reports": option.Int(&s.reports, 0, wire.MaxReports)}
+	if p == Kimono {
+		set["broadcast-share"] = option.Fraction(&s.share)
+	}
+	return set
 }
 
-// Options lists the names that Config.Options may have.
-func Options() []string { return new(settings).options().Names() }
+// Options lists the names that Config.Options may have under all three protocols.
+func Options() []string { return Spec.Options() }
+
+// Options lists the names that Config.Options may have under p.
+func (p Protocol) Options() []string { return new(settings).options(p).Names() }
 
 // checkConfig checks cfg, fills in its defaults, and reads its options.
-func checkConfig(cfg *proto.Config) (settings, error) {
-	s := settings{jitter: 0.2, reports: wire.MaxReports}
+func (p Protocol) checkConfig(cfg *proto.Config) (settings, error) {
+	s := settings{jitter: 0.2, reports: wire.MaxReports, share: defaultShare}
 	if !(cfg.Range >= proto.MinRange && cfg.Range <= proto.MaxRange) {
 		return s, fmt.Errorf("range = %v: must be from %v to %v metres", cfg.Range, proto.MinRange, proto.MaxRange)
 	}
 	if err := option.CheckConfig(cfg); err != nil {
 		return s, err
 	}
-	err := s.options().Apply(cfg.Options)
+	err := s.options(p).Apply(cfg.Options)
 	return s, err
 }

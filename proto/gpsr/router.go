@@ -11,6 +11,7 @@ import (
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 	"github.com/kimononet/kimono/proto/internal/bounded"
+	"github.com/kimononet/kimono/proto/internal/group"
 	"github.com/kimononet/kimono/proto/internal/hold"
 	"github.com/kimononet/kimono/proto/internal/hopack"
 	"github.com/kimononet/kimono/proto/internal/linkcost"
@@ -34,6 +35,7 @@ type router struct {
 	speed        linkcost.Speed
 	beacons      beacons
 	floods       floods
+	groups       groups
 	history      history
 	trails       bounded.Memory[proto.ID, trail]
 	held         hold.Queue
@@ -73,7 +75,7 @@ func New(p Protocol, cfg proto.Config) (proto.Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	set, err := checkConfig(&cfg)
+	set, err := p.checkConfig(&cfg)
 	if err != nil {
 		return nil, err
 	}
@@ -81,7 +83,8 @@ func New(p Protocol, cfg proto.Config) (proto.Router, error) {
 	r := &router{
 		cfg: cfg, use: use, set: set, table: t,
 		learnedRange: linkcost.NewRange(cfg.Range, edgeSlack),
-		floods:       newFloods(),
+		floods:       newFloods(set),
+		groups:       groups{source: group.NewSource()},
 		history:      newHistory(cfg.Hold),
 		trails:       bounded.NewMemory[proto.ID, trail](maxTrails, trailLifetime),
 		held:         hold.NewQueue(),
@@ -117,7 +120,8 @@ func (r *router) Send(now proto.Time, p proto.Packet, out *proto.Output) {
 	switch {
 	case len(p.Payload) > proto.MaxPayload:
 		out.DropPacket(proto.Oversized, out.Accepted, p.Payload)
-	case p.Service == proto.Routing || p.Service > wire.MaxService || p.To.ID > proto.Broadcast || p.To == proto.Address{}:
+	case p.Service == proto.Routing || p.Service > wire.MaxService || p.To.ID > proto.Broadcast || p.To == proto.Address{},
+		p.Service == proto.Bundle && r.use.bundles:
 		out.DropPacket(proto.BadField, out.Accepted, p.Payload)
 	case p.Placed && p.Place.Check() != nil:
 		out.DropPacket(proto.BadPosition, out.Accepted, p.Payload)
@@ -140,7 +144,7 @@ func (r *router) originate(p proto.Packet, d wire.Data) {
 	}
 	switch {
 	case p.To.ID == proto.Broadcast:
-		r.flood(&d, wire.Location{Accuracy: wire.Anywhere})
+		r.multicast(&d)
 	case r.aim(&d, p.To):
 		r.forward(&d, 0)
 	default:
@@ -204,6 +208,7 @@ func (r *router) Tick(now proto.Time, out *proto.Output) {
 	r.retry(r.unacked.Expire(now))
 	r.sendBeacon()
 	r.announce()
+	r.tendGroups()
 	r.relayFloods()
 	if now >= r.held.Deadline() {
 		r.held.Review(now, r.reviewHeld)
@@ -211,7 +216,8 @@ func (r *router) Tick(now proto.Time, out *proto.Output) {
 }
 
 func (r *router) Deadline() proto.Time {
-	return min(r.pendingAcks.Deadline(), r.unacked.Deadline(), r.beacons.deadline(), r.fixExpiry(), r.announceDeadline(), r.floods.deadline(), r.held.Deadline())
+	return min(r.pendingAcks.Deadline(), r.unacked.Deadline(), r.beacons.deadline(), r.fixExpiry(), r.announceDeadline(),
+		r.floods.deadline(), r.groups.deadline(), r.held.Deadline())
 }
 
 func (r *router) Stop(now proto.Time, out *proto.Output) {
@@ -225,10 +231,8 @@ func (r *router) Stop(now proto.Time, out *proto.Output) {
 			r.drop(d, proto.Stopped)
 		}
 	}
-	for i := range r.floods.waiting {
-		r.drop(&r.floods.waiting[i].Data, proto.Stopped)
-	}
-	r.pendingAcks, r.floods.waiting = hopack.Receiver{}, nil
+	r.stopFloods()
+	r.pendingAcks = hopack.Receiver{}
 }
 
 // drop discards a packet, and tells the host why.

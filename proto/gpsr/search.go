@@ -70,6 +70,7 @@ func (r *router) learnFrom(from proto.ID, d *wire.Data) {
 		return
 	}
 	r.directory.LearnSource(r.now, d)
+	r.learnGroups(from, d)
 	if d.Destination == proto.Broadcast || d.Flags&wire.OnTrail != 0 || d.Hops() == 1 {
 		r.layTrail(d.Source.ID, from)
 	}

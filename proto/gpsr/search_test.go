@@ -135,7 +135,7 @@ func TestABroadcastReachesEveryNodeOnce(t *testing.T) {
 }
 
 func TestBroadcastsAreLimitedInRateAndDoNotStarveALookUp(t *testing.T) {
-	m := newMesh(t, Kimono)
+	m := newMesh(t, Spec)
 	nodes := m.line(5)
 	m.settle()
 	for range 1000 {

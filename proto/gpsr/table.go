@@ -43,6 +43,9 @@ type entry struct {
 	specOnly  bool // it sends no trailer, so it will send no Ack
 	impatient bool // its beacon does not say that it waits for batched Acks
 
+	multicasts bool // it is known to join trees and to open bundles
+	plain      bool // its own beacon says that it does not, whatever others report
+
 	firstHeard, heardAt proto.Time // frames of its own that reached us
 	answeredAt          proto.Time // when we last answered its beacon
 	misses              int        // frames in a row that the card gave up
@@ -131,6 +134,7 @@ func (r *router) learnBeacon(e *entry, b *wire.Beacon) {
 	e.hear(r.now)
 	e.setPosition(locate.PositionReport{Fix: b.Source.Fix, At: r.now})
 	e.firstHand, e.beaconed, e.specOnly, e.impatient = true, true, !b.HasTrailer, !b.Patient
+	e.multicasts, e.plain = b.Multicasts, !b.Multicasts
 	if e.interval = min(b.Interval, option.MaxBeacon); e.interval == 0 {
 		e.interval = r.intervalAt(b.Source.Speed)
 	}
@@ -154,6 +158,9 @@ func (r *router) learnReport(report *wire.Report, age time.Duration) {
 		return
 	}
 	e := r.table.add(r.now, report.ID, false)
+	if e != nil && report.Multicasts && !e.plain {
+		e.multicasts = true
+	}
 	if e == nil || s.At <= e.At {
 		return
 	}

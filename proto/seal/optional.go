@@ -1,6 +1,8 @@
 package seal
 
 import (
+	"net/netip"
+
 	"github.com/kimononet/kimono/internal/base/sched"
 	"github.com/kimononet/kimono/internal/base/txstatus"
 	"github.com/kimononet/kimono/proto"
@@ -18,4 +20,19 @@ func (r *Router) QueueDropped(now proto.Time, f *proto.Frame) {
 	if inner, ok := r.inner.(sched.Observer); ok {
 		inner.QueueDropped(now, f)
 	}
+}
+
+// SetGroups tells the inner router which multicast groups the host has joined.
+func (r *Router) SetGroups(now proto.Time, groups []netip.Addr) {
+	if inner, ok := r.inner.(proto.Multicaster); ok {
+		inner.SetGroups(now, groups)
+	}
+}
+
+// CutFlows lists the broadcast flows that the inner router has lately cut.
+func (r *Router) CutFlows(now proto.Time) []proto.CutFlow {
+	if inner, ok := r.inner.(proto.Multicaster); ok {
+		return inner.CutFlows(now)
+	}
+	return nil
 }

@@ -18,15 +18,17 @@ const (
 const (
 	beaconFieldsSize = 2
 
-	flagAsking  = 1 << 0
-	flagPartial = 1 << 1
-	flagPatient = 1 << 2
+	flagAsking     = 1 << 0
+	flagPartial    = 1 << 1
+	flagPatient    = 1 << 2
+	flagMulticasts = 1 << 3
 
 	optionHeight, heightSize = 1, 8
 	optionReports, extraSize = 2, 4 // for each report
 
-	extraBeaconed = 1 << 0
-	noAltitude    = math.MinInt16
+	extraBeaconed   = 1 << 0
+	extraMulticasts = 1 << 1
+	noAltitude      = math.MinInt16
 )
 
 // MaxReports is how many reports fit in a beacon with a trailer, with room to seal it.
@@ -43,6 +45,7 @@ type Beacon struct {
 	Asking     bool          // the source has lost its neighbours or just started: all should answer
 	Partial    bool          // the source knows more neighbours than it reports
 	Patient    bool          // the source waits long enough for batched Acks
+	Multicasts bool          // the source joins multicast trees, and opens bundles
 	Interval   time.Duration // the source's next beacon comes about this much later, or sooner
 }
 
@@ -50,8 +53,9 @@ type Beacon struct {
 // is the beacon's time less its own, on one clock.
 type Report struct {
 	Node
-	Interval time.Duration // the neighbour's, rounded up to seconds; zero if unknown
-	Beaconed bool          // the news comes from a beacon that the neighbour broadcast at Time
+	Interval   time.Duration // the neighbour's, rounded up to seconds; zero if unknown
+	Beaconed   bool          // the news comes from a beacon that the neighbour broadcast at Time
+	Multicasts bool          // as in the neighbour's own beacon
 }
 
 // Parse fills b from frame, and reuses the storage of b.Reports. On an error b is unspecified.
@@ -88,7 +92,7 @@ func (b *Beacon) parseTrailer(frame []byte, at int) error {
 		return err
 	}
 	b.HasTrailer, b.Asking, b.Partial = true, t.flags&flagAsking != 0, t.flags&flagPartial != 0
-	b.Patient = t.flags&flagPatient != 0
+	b.Patient, b.Multicasts = t.flags&flagPatient != 0, t.flags&flagMulticasts != 0
 	b.Interval = readTicks(t.fields)
 	if v, ok := t.take(optionHeight, heightSize); ok {
 		b.Source.Alt, b.Source.Climb, b.Source.HasAlt = readFloat32(v), readFloat32(v[4:]), true
@@ -111,6 +115,7 @@ func (r *Report) parseExtra(b []byte) error {
 		r.Alt, r.HasAlt = float64(alt), true
 	}
 	r.Interval, r.Beaconed = time.Duration(b[2])*time.Second, b[3]&extraBeaconed != 0
+	r.Multicasts = b[3]&extraMulticasts != 0
 	if !r.Valid() {
 		return proto.BadPosition
 	}
@@ -123,7 +128,7 @@ func (r *Report) appendExtra(b []byte) []byte {
 		alt = int16(math.Round(r.Alt))
 	}
 	seconds := min((r.Interval+time.Second-1)/time.Second, math.MaxUint8)
-	return append(be.AppendUint16(b, uint16(alt)), byte(seconds), flag(r.Beaconed, extraBeaconed))
+	return append(be.AppendUint16(b, uint16(alt)), byte(seconds), flag(r.Beaconed, extraBeaconed)|flag(r.Multicasts, extraMulticasts))
 }
 
 // Append writes the beacon after dst. The caller must keep to MaxReports.
@@ -139,7 +144,8 @@ func (b *Beacon) Append(dst []byte) []byte {
 	}
 
 	at := len(dst)
-	dst = append(dst, trailerMark|flag(b.Asking, flagAsking)|flag(b.Partial, flagPartial)|flag(b.Patient, flagPatient), 0)
+	flags := flag(b.Asking, flagAsking) | flag(b.Partial, flagPartial) | flag(b.Patient, flagPatient) | flag(b.Multicasts, flagMulticasts)
+	dst = append(dst, trailerMark|flags, 0)
 	dst = appendTicks(dst, b.Interval)
 	if b.Source.HasAlt {
 		dst = appendFloat32(appendFloat32(append(dst, optionHeight, heightSize), b.Source.Alt), b.Source.Climb)

@@ -47,6 +47,7 @@ const (
 	OnTrail                     // it follows a path that a search found, whatever the geometry says
 	Stranded                    // it has been stuck once, so perimeter mode would fail again
 	Misaimed                    // a relay found the destination far from where the source thought
+	OnTree                      // it is multicast, on its way only to the members of its group
 )
 
 // Data is a frame of type 0.

@@ -23,6 +23,8 @@ const (
 	Answer   NoticeKind = 2 // to the asker: here, and the address in Prefixes, if any, is mine
 	Update   NoticeKind = 3 // to a source that has an old position: I am here
 	Announce NoticeKind = 4 // flooded: I am a gateway to Prefixes
+	Offer    NoticeKind = 5 // flooded: I send the multicast groups in Prefixes only to their members
+	Join     NoticeKind = 6 // to the source of an Offer: send me the groups in Prefixes, by the way that this came
 )
 
 const noticeHeaderSize = 2 + 6 // kind, count of prefixes, MAC address

@@ -19,6 +19,7 @@ type Status struct {
 	Addresses []netip.Prefix `json:"addresses"`
 	Gateway   []netip.Prefix `json:"gateway"`
 	Clashes   []Clash        `json:"clashes,omitempty"`
+	Cut       []CutFlow      `json:"cut,omitempty"`
 	Link      Link           `json:"link"`
 	Key       Key            `json:"key"`
 	Fix       Fix            `json:"fix"`

@@ -14,9 +14,9 @@ import (
 
 var (
 	classNames   = map[int]string{2: "communication", 3: "regular"}
-	serviceNames = map[int]string{0: "message", 1: "ip", 2: "echo", 3: "trace", 4: "reply", 5: "routing", 6: "reliable", 7: "survey"}
-	noticeNames  = map[int]string{1: "query", 2: "answer", 3: "update", 4: "announcement"}
-	flagNames    = []string{"ack_wanted", "on_trail", "stranded", "misaimed"}
+	serviceNames = map[int]string{0: "message", 1: "ip", 2: "echo", 3: "trace", 4: "reply", 5: "routing", 6: "reliable", 7: "survey", 8: "bundle"}
+	noticeNames  = map[int]string{1: "query", 2: "answer", 3: "update", 4: "announcement", 5: "offer", 6: "join"}
+	flagNames    = []string{"ack_wanted", "on_trail", "stranded", "misaimed", "on_tree"}
 )
 
 func name[T ~uint8](names map[int]string, number T) string {
@@ -139,6 +139,7 @@ func (r *Record) beacon(frame []byte) error {
 		r.add("asking", b.Asking)
 		r.add("partial", b.Partial)
 		r.add("patient", b.Patient)
+		r.add("multicasts", b.Multicasts)
 	}
 	reports := []place{}
 	for _, report := range b.Reports {
