@@ -28,7 +28,7 @@ func FuzzNMEA(f *testing.F) {
 }
 
 func FuzzMAVLink(f *testing.F) {
-	fuzzDecoder[mavlinkDecoder](f, heartbeat(1), hovering(1), reframed(located(1, 47, 8, 5, 5), flagSigned))
+	fuzzDecoder[mavlinkDecoder](f, newFirmware("ArduPilot").second(), hovering(1), reframed(located(1, 47, 8, 5, 5), flagSigned))
 }
 
 func FuzzGPSD(f *testing.F) {

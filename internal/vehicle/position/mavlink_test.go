@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"math"
 	"net"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/kimononet/kimono/internal/test/testenv"
 	"github.com/kimononet/kimono/internal/vehicle/mavlink"
+	"github.com/kimononet/kimono/proto/geo"
 )
 
 func heartbeat(system byte) []byte {
@@ -53,13 +53,11 @@ func frames(p []byte) (all []frame) {
 	}
 }
 
-// asksForPositions reports whether p asks that system, in both ways, for five positions a second.
-func asksForPositions(p []byte, system byte) bool {
-	interval := slices.Concat([]byte{0, 0, 0x04, 0x42, 0, 0x50, 0x43, 0x48}, make([]byte, 20), []byte{0xff, 1, system, min(system, 1), 0})
-	has := func(message mavlink.ID, payload []byte) bool {
-		return slices.ContainsFunc(frames(p), func(f frame) bool { return f.message == message && bytes.Equal(f.payload, payload) })
-	}
-	return has(mavlink.CommandLong, interval) && has(mavlink.RequestDataStream, []byte{5, 0, system, min(system, 1), 6, 1})
+// newAutopilotBench has heard system 1 say that its estimate is good.
+func newAutopilotBench() *bench {
+	b, f := newBench(new(mavlinkDecoder)), newFirmware("ArduPilot")
+	b.after(0, append(heartbeat(1), f.encode(mavlink.EKFStatusReport, f.fields(mavlink.EKFStatusReport)...)...))
+	return b
 }
 
 func TestFramesEncodeAsRealSendersDo(t *testing.T) {
@@ -87,7 +85,7 @@ func TestEveryFramingDecodesAlikeWithTheCourseOfTravel(t *testing.T) {
 	}
 	const want = "north 0 alt 100 speed 12 course 270 climb 3"
 	signed := append(reframed(f, flagSigned), bytes.Repeat([]byte{magicV2}, 13)...)
-	newBench(new(mavlinkDecoder)).play(t, []exchange{
+	newAutopilotBench().play(t, []exchange{
 		{0, v1.appendTo(nil), want},
 		{0, f.appendTo(nil), want},
 		{0, reframed(f, 0), want},
@@ -104,7 +102,7 @@ func TestDamageCostsOneFrame(t *testing.T) {
 	for bit := range 8 * len(good) {
 		bad := slices.Clone(good)
 		bad[bit/8] ^= 1 << (bit % 8)
-		newBench(new(mavlinkDecoder)).play(t, []exchange{
+		newAutopilotBench().play(t, []exchange{
 			{0, bad, "none"}, {0, good, hovers}, {0, good[:bit/8], "none"}, {0, good, hovers},
 		})
 	}
@@ -117,37 +115,7 @@ func TestMAVLinkAtZeroZeroIsNeverAdvertised(t *testing.T) {
 		{0, located(1, 0.0000031, -0.0000012, 5, 0).appendTo(nil), "none"},
 	})
 	b.wantTrouble(t, "no fix")
-	b.play(t, []exchange{{0, hovering(1), hovers}})
-}
-
-func TestAutopilotIsAskedAgainAfterItReboots(t *testing.T) {
-	b := newBench(new(mavlinkDecoder))
-	for range 2 {
-		requests := 0
-		for range 10 {
-			if b.after(time.Second, heartbeat(7)); asksForPositions(b.answer, 7) {
-				requests++
-			}
-		}
-		if requests != 5 {
-			t.Errorf("got %d requests for ten heartbeats, want 5", requests)
-		}
-		b.wantTrouble(t, "heartbeat, no position")
-		for range 10 {
-			if _, ok := b.after(time.Second, hovering(7)); !ok || b.answer != nil {
-				t.Errorf("while positions come: got a fix %v and the answer %x, want a fix and silence", ok, b.answer)
-			}
-		}
-	}
-}
-
-func TestMutePortIsWokenButNotAsByAGroundStation(t *testing.T) {
-	b := newBench(new(mavlinkDecoder))
-	b.after(retryInterval, nil)
-	got := frames(b.answer)
-	if !asksForPositions(b.answer, 0) || got[0].message != mavlink.Heartbeat || got[0].payload[4] == typeGCS || got[0].fromAutopilot() {
-		t.Errorf("got %+v, want a companion's heartbeat and a request", got)
-	}
+	b.play(t, []exchange{{staleAfter, hovering(1), hovers}})
 }
 
 func TestOnlyOurOwnVehicleIsFollowed(t *testing.T) {
@@ -159,21 +127,13 @@ func TestOnlyOurOwnVehicleIsFollowed(t *testing.T) {
 	b.wantTrouble(t, "MAVLink, but no autopilot")
 	b.play(t, []exchange{
 		{0, slices.Concat(heartbeat(2), heartbeat(3), hovering(3), camera.appendTo(nil)), "none"},
-		{0, hovering(2), hovers},
+		{staleAfter, hovering(2), hovers},
 		{time.Minute, slices.Concat(heartbeat(3), hovering(3)), "none"},
 	})
 	b.wantTrouble(t, "MAVLink, but not from system 2")
 
 	named := must(Parse("mavlink:udp:127.0.0.1:14550,system=3")).(*stream)
-	newBench(named.decoder).play(t, []exchange{{0, slices.Concat(heartbeat(2), hovering(2)), "none"}, {0, hovering(3), hovers}})
-}
-
-func TestSecondSenderWithOurSystemIDWaitsForTheFirstToFallSilent(t *testing.T) {
-	b := newBench(new(mavlinkDecoder))
-	b.from = netip.MustParseAddrPort("127.0.0.1:1")
-	b.play(t, []exchange{{0, hovering(1), hovers}})
-	b.from = netip.MustParseAddrPort("127.0.0.1:2")
-	b.play(t, []exchange{{time.Second, hovering(1), "none"}, {staleAfter, hovering(1), hovers}})
+	newBench(named.decoder).play(t, []exchange{{0, slices.Concat(hovering(2), heartbeat(3)), "none"}, {staleAfter, hovering(3), hovers}})
 }
 
 // A line is the autopilot's end of a pty or a socket.
@@ -185,16 +145,18 @@ type line interface {
 
 // autopilot sends heartbeats, and positions only once it has been asked for them.
 func autopilot(to line, lat float64) func() {
-	var heard []byte
+	f := newFirmware("ArduPilot").only(heartbeatsOnly())
+	f.system, f.truth = 7, geo.Fix{Position: geo.Position{Lat: lat, Lon: 8}}
 	return func() {
 		buf := make([]byte, 1024)
 		_ = to.SetDeadline(time.Now().Add(50 * time.Millisecond))
-		_, _ = to.Write(heartbeat(7))
-		if asksForPositions(heard, 7) {
-			_, _ = to.Write(located(7, lat, 8, 0, 0).appendTo(nil))
-		}
 		n, _ := to.Read(buf)
-		heard = append(heard, buf[:n]...)
+		_ = to.SetDeadline(time.Now().Add(time.Second))
+		p := f.obey(buf[:n])
+		for range 10 {
+			p = append(p, f.step()...)
+		}
+		_, _ = to.Write(p)
 	}
 }
 

@@ -2,7 +2,6 @@ package position
 
 import (
 	"encoding/binary"
-	"net/netip"
 	"time"
 
 	"github.com/kimononet/kimono/internal/vehicle/mavlink"
@@ -21,7 +20,7 @@ func readTlog(raw []byte) (reports []report) {
 		if !ok {
 			break
 		}
-		if ours.accepts(time.Time{}, f, netip.AddrPort{}) && f.message == mavlink.GlobalPositionInt {
+		if ours.accepts(f) && f.message == mavlink.GlobalPositionInt {
 			if r, ok := f.position(); ok && start >= stampSize {
 				r.stamp(time.UnixMicro(int64(binary.BigEndian.Uint64(raw[start-stampSize:]))))
 				reports = append(reports, r)
