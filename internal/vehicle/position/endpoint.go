@@ -107,6 +107,8 @@ func (e endpoint) explain(err error) string {
 		return "waiting for " + e.address
 	case errors.Is(err, fs.ErrPermission) && e.network == "":
 		return e.address + ": permission denied; join the group that owns it"
+	case errors.Is(err, syscall.EADDRINUSE):
+		return "another program listens on " + e.address + "; have the sender use a second port for the node"
 	case errors.As(err, &errno):
 		err = errno // without the system call's name, and the address over again
 	}

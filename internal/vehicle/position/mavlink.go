@@ -102,6 +102,8 @@ func (d *mavlinkDecoder) noteOther(now time.Time, f frame) {
 
 func (d *mavlinkDecoder) diagnose(now time.Time) string {
 	switch {
+	case recent(now, d.firstHeard):
+		return "listening to the autopilot" // its messages come one by one, and a part of them would mislead
 	case recent(now, d.heard) || d.navigation.onSlowLink(now):
 		return d.navigation.diagnose(now)
 	case !recent(now, d.parsedAt):

@@ -112,10 +112,10 @@ func TestMAVLinkAtZeroZeroIsNeverAdvertised(t *testing.T) {
 	b := newBench(new(mavlinkDecoder))
 	b.play(t, []exchange{
 		{0, located(1, 0, 0, 0, 0).appendTo(nil), "none"},
-		{0, located(1, 0.0000031, -0.0000012, 5, 0).appendTo(nil), "none"},
+		{staleAfter, located(1, 0.0000031, -0.0000012, 5, 0).appendTo(nil), "none"},
 	})
 	b.wantTrouble(t, "no fix")
-	b.play(t, []exchange{{staleAfter, hovering(1), hovers}})
+	b.play(t, []exchange{{0, hovering(1), hovers}})
 }
 
 func TestOnlyOurOwnVehicleIsFollowed(t *testing.T) {
