@@ -28,9 +28,9 @@ func onLab(cmd *cobra.Command, run func(lab.Remote, []string) error) *cobra.Comm
 // onLabNode completes a command whose first argument is a node of a running lab.
 func onLabNode(cmd *cobra.Command, run func(l lab.Remote, node int, rest []string) error) *cobra.Command {
 	return onLab(cmd, func(l lab.Remote, args []string) error {
-		node, err := strconv.Atoi(args[0])
+		node, err := strconv.Atoi(strings.TrimPrefix(args[0], "node"))
 		if err != nil {
-			return usagef("%q is not a node's number, such as 1", args[0])
+			return usagef("%q is not a node's number or host name, such as 1 or node1", args[0])
 		}
 		return run(l, node, args[1:])
 	})

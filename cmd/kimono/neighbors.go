@@ -26,7 +26,7 @@ func neighborsCommand() *cobra.Command {
 				writeRoutes(w, reply.Neighbors)
 				return
 			}
-			fmt.Fprintln(w, "ID\tKNOWN\tDISTANCE\tBEARING\tSPEED\tRATE\tLOSS\tSIGNAL\tAGE\tIN RANGE FOR")
+			fmt.Fprintln(w, "ID\tKNOWN\tDISTANCE\tBEARING\tSPEED\tRATE\tLOSS\tSIGNAL\tAGE\tIN RANGE FOR\tNAME")
 			for _, n := range reply.Neighbors {
 				writeNeighbor(w, n)
 			}
@@ -37,13 +37,13 @@ func neighborsCommand() *cobra.Command {
 
 // writeRoutes is the table for a protocol that keeps routes, and knows no other node's position.
 func writeRoutes(w io.Writer, all []control.Neighbor) {
-	fmt.Fprintln(w, "ID\tVIA\tHOPS\tSIGNAL\tAGE")
+	fmt.Fprintln(w, "ID\tVIA\tHOPS\tSIGNAL\tAGE\tNAME")
 	for _, n := range all {
 		route := "-\t-"
 		if n.Hops > 0 {
 			route = fmt.Sprintf("%v\t%d", n.Via, n.Hops)
 		}
-		fmt.Fprintf(w, "%v\t%s\t%s\t%s\n", n.ID, route, formatSignal(n.Signal), formatSeconds(n.Age))
+		fmt.Fprintf(w, "%v\t%s\t%s\t%s\t%s\n", n.ID, route, formatSignal(n.Signal), formatSeconds(n.Age), orDash(n.Name))
 	}
 }
 
@@ -65,5 +65,5 @@ func writeNeighbor(w io.Writer, n control.Neighbor) {
 	case n.Relation != nil && n.Remaining != nil:
 		remaining = formatSeconds(*n.Remaining)
 	}
-	fmt.Fprintf(w, "%v\t%s\t%s\t%s\t%s\t%s\t%s\n", n.ID, known, where, link, formatSignal(n.Signal), formatSeconds(n.Age), remaining)
+	fmt.Fprintf(w, "%v\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", n.ID, known, where, link, formatSignal(n.Signal), formatSeconds(n.Age), remaining, orDash(n.Name))
 }

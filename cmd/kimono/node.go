@@ -1,26 +1,34 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/daemon/names"
 	"github.com/kimononet/kimono/proto"
 )
 
-// answerTime is how long a node may take over a question that does not involve the mesh.
-const answerTime = 10 * time.Second
+const (
+	// answerTime is how long a node may take over a question that does not involve the mesh.
+	answerTime = 10 * time.Second
+
+	// censusTime is how long it may take to ask the largest mesh twice.
+	censusTime = 2 * time.Minute
+)
 
 func nodeCommands() []*cobra.Command {
 	return []*cobra.Command{
-		upCommand(), statusCommand(), neighborsCommand(), pingCommand(), traceCommand(),
+		upCommand(), statusCommand(), neighborsCommand(), nodesCommand(), pingCommand(), traceCommand(),
 		sendCommand(), recvCommand(), eventsCommand(), keygenCommand(), versionCommand(),
 	}
 }
@@ -59,19 +67,40 @@ func (q *qos) Set(name string) error {
 // nodeArgument takes a command line whose one argument names a node.
 func nodeArgument(_ *cobra.Command, args []string) error {
 	if len(args) != 1 {
-		return errors.New("name one node, by its ID or its mesh IP address")
+		return errors.New("name one node, by its name, its ID or its mesh IP address")
 	}
-	_, err := proto.ParseAddress(args[0])
-	return err
+	if _, err := proto.ParseAddress(args[0]); err != nil && names.Check(nodeName(args[0])) != nil {
+		return fmt.Errorf("%q is not a node: give a name such as drone4, an ID such as 02:00:00:00:00:01, or a mesh IP address", args[0])
+	}
+	return nil
+}
+
+// nodeName takes a name as ssh would need it, too.
+func nodeName(argument string) string { return strings.TrimSuffix(argument, ".local") }
+
+// findNode returns the ID or the IP address that a node argument stands for.
+func findNode(ctx context.Context, socket, argument string) (string, error) {
+	if _, err := proto.ParseAddress(argument); err == nil {
+		return argument, nil
+	}
+	reply, err := askWithin(ctx, censusTime, socket, control.Request{Op: control.OpResolve, To: nodeName(argument)})
+	return reply.ID.String(), err
 }
 
 // askNode sends a request that the node answers without using the mesh.
 func askNode(ctx context.Context, socket string, op control.Op) (control.Reply, error) {
-	ctx, cancel := context.WithTimeout(ctx, answerTime)
+	return askWithin(ctx, answerTime, socket, control.Request{Op: op})
+}
+
+func askWithin(ctx context.Context, limit time.Duration, socket string, r control.Request) (control.Reply, error) {
+	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	reply, err := control.Call(ctx, socket, control.Request{Op: op})
-	if errors.Is(err, context.DeadlineExceeded) {
-		err = fmt.Errorf("the node at %s did not answer in %v: see whether its process is stopped", socket, answerTime)
+	reply, err := control.Call(ctx, socket, r)
+	switch {
+	case errors.Is(err, context.Canceled):
+		err = errors.New("interrupted")
+	case errors.Is(err, context.DeadlineExceeded):
+		err = fmt.Errorf("the node at %s did not answer in %v: see whether its process is stopped", socket, limit)
 	}
 	return reply, err
 }
@@ -85,6 +114,8 @@ func printResult(cmd *cobra.Command, asJSON bool, v any, table func(io.Writer)) 
 	table(w)
 	return w.Flush()
 }
+
+func orDash(text string) string { return cmp.Or(text, "-") }
 
 func formatPlace(p *control.Position) string {
 	switch {

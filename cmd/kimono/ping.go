@@ -62,7 +62,7 @@ type pingSummary struct {
 func pingCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "ping NODE", Short: "Time round trips to a node", Args: nodeArgument,
-		Long: "Ping times round trips to a node, named by its ID or mesh IP address. It fails if none comes back.",
+		Long: "Ping times round trips to a node, given by its name, ID or mesh IP address. It fails if none comes back.",
 	}
 	p := newProber(cmd)
 	count := cmd.Flags().IntP("count", "c", 4, "send `N` pings; 0 goes on until Ctrl-C")
@@ -72,8 +72,12 @@ func pingCommand() *cobra.Command {
 		if *count < 0 || *interval <= 0 || *p.timeout <= 0 {
 			return usagef("--count must be 0 or more, and --interval and --timeout more than 0")
 		}
+		node, err := findNode(cmd.Context(), *p.socket, args[0])
+		if err != nil {
+			return err
+		}
 		out, sum := cmd.OutOrStdout(), pingSummary{Node: args[0], Pings: []pingResult{}}
-		err := p.ping(cmd.Context(), sum.Node, *count, *interval, func(r pingResult) {
+		err = p.ping(cmd.Context(), node, *count, *interval, func(r pingResult) {
 			if sum.add(r); *asJSON {
 				sum.Pings = append(sum.Pings, r)
 			} else {
@@ -86,7 +90,7 @@ func pingCommand() *cobra.Command {
 		if err := sum.write(out, *asJSON); err != nil || sum.Received > 0 {
 			return err
 		}
-		return fmt.Errorf("%s did not answer: check the name, and see \"kimono neighbors\"", sum.Node)
+		return fmt.Errorf("%s did not answer: check the name, and see \"kimono nodes\"", sum.Node)
 	}
 	return cmd
 }
@@ -132,7 +136,7 @@ func (r pingResult) write(w io.Writer) {
 		fmt.Fprintf(w, "seq=%d lost: %v\n", r.Seq, r.err)
 		return
 	}
-	fmt.Fprintf(w, "seq=%d reply from %v: hops=%d time=%.3f ms\n", r.Seq, r.From, r.Back, r.RTT)
+	fmt.Fprintf(w, "seq=%d reply from %v: hops=%d time=%.3f ms%s\n", r.Seq, r.From, r.Back, r.RTT, inParentheses(r.Name))
 }
 
 func (s *pingSummary) add(r pingResult) {

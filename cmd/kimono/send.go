@@ -20,7 +20,7 @@ func sendCommand() *cobra.Command {
 		Use: "send NODE", Short: "Send standard input to a node, as one message", Args: nodeArgument,
 		Long: fmt.Sprintf("Send sends up to %d bytes, and ends once they are on their way. With --reliable it sends\n"+
 			"up to 1 MiB, and succeeds only when a listener at the destination has read them.", proto.MaxPayload),
-		Example: "  echo hello | kimono send 10.77.0.5\n  kimono send 10.77.0.5 --reliable --port 7 < plan.json",
+		Example: "  echo hello | kimono send drone5\n  kimono send 10.77.0.5 --reliable --port 7 < plan.json",
 	}
 	var m client.Message
 	socket, class := socketFlag(cmd), qosFlag(cmd)
@@ -44,7 +44,11 @@ func sendCommand() *cobra.Command {
 			}
 			m.Place = &at
 		}
-		if m.To, err = client.ParseAddr(args[0], *port); err != nil {
+		node, err := findNode(cmd.Context(), *socket, args[0])
+		if err != nil {
+			return err
+		}
+		if m.To, err = client.ParseAddr(node, *port); err != nil {
 			return err
 		}
 		m.Class = proto.Class(*class)

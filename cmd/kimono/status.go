@@ -29,7 +29,7 @@ func statusCommand() *cobra.Command {
 
 func writeStatus(w io.Writer, s *control.Status) {
 	fmt.Fprintf(w, "id\t%v\n", s.ID)
-	fmt.Fprintf(w, "name\t%s\n", cmp.Or(s.Name, "-"))
+	fmt.Fprintf(w, "name\t%s\n", orDash(s.Name))
 	for _, p := range s.Addresses {
 		fmt.Fprintf(w, "address\t%v on %s\n", p, s.TUN)
 	}
@@ -37,7 +37,7 @@ func writeStatus(w io.Writer, s *control.Status) {
 		fmt.Fprintf(w, "TUN FAULT\t%s\n", s.TUNNote)
 	}
 	for _, c := range s.Clashes {
-		fmt.Fprintf(w, "CLASH\tnode %v has %v too; give one of them another address\n", c.Node, c.Address)
+		fmt.Fprintf(w, "CLASH\tnode %v has %v too; give %s or this node another address\n", c.Node, c.Address, cmp.Or(c.Name, "it"))
 	}
 	for _, f := range s.Cut {
 		fmt.Fprintf(w, "CUT\t%d broadcasts %v exceeded their share of the airtime; %s\n", f.Dropped, f, control.CutRemedy)
@@ -49,7 +49,7 @@ func writeStatus(w io.Writer, s *control.Status) {
 	writeProtocol(w, s)
 	fmt.Fprintf(w, "link\t%s on %s, %s, MTU %d\n", s.Link.Kind, s.Link.Interface, s.Link.State, s.Link.MTU)
 	writeRadio(w, s.Link)
-	fmt.Fprintf(w, "filter\t%s%s\n", cmp.Or(s.Link.Filter, "-"), inParentheses(s.Link.FilterNote))
+	fmt.Fprintf(w, "filter\t%s%s\n", orDash(s.Link.Filter), inParentheses(s.Link.FilterNote))
 	fmt.Fprintf(w, "kernel path\t%s%s\n", either(s.Link.KernelPath, "on", "off"), inParentheses(s.Link.KernelPathNote))
 	writeKey(w, s.Key)
 	writeFirewall(w, s.Link)

@@ -20,7 +20,11 @@ func traceCommand() *cobra.Command {
 		if *p.timeout <= 0 {
 			return usagef("--timeout must be more than 0")
 		}
-		reply, err := p.probe(cmd.Context(), control.OpTrace, args[0])
+		node, err := findNode(cmd.Context(), *p.socket, args[0])
+		if err != nil {
+			return err
+		}
+		reply, err := p.probe(cmd.Context(), control.OpTrace, node)
 		if errors.As(err, new(control.Failure)) {
 			return fmt.Errorf("%s: %w", args[0], err)
 		} else if err != nil {
@@ -32,12 +36,12 @@ func traceCommand() *cobra.Command {
 }
 
 func writeTrace(w io.Writer, t *control.Trace) {
-	fmt.Fprintln(w, "HOP\tID\tPOSITION\tSENT ON")
+	fmt.Fprintln(w, "HOP\tID\tPOSITION\tSENT ON\tNAME")
 	for i, h := range t.Hops {
 		if h.Mode == "none" {
 			h.Mode = "-"
 		}
-		fmt.Fprintf(w, "%d\t%v\t%s\t%s\n", i, h.ID, formatPlace(h.Position), h.Mode)
+		fmt.Fprintf(w, "%d\t%v\t%s\t%s\t%s\n", i, h.ID, formatPlace(h.Position), h.Mode, orDash(h.Name))
 	}
 	fmt.Fprintf(w, "round trip %.3f ms\n", t.RTT)
 }

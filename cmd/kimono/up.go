@@ -33,6 +33,7 @@ func upCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		c.Version = briefVersion()
 		if os.Getenv("GOGC") == "" {
 			debug.SetGCPercent(nodeGCPercent)
 		}

@@ -92,8 +92,7 @@ func (n *node) makeEngine(l link.Link) (err error) {
 		// The prototype has no acknowledgement, and no way to say that a beacon leaves its neighbour reports out.
 		router.Without = []string{"feedback", "drift"}
 	}
-	n.surveyor = n.newSurveyor()
-	engine := l2.Config{ID: n.id, Link: l, Survey: n.surveyor.Receive, Notify: n.notify, CardDistrusted: n.distrustCard, Urgent: c.CommunicationPorts.Has}
+	engine := l2.Config{ID: n.id, Link: l, Notify: n.notify, CardDistrusted: n.distrustCard, Urgent: c.CommunicationPorts.Has}
 	for _, p := range c.AddressesOf(n.id) {
 		router.Addresses, router.Subnets = append(router.Addresses, p.Addr()), append(router.Subnets, p.Masked())
 		if all, ok := nic.Broadcast(p); ok {
@@ -103,6 +102,8 @@ func (n *node) makeEngine(l link.Link) (err error) {
 	n.claims.own, engine.Addresses, engine.Claimed = router.Addresses, router.Addresses, n.claims.receive
 	n.names = names.New(n.id, c.NodeName(), router.Addresses)
 	n.log, engine.Noted = n.names.Logger(n.log), n.names.Hear
+	n.surveyor = n.newSurveyor()
+	engine.Survey = n.surveyor.Receive
 	if unused := c.Options.Unused(c.Protocol); len(unused) > 0 {
 		n.log.Warn("some options are for other protocols, and do nothing here", "protocol", c.Protocol, "options", unused)
 	}
@@ -153,7 +154,10 @@ func (n *node) run(ctx context.Context, choice radio.Choice) error {
 }
 
 func (n *node) forServer() *server.Node {
-	return &server.Node{ID: n.id, Protocol: n.config.Protocol, Engine: n.engine, Events: n.events, Status: n.status, Neighbors: n.neighbors}
+	return &server.Node{
+		ID: n.id, Protocol: n.config.Protocol, Engine: n.engine, Events: n.events, Status: n.status, Neighbors: n.neighbors,
+		Nodes: n.nodes, Resolve: n.resolve, Name: n.names.Name,
+	}
 }
 
 // notify acts on a router's event. It runs on the engine's goroutine, so no packet finds the address half changed.

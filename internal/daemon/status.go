@@ -47,6 +47,9 @@ func (n *node) status() (*control.Status, error) {
 	if n.forwarder != nil {
 		status.MAVLink = n.forwarder.Status()
 	}
+	for i, clash := range status.Clashes {
+		status.Clashes[i].Name = n.names.Name(clash.Node)
+	}
 	if n.card.Acks {
 		maps.Copy(status.Counters, map[string]uint64{"card_acked": s.Link.Acked, "card_failed": s.Link.Failed, "card_unreported": count.FramesUnreported})
 	}
@@ -100,6 +103,9 @@ func (n *node) linkStatus(s *l2.Snapshot) control.Link {
 func (n *node) neighbors() ([]control.Neighbor, error) {
 	s, err := n.snapshot()
 	all := control.NeighborsOf(s.Router.Neighbors)
+	for i := range all {
+		all[i].Name = n.names.Name(all[i].ID)
+	}
 	if n.card.WiFi {
 		signals, _ := nic.Signals(n.iface.Load().Index) // there are none while the card is unplugged
 		for i := range all {

@@ -110,6 +110,7 @@ func reportOf(n *Node, s *control.Status, neighbors []control.Neighbor) survey.R
 			Bytes: count("bytes_sent"), Delivered: count("packets_delivered"),
 		},
 	}
+	r.Run.Name = s.Name
 	if m := s.Fix.Motion; m != nil {
 		r.FixState, r.Fix.Lat, r.Fix.Lon, r.Fix.Speed, r.Fix.Bearing = s.Fix.State, m.Lat, m.Lon, m.Speed, m.Course*math.Pi/180
 		if m.Alt != nil {
@@ -118,7 +119,7 @@ func reportOf(n *Node, s *control.Status, neighbors []control.Neighbor) survey.R
 	}
 	for _, neighbor := range neighbors {
 		if neighbor.InRange {
-			r.Links = append(r.Links, survey.Link{To: neighbor.ID})
+			r.Links = append(r.Links, survey.Link{To: neighbor.ID, Rate: neighbor.Rate, Loss: neighbor.Loss})
 		}
 	}
 	return r

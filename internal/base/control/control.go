@@ -34,6 +34,8 @@ type Op string
 const (
 	OpStatus    Op = "status"
 	OpNeighbors Op = "neighbors"
+	OpNodes     Op = "nodes"
+	OpResolve   Op = "resolve" // gets the ID of the node whose name is To
 	OpPing      Op = "ping"
 	OpTrace     Op = "trace"
 	OpSend      Op = "send"
@@ -62,9 +64,10 @@ type Request struct {
 type Reply struct {
 	Error     string       `json:"error,omitempty"`
 	Reason    proto.Reason `json:"reason,omitempty"` // if the error is a drop
-	ID        proto.ID     `json:"id,omitempty"`     // of this node, for OpListen
+	ID        proto.ID     `json:"id,omitempty"`     // of this node for OpListen, or the answer to OpResolve
 	Status    *Status      `json:"status,omitempty"`
 	Neighbors []Neighbor   `json:"neighbors,omitempty"`
+	Nodes     []Node       `json:"nodes,omitempty"`
 	Echo      *Echo        `json:"echo,omitempty"`
 	Trace     *Trace       `json:"trace,omitempty"`
 	Message   *Message     `json:"message,omitempty"`

@@ -90,6 +90,7 @@ type Motion struct {
 // A Neighbor is a node that this one knows of. It has no Relation unless both have a position.
 type Neighbor struct {
 	ID      proto.ID `json:"id"`
+	Name    string   `json:"name,omitempty"`
 	Heard   bool     `json:"heard"`
 	InRange bool     `json:"in_range"`
 	Age     float64  `json:"age_s"`
@@ -112,6 +113,7 @@ type Relation struct {
 // An Echo is the answer to one ping.
 type Echo struct {
 	From proto.ID `json:"from"`
+	Name string   `json:"from_name,omitempty"`
 	RTT  float64  `json:"rtt_ms"`
 	Back int      `json:"hops_back"`
 }
@@ -125,6 +127,7 @@ type Trace struct {
 // A Hop is one node on a path.
 type Hop struct {
 	ID   proto.ID `json:"id"`
+	Name string   `json:"name,omitempty"`
 	Mode string   `json:"mode"` // how it sent the packet on; "none" at the destination
 	*Position
 }
@@ -133,6 +136,7 @@ type Hop struct {
 type Clash struct {
 	Address netip.Addr `json:"address"`
 	Node    proto.ID   `json:"node"`
+	Name    string     `json:"name,omitempty"`
 }
 
 // A Radio is the state of a Wi-Fi interface. It has only a mode unless it is in a network.
@@ -178,4 +182,5 @@ type Event struct {
 	Kind    proto.EventKind `json:"event"`
 	Node    proto.ID        `json:"node,omitempty"`
 	Address netip.Prefix    `json:"address,omitzero"`
+	Name    string          `json:"name,omitempty"` // of Node
 }

@@ -55,6 +55,8 @@ type Config struct {
 	HTTPAddress string // HOST:PORT, or empty for none
 	LogFormat   string
 	LogLevel    slog.Level
+
+	Version string // of the program; it is no setting
 }
 
 // The values of the settings that are choices.

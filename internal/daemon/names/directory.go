@@ -70,6 +70,16 @@ func (d *Directory) Name(id proto.ID) string {
 	return ""
 }
 
+// Addresses returns those that the node with that ID was last heard to have.
+func (d *Directory) Addresses(id proto.ID) []netip.Addr {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if e := d.nodes[id]; e != nil {
+		return slices.Clone(e.addresses)
+	}
+	return nil
+}
+
 // At returns the node that was last heard to have that IP address. Its ID is zero if there is none.
 func (d *Directory) At(ip netip.Addr) (id proto.ID, name string) {
 	address := proto.AddressOf(ip)
@@ -128,7 +138,7 @@ func (d *Directory) record(r Run, addresses ...netip.Addr) (e *entry, isNew bool
 		e.latest, e.other, e.addresses = e.other, e.latest, nil
 	}
 	for _, a := range addresses {
-		if e.latest.is(r) && len(e.addresses) < proto.MaxAddresses && !slices.Contains(e.addresses, a) {
+		if e.latest.is(r) && a != r.ID.Addr() && len(e.addresses) < proto.MaxAddresses && !slices.Contains(e.addresses, a) {
 			e.addresses = append(e.addresses, a)
 		}
 	}

@@ -3,6 +3,7 @@
 package names
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -55,6 +56,13 @@ func Clean(text string) string {
 func OfHost(hostName string) string {
 	label, _, _ := strings.Cut(hostName, ".")
 	return Clean(label)
+}
+
+// Compare orders names as people do, with drone9 before drone10.
+func Compare(a, b string) int {
+	const digits = "0123456789"
+	a, b = Fold(a), Fold(b)
+	return cmp.Or(cmp.Compare(strings.TrimRight(a, digits), strings.TrimRight(b, digits)), cmp.Compare(len(a), len(b)), cmp.Compare(a, b))
 }
 
 // Fold returns the same text for all names that differ only in letter case.

@@ -63,6 +63,10 @@ func (n *Node) answer(ctx context.Context, r control.Request) (reply control.Rep
 		reply.Goroutines = runtime.NumGoroutine()
 	case control.OpNeighbors:
 		reply.Neighbors, err = n.Neighbors()
+	case control.OpNodes:
+		reply.Nodes, err = n.Nodes(ctx)
+	case control.OpResolve:
+		reply.ID, err = n.Resolve(ctx, r.To)
 	case control.OpSend, control.OpPing, control.OpTrace:
 		return n.send(ctx, r)
 	default:
@@ -106,11 +110,15 @@ func (n *Node) echo(ctx context.Context, p proto.Packet, op control.Op) (control
 	}
 	start := time.Now()
 	back, err := n.Engine.Echo(ctx, p)
-	echo := control.Echo{From: back.Source, RTT: float64(time.Since(start).Microseconds()) / 1e3, Back: back.Hops}
+	echo := control.Echo{From: back.Source, Name: n.Name(back.Source), RTT: float64(time.Since(start).Microseconds()) / 1e3, Back: back.Hops}
 	if op == control.OpPing {
 		return control.Reply{Echo: &echo}, err
 	}
-	return control.Reply{Trace: &control.Trace{Echo: echo, Hops: control.HopsOf(back.Payload)}}, err
+	hops := control.HopsOf(back.Payload)
+	for i := range hops {
+		hops[i].Name = n.Name(hops[i].ID)
+	}
+	return control.Reply{Trace: &control.Trace{Echo: echo, Hops: hops}}, err
 }
 
 // listen passes a port's messages to the client, and the client's to the mesh, until either ends.
@@ -166,7 +174,7 @@ func (n *Node) readRequests(c *control.Conn, l *l2.Listener, port uint16) {
 
 // advice has a message for each drop that a sender can do something about.
 var advice = map[proto.Reason]string{
-	proto.NotFound:    "no node answered to that name; check it, and see \"kimono neighbors\"",
+	proto.NotFound:    "no node answered to that name; check it, and see \"kimono nodes\"",
 	proto.NoFix:       "this node does not know where it is; see the fix in \"kimono status\"",
 	proto.Unreachable: "there is no path to it; see \"kimono neighbors\"",
 	proto.Oversized:   fmt.Sprintf("a message holds at most %d bytes, unless it is reliable", proto.MaxPayload),

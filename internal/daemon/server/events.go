@@ -67,6 +67,13 @@ func (w *Events) unsubscribe(watcher chan control.Event) {
 	delete(w.watchers, watcher)
 }
 
+func (n *Node) named(events ...control.Event) []control.Event {
+	for i := range events {
+		events[i].Name = n.Name(events[i].Node)
+	}
+	return events
+}
+
 // watch passes events to a client until either ends.
 func (n *Node) watch(ctx context.Context, c *control.Conn) error {
 	if !protocols.AbilitiesOf(n.Protocol).Events {
@@ -74,14 +81,14 @@ func (n *Node) watch(ctx context.Context, c *control.Conn) error {
 	}
 	present, watcher := n.Events.subscribe()
 	defer n.Events.unsubscribe(watcher)
-	err := c.Put(control.Reply{ID: n.ID, Events: present})
+	err := c.Put(control.Reply{ID: n.ID, Events: n.named(present...)})
 	for err == nil {
 		select {
 		case e, open := <-watcher:
 			if !open {
 				return errors.New("events came faster than they were read, and some are lost: watch again")
 			}
-			err = c.Put(control.Reply{Events: []control.Event{e}})
+			err = c.Put(control.Reply{Events: n.named(e)})
 		case <-n.Engine.Done():
 			return proto.Stopped
 		case <-ctx.Done():

@@ -18,7 +18,7 @@ import (
 
 // runNode runs a node on a link in memory, until the test ends.
 func runNode(t *testing.T) *Node {
-	n := &Node{ID: 1, Protocol: protocols.Default, Events: NewEvents()}
+	n := &Node{ID: 1, Protocol: protocols.Default, Events: NewEvents(), Name: func(proto.ID) string { return "" }}
 	router, err := protocols.New(n.Protocol, proto.Config{ID: n.ID, Range: 150, Rand: rand.New(rand.NewPCG(1, 2))})
 	if err != nil {
 		t.Fatal(err)

@@ -36,6 +36,9 @@ type Node struct {
 	Events    *Events
 	Status    func() (*control.Status, error)
 	Neighbors func() ([]control.Neighbor, error)
+	Nodes     func(context.Context) ([]control.Node, error)
+	Resolve   func(ctx context.Context, name string) (proto.ID, error)
+	Name      func(proto.ID) string // empty if it is not known
 }
 
 // CheckPath refuses a path that is in use. A socket that nobody listens on is left over from a crash.

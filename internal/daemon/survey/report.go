@@ -24,12 +24,16 @@ type Report struct {
 	Links    []Link
 	Traffic  Traffic
 	Drops    map[proto.Reason]uint64
+	Hops     int // that its answer crossed
+	Identity
 }
 
 // A Link leads to a neighbour that the node would send to.
 type Link struct {
 	To      proto.ID
 	Quality float64 // from 0 to 1
+	Rate    float64 // the Mb/s that are expected, or zero if neither this nor the loss is known
+	Loss    float64 // the share of the recent frames that it lost
 }
 
 // Traffic is a node's counters, which wrap.
@@ -62,6 +66,7 @@ type request struct {
 }
 
 // An answer is followed by its links, and then by its drops, each a count (4), a length (1) and a reason.
+// The node's Identity comes last.
 type answer struct {
 	Kind         uint8
 	Round        uint32
@@ -139,23 +144,17 @@ func packAnswer(r *Report, round uint32, delay time.Duration) []byte {
 		b = put(b, link{l.To.MAC(), uint8(math.Round(l.Quality * math.MaxUint8))})
 	}
 	for _, why := range drops[:a.Drops] {
-		size := min(len(why), maxReasonSize)
-		b = append(put(b, dropHead{uint32(min(r.Drops[why], math.MaxUint32)), uint8(size)}), why[:size]...)
+		b = putText(put(b, uint32(min(r.Drops[why], math.MaxUint32))), string(why), maxReasonSize)
 	}
-	return b
+	return packIdentity(b, r, links[:a.Links])
 }
 
-type dropHead struct {
-	Count uint32
-	Size  uint8
-}
-
-// unpackAnswer leaves the report's ID and time to the caller.
-func unpackAnswer(b []byte) (a answer, r Report, ok bool) {
-	if !take(&b, &a) || a.Links > maxLinks || a.Drops > maxDrops || !(a.Range >= 0 && a.Range <= 1e6) {
-		return a, r, false
+// unpack reads the rest of an answer, whose report was true at that time. It leaves the ID and the hops to the caller.
+func (a *answer) unpack(b []byte, at time.Time) (r Report, ok bool) {
+	if a.Links > maxLinks || a.Drops > maxDrops || !(a.Range >= 0 && a.Range <= 1e6) {
+		return r, false
 	}
-	r = Report{Range: float64(a.Range), Traffic: a.Traffic, Drops: map[proto.Reason]uint64{}}
+	r = Report{At: at, Range: float64(a.Range), Traffic: a.Traffic, Drops: map[proto.Reason]uint64{}}
 	r.Fix, r.FixState = a.Fix.unpack()
 	if a.Address != [4]byte{} {
 		r.Address = netip.AddrFrom4(a.Address)
@@ -163,16 +162,20 @@ func unpackAnswer(b []byte) (a answer, r Report, ok bool) {
 	for range a.Links {
 		var l link
 		if !take(&b, &l) || !proto.IDFromMAC(l.To).IsNode() {
-			return a, r, false
+			return r, false
 		}
-		r.Links = append(r.Links, Link{proto.IDFromMAC(l.To), float64(l.Quality) / math.MaxUint8})
+		r.Links = append(r.Links, Link{To: proto.IDFromMAC(l.To), Quality: float64(l.Quality) / math.MaxUint8})
 	}
 	for range a.Drops {
-		var d dropHead
-		if !take(&b, &d) || d.Size > maxReasonSize || int(d.Size) > len(b) {
-			return a, r, false
+		var (
+			count uint32
+			why   string
+		)
+		if !take(&b, &count) || !takeText(&b, &why, maxReasonSize) {
+			return r, false
 		}
-		r.Drops[proto.Reason(b[:d.Size])], b = uint64(d.Count), b[d.Size:]
+		r.Drops[proto.Reason(why)] = uint64(count)
 	}
-	return a, r, true
+	ok = len(b) == 0 || unpackIdentity(b, &r)
+	return r, ok
 }

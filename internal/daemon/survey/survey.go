@@ -1,5 +1,5 @@
 // Package survey lets one node see the whole mesh, whatever its protocol. It broadcasts a small
-// request, and every node answers with its fix, its links and its counters.
+// request, and every node answers with its name, its fix, its links and its counters.
 package survey
 
 import (
@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/kimononet/kimono/internal/daemon/names"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -27,8 +28,9 @@ const (
 	maxNodes       = 1024
 	reportLifetime = time.Hour
 
-	keptRounds = 8  // an answer to an earlier round is dropped
-	backlog    = 64 // packets that wait for Run
+	censusRounds = 2  // the most that a census takes
+	keptRounds   = 8  // an answer to an earlier round is dropped
+	backlog      = 64 // packets that wait for Run
 )
 
 // badSurvey is the drop reason for a survey packet that is malformed, or answers no recent round.
@@ -39,6 +41,7 @@ type Node struct {
 	Report func() (Report, error) // fails only when the node has stopped
 	Send   func(proto.Packet)
 	Drop   func(proto.Reason) // counts a drop
+	Names  *names.Directory   // learns from the answers, and tells how many to expect
 }
 
 // A Surveyor is one node's part in surveys. It always answers, and asks only when told to.
@@ -117,15 +120,7 @@ func (s *Surveyor) admit(asker proto.ID) bool {
 
 // answer waits for a random share of the spread, so that the nodes do not all send at once.
 func (s *Surveyor) answer(ctx context.Context, p arrival, r request) {
-	wait := func(d time.Duration) bool {
-		select {
-		case <-time.After(time.Until(p.at.Add(d))):
-			return true
-		case <-ctx.Done():
-			return false
-		}
-	}
-	if !wait(rand.N(time.Duration(r.Spread)*time.Millisecond + 1)) {
+	if !waitUntil(ctx, p.at.Add(rand.N(time.Duration(r.Spread)*time.Millisecond+1))) {
 		return
 	}
 	if own, err := s.node.Report(); err == nil {
@@ -135,7 +130,7 @@ func (s *Surveyor) answer(ctx context.Context, p arrival, r request) {
 			Class: proto.Regular, Service: proto.Survey, Payload: packAnswer(&own, r.Round, time.Since(p.at)),
 		})
 	}
-	wait(answerPause)
+	waitUntil(ctx, p.at.Add(answerPause))
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	delete(s.askers, p.Source)
@@ -144,8 +139,9 @@ func (s *Surveyor) answer(ctx context.Context, p arrival, r request) {
 // record stores an answer. It dates the answer from the request, since a router may have held it on the way,
 // and since no two clocks agree.
 func (s *Surveyor) record(p arrival) proto.Reason {
-	a, r, ok := unpackAnswer(p.Payload)
-	if !ok || !p.Source.IsNode() {
+	var a answer
+	b := p.Payload
+	if !take(&b, &a) || !p.Source.IsNode() {
 		return badSurvey
 	}
 	s.mu.Lock()
@@ -154,7 +150,13 @@ func (s *Surveyor) record(p arrival) proto.Reason {
 	if s.round-a.Round >= keptRounds || asked.IsZero() {
 		return badSurvey
 	}
-	r.ID, r.At = p.Source, asked.Add(min(time.Duration(a.Delay)*time.Millisecond, p.at.Sub(asked)))
+	r, ok := a.unpack(b, asked.Add(min(time.Duration(a.Delay)*time.Millisecond, p.at.Sub(asked))))
+	if r.ID, r.Hops = p.Source, p.Hops; !ok || r.Run.ID != 0 && r.Run.ID != r.ID {
+		return badSurvey
+	}
+	if r.Run.ID != 0 {
+		s.node.Names.Learn(r.Run, r.Addresses...)
+	}
 	old, known := s.reports[r.ID]
 	if !known && len(s.reports) == maxNodes {
 		return proto.TableFull
@@ -168,15 +170,52 @@ func (s *Surveyor) record(p arrival) proto.Reason {
 // Poll returns the latest report of every other node, and how long a round takes.
 // It begins another round if one is due, so the mesh is asked only for as long as somebody looks.
 func (s *Surveyor) Poll(own *Report) (reports []Report, interval time.Duration) {
+	_, interval = s.ask(own)
+	return s.latest(own.ID), interval
+}
+
+// Census asks the mesh, waits for the answers, and asks again if a known node has not answered. It returns
+// the latest report of every other node. Those from before asked are of nodes that did not answer.
+func (s *Surveyor) Census(ctx context.Context) (reports []Report, asked time.Time, err error) {
+	for round := range censusRounds {
+		own, err := s.node.Report()
+		if err != nil {
+			return nil, asked, err
+		}
+		began, interval := s.ask(&own)
+		if round == 0 {
+			asked = began
+		}
+		if !waitUntil(ctx, began.Add(interval)) {
+			return nil, asked, ctx.Err()
+		}
+		reports = s.latest(own.ID)
+		missed := func(r Report) bool { return r.At.Before(asked) }
+		if !slices.ContainsFunc(reports, missed) && len(reports) >= len(s.node.Names.Present())-1 {
+			break
+		}
+	}
+	return reports, asked, nil
+}
+
+// latest returns the reports of all nodes but own.
+func (s *Surveyor) latest(own proto.ID) []Report {
 	s.mu.Lock()
-	now := time.Now()
-	maps.DeleteFunc(s.reports, func(id proto.ID, r Report) bool { return id == own.ID || now.Sub(r.At) > reportLifetime })
-	reports = slices.Collect(maps.Values(s.reports))
-	interval = max(minInterval, time.Duration(len(reports))*answerGap)
-	due := now.Sub(s.askedAt[s.round%keptRounds]) >= interval
+	defer s.mu.Unlock()
+	maps.DeleteFunc(s.reports, func(id proto.ID, r Report) bool { return id == own || time.Since(r.At) > reportLifetime })
+	return slices.Collect(maps.Values(s.reports))
+}
+
+// ask begins a round, unless one is under way. It returns when that round began, and how long it takes.
+func (s *Surveyor) ask(own *Report) (began time.Time, interval time.Duration) {
+	expected := len(s.node.Names.Present()) - 1
+	s.mu.Lock()
+	interval = max(minInterval, time.Duration(max(len(s.reports), expected))*answerGap)
+	began = s.askedAt[s.round%keptRounds]
+	due := time.Since(began) >= interval
 	if due {
-		s.round++
-		s.askedAt[s.round%keptRounds] = now
+		s.round, began = s.round+1, time.Now()
+		s.askedAt[s.round%keptRounds] = began
 	}
 	r := request{kindRequest, s.round, uint16((interval * 3 / 4).Milliseconds()), packFix(own)}
 	s.mu.Unlock()
@@ -184,5 +223,15 @@ func (s *Surveyor) Poll(own *Report) (reports []Report, interval time.Duration) 
 	if due {
 		s.node.Send(proto.Packet{To: proto.Address{ID: proto.Broadcast}, Class: proto.Regular, Service: proto.Survey, Payload: put(nil, r)})
 	}
-	return reports, interval
+	return began, interval
+}
+
+// waitUntil reports whether the time came before ctx ended.
+func waitUntil(ctx context.Context, t time.Time) bool {
+	select {
+	case <-time.After(time.Until(t)):
+		return true
+	case <-ctx.Done():
+		return false
+	}
 }

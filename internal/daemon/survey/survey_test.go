@@ -9,6 +9,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/kimononet/kimono/internal/daemon/names"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 )
@@ -17,8 +18,12 @@ func example(id proto.ID) Report {
 	return Report{
 		ID: id, Address: netip.MustParseAddr("10.77.0.3"), FixState: proto.FixFresh, Range: 150,
 		Fix:     geo.Fix{Position: geo.Position{Lat: -33.5, Lon: 179.25, Alt: 80, HasAlt: true}, Velocity: geo.Velocity{Speed: 12, Bearing: 1.5, Climb: -1}},
-		Links:   []Link{{To: 7, Quality: 1}, {To: 9, Quality: 0.2}},
+		Links:   []Link{{To: 7, Quality: 1, Rate: 54, Loss: 0.2}, {To: 9, Quality: 0.2}},
 		Traffic: Traffic{1, 2, 3, 4}, Drops: map[proto.Reason]uint64{proto.HopLimit: 5},
+		Identity: Identity{
+			Run: names.Run{ID: id, Token: 5, Name: fmt.Sprint("drone", uint64(id))}, Version: "v1.2", Key: "ab12", FixAge: time.Second,
+			Addresses: []netip.Addr{netip.MustParseAddr("10.77.0.3"), netip.MustParseAddr("fd00::3")},
+		},
 	}
 }
 
@@ -40,6 +45,7 @@ func newMesh(t *testing.T, size int) *mesh {
 			Report: func() (Report, error) { return example(id), nil },
 			Send:   func(p proto.Packet) { p.Source = id; m.carry(p) },
 			Drop:   func(why proto.Reason) { m.count(func() { m.drops[why]++ }) },
+			Names:  names.New(id, "", nil),
 		})
 		m.nodes = append(m.nodes, s)
 		go s.Run(t.Context())
@@ -79,7 +85,7 @@ func TestAnAnswerCarriesTheWholeReport(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		got, want := newMesh(t, 2).watch(minInterval), example(2)
 		if len(got) == 1 {
-			want.At = got[0].At
+			want.At, want.Run.Started, want.Run.Heard = got[0].At, got[0].At, got[0].At
 		}
 		if !reflect.DeepEqual(got, []Report{want}) {
 			t.Errorf("got %+v, want %+v", got, want)
@@ -144,21 +150,55 @@ func TestANodeLimitsItsAnswers(t *testing.T) {
 	})
 }
 
+func unpackAnswer(b []byte) (Report, bool) {
+	var a answer
+	if !take(&b, &a) {
+		return Report{}, false
+	}
+	return a.unpack(b, time.Time{})
+}
+
+func TestTextFromTheAirIsCleaned(t *testing.T) {
+	const hostile = "\x1b[2J\u202e\n"
+	r := example(1)
+	r.Run.Name, r.Version, r.Key, r.Drops = hostile, hostile, hostile, map[proto.Reason]uint64{hostile: 1}
+	got, _ := unpackAnswer(packAnswer(&r, 0, 0))
+	if got.Run.Name != "__2J__" || got.Version != "?[2J??" || got.Key != got.Version || got.Drops["?[2J??"] != 1 {
+		t.Errorf("got %q, %q, %q and %v, want no control character", got.Run.Name, got.Version, got.Key, got.Drops)
+	}
+}
+
+func TestACensusAsksAgainOnlyForANodeThatIsMissing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := newMesh(t, 3)
+		for _, wantRequests := range []int{1, 3} {
+			reports, asked, err := m.nodes[0].Census(t.Context())
+			m.count(func() {
+				if err != nil || len(reports) != 2 || reports[0].At.Before(asked) || m.requests != wantRequests {
+					t.Errorf("got %d reports after %d requests (%v), want 2 new ones after %d", len(reports), m.requests, err, wantRequests)
+				}
+			})
+			m.nodes[0].node.Names.Learn(names.Run{ID: 9, Heard: time.Now()})
+		}
+		time.Sleep(time.Minute)
+	})
+}
+
 func TestTheFullestAnswerIsSmall(t *testing.T) {
 	r := example(1)
 	for i := range 100 {
 		r.Links, r.Drops[proto.Reason(fmt.Sprintf("%d%050d", i, 0))] = append(r.Links, Link{To: proto.ID(i + 10), Quality: 0.5}), 9
 	}
 	b := packAnswer(&r, 0, 0)
-	if _, got, ok := unpackAnswer(b); !ok || len(got.Links) != maxLinks || got.Links[0].To != 7 || len(b) > 460 {
-		t.Errorf("got %d bytes with the links %v, want at most 460 with the best %d", len(b), got.Links, maxLinks)
+	if got, ok := unpackAnswer(b); !ok || len(got.Links) != maxLinks || got.Links[0].To != 7 || len(b) > 620 {
+		t.Errorf("got %d bytes with the links %v, want at most 620 with the best %d", len(b), got.Links, maxLinks)
 	}
 }
 
 func FuzzAnswer(f *testing.F) {
 	f.Add(packAnswer(new(example(1)), 1, 0))
 	f.Fuzz(func(t *testing.T, b []byte) {
-		if _, r, ok := unpackAnswer(b); ok && (!r.Fix.Valid() || len(r.Links) > maxLinks || len(r.Drops) > maxDrops) {
+		if r, ok := unpackAnswer(b); ok && (!r.Fix.Valid() || len(r.Links) > maxLinks || len(r.Drops) > maxDrops) {
 			t.Errorf("took %+v", r)
 		}
 	})

@@ -29,10 +29,10 @@ func awaitMap(t *testing.T, client *http.Client, url, what string, ok func(*web.
 	})
 }
 
-func showsLine(nodes int) func(*web.Frame) bool {
+func showsLine(nodes int, prefix string) func(*web.Frame) bool {
 	return func(f *web.Frame) bool {
 		return len(f.Nodes) == nodes && len(f.Links) == nodes-1 && len(f.Alerts) == 0 &&
-			!slices.ContainsFunc(f.Nodes, func(n web.Node) bool { return n.Fix != "fresh" || !strings.HasPrefix(n.Name, "10.77.0.") })
+			!slices.ContainsFunc(f.Nodes, func(n web.Node) bool { return n.Fix != "fresh" || !strings.HasPrefix(n.Name, prefix) })
 	}
 }
 
@@ -51,10 +51,10 @@ func TestTheGroundStationSeesTheWholeSwarm(t *testing.T) {
 			c.NodeFlags = map[int][]string{1: {"--http", "8080"}}
 			m := start(t, c)
 			const url = "http://127.0.0.1:8080/"
-			awaitMap(t, m.browser(1), url, "five nodes in a line", showsLine(5))
+			awaitMap(t, m.browser(1), url, "five nodes in a line", showsLine(5, "node"))
 
 			m.move(5, m.Nodes()[4].At().Add(geo.Vector{X: 1000}), 2)
-			awaitMap(t, m.browser(1), url, "that the far end is leaving", alerts("10.77.0.5 loses its last link in"))
+			awaitMap(t, m.browser(1), url, "that the far end is leaving", alerts("node5 loses its last link in"))
 		})
 	}
 }
@@ -70,15 +70,15 @@ func (m mesh) browser(node int) *http.Client {
 
 func TestTheLabHasAMap(t *testing.T) {
 	t.Parallel()
-	for name, daemon := range map[string]string{"kimono": "", "another daemon": "exec sleep 600"} {
+	for name, test := range map[string]struct{ daemon, prefix string }{"kimono": {"", "node"}, "another daemon": {"exec sleep 600", "10.77.0."}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			c := arranged(t, lab.Line, 3)
-			c.HTTP, c.Daemon = "127.0.0.1:0", daemon
+			c.HTTP, c.Daemon = "127.0.0.1:0", test.daemon
 			m := start(t, c)
-			awaitMap(t, http.DefaultClient, m.MapURL(), "three nodes in a line", showsLine(3))
+			awaitMap(t, http.DefaultClient, m.MapURL(), "three nodes in a line", showsLine(3, test.prefix))
 			must(t, m.Kill(3))
-			awaitMap(t, http.DefaultClient, m.MapURL(), "the killed node", alerts("10.77.0.3 has been silent"))
+			awaitMap(t, http.DefaultClient, m.MapURL(), "the killed node", alerts(test.prefix+"3 has been silent"))
 		})
 	}
 }

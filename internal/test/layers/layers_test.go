@@ -34,7 +34,7 @@ var mayImport = map[string]string{
 	"internal/scenario":  "proto internal/protocols internal/textfile internal/vehicle",
 	"internal/sim":       "proto internal/base internal/capture internal/protocols internal/scenario internal/textfile",
 
-	"internal/ui":        "proto internal/daemon/survey",
+	"internal/ui":        "proto internal/daemon/names internal/daemon/survey",
 	"internal/ui/studio": "proto internal/protocols internal/scenario internal/sim internal/ui",
 
 	"internal/daemon": "proto l2 nic internal/base internal/protocols internal/ui internal/vehicle " +
@@ -50,7 +50,7 @@ var mayImport = map[string]string{
 	"internal/daemon/poll":     "",
 	"internal/daemon/ratelog":  "",
 	"internal/daemon/keyfile":  "proto internal/textfile",
-	"internal/daemon/survey":   "proto",
+	"internal/daemon/survey":   "proto internal/daemon/names",
 	"internal/lab":             "proto l2 bpf internal/base internal/capture internal/daemon/keyfile internal/daemon/survey internal/scenario internal/sim internal/ui",
 
 	"internal/test": "",

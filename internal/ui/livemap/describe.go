@@ -3,9 +3,11 @@ package livemap
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/kimononet/kimono/internal/daemon/survey"
 	"github.com/kimononet/kimono/internal/ui/web"
 	"github.com/kimononet/kimono/proto"
 )
@@ -30,6 +32,15 @@ func (c *node) belief() *web.Belief {
 	b := &web.Belief{Key: n.Key, Range: c.Range, Facts: []web.Row{{Name: "ID", Value: n.Address}, {Name: "Fix", Value: n.Fix}, {Name: "Age", Value: n.Age}}}
 	fact := func(name, format string, args ...any) {
 		b.Facts = append(b.Facts, web.Row{Name: name, Value: fmt.Sprintf(format, args...)})
+	}
+	if c.namesake {
+		fact("Name", "another node has it too")
+	}
+	if c.Address.IsValid() {
+		fact("Address", "%v", c.Address)
+	}
+	if c.Version != "" {
+		fact("Version", "%s", c.Version)
 	}
 	if c.Located() {
 		fact("Position", "%.6f, %.6f", c.Fix.Lat, c.Fix.Lon)
@@ -59,6 +70,9 @@ func (c *node) neighbor(e *edge) web.Neighbor {
 	if e.quality > 0 {
 		remarks = append(remarks, fmt.Sprintf("quality %.0f%%", 100*e.quality))
 	}
+	if l := e.cost(c); l.Rate > 0 {
+		remarks = append(remarks, web.LinkCost(l.Rate, l.Loss))
+	}
 	if c.Located() && other.Located() {
 		remarks = append(remarks, fmt.Sprintf("%.0f m", distance(c, other, 0)))
 	}
@@ -70,6 +84,14 @@ func (c *node) neighbor(e *edge) web.Neighbor {
 		n.Kind = "predicted"
 	}
 	return n
+}
+
+// cost is the link as that end reports it. It is zero if only the other end does.
+func (e *edge) cost(from *node) survey.Link {
+	if i := slices.IndexFunc(from.Links, func(l survey.Link) bool { return l.To == e.other(from).ID }); i >= 0 {
+		return from.Links[i]
+	}
+	return survey.Link{}
 }
 
 func figures(nodes []*node, links int) []web.Row {

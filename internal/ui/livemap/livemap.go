@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/kimononet/kimono/internal/daemon/names"
 	"github.com/kimononet/kimono/internal/daemon/survey"
 	"github.com/kimononet/kimono/internal/ui/web"
 	"github.com/kimononet/kimono/proto"
@@ -24,7 +25,7 @@ type Swarm struct {
 	Now             time.Time
 	Patience        time.Duration // a node whose report is older is silent
 	Reports         []survey.Report
-	Rumours         map[proto.ID]bool // the reports that are another node's word, with a fix and no more
+	Rumours         map[proto.ID]bool // the reports that are another node's word, with a fix or a name and no more
 	Facts           []web.Row         // about Home
 }
 
@@ -46,7 +47,8 @@ func New(look func() (Swarm, error)) *Map {
 // A node is a report, with what the map derives from it.
 type node struct {
 	survey.Report
-	name         string
+	name         string // its label
+	namesake     bool   // another node has its name
 	secondHand   bool
 	age          time.Duration
 	silent       bool
@@ -103,11 +105,20 @@ func (m *Map) Frame(q web.Query) (*web.Frame, error) {
 
 // gather makes a node of each report, Home first and then in order of ID.
 func gather(s *Swarm) (nodes []*node) {
+	uses := map[string]int{}
+	for _, r := range s.Reports {
+		uses[names.Fold(r.Run.Name)]++
+	}
 	for _, r := range s.Reports {
 		c := &node{Report: r, name: r.ID.String()[9:], secondHand: s.Rumours[r.ID], age: max(0, s.Now.Sub(r.At))}
 		c.silent = c.age > s.Patience && !c.secondHand
 		if r.Address.IsValid() {
 			c.name = r.Address.String()
+		}
+		if c.namesake = r.Run.Name != "" && uses[names.Fold(r.Run.Name)] > 1; c.namesake {
+			c.name = r.Run.Name + " (" + c.name + ")"
+		} else {
+			c.name = cmp.Or(r.Run.Name, c.name)
 		}
 		nodes = append(nodes, c)
 	}

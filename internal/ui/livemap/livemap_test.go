@@ -86,6 +86,27 @@ func TestANodeIsPredictedUntilItIsSilent(t *testing.T) {
 	}
 }
 
+func TestANodeIsLabelledByItsNameUnlessThatIsMissingOrShared(t *testing.T) {
+	reports := []survey.Report{flier(1, 0, 0), flier(2, 0, 0), flier(3, 0, 0), flier(4, 0, 0)}
+	reports[0].Run.Name, reports[1].Run.Name, reports[2].Run.Name = "base", "pi", "Pi"
+	var got []string
+	for _, n := range draw(t, mapOf(reports)).Nodes {
+		got = append(got, n.Name)
+	}
+	if want := []string{"base", "pi (00:00:02)", "Pi (00:00:03)", "00:00:04"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestALinkShowsTheRateAndLossThatTheChosenNodeReports(t *testing.T) {
+	reports := []survey.Report{flier(1, 0, 0, 2), flier(2, 100, 0, 1), flier(3, 200, 0, 2)}
+	reports[0].Links[0].Rate, reports[1].Links[0].Rate, reports[1].Links[0].Loss = 6, 24, 0.25
+	got := draw(t, mapOf(reports)).Panes[0].Belief.Neighbors
+	if len(got) != 2 || got[0].Remarks != "quality 100%, ~24 Mb/s, 25% loss, 100 m" || got[1].Remarks != "quality 100%, 100 m" {
+		t.Errorf("got %+v, want node 2's own figures for its link to node 1 alone", got)
+	}
+}
+
 func TestASwarmWithoutPositionsIsLaidOut(t *testing.T) {
 	f := draw(t, mapOf([]survey.Report{{ID: 1, At: now, Links: []survey.Link{{To: 2}}}, {ID: 2, At: now}}))
 	a, b := f.Nodes[0], f.Nodes[1]

@@ -135,6 +135,9 @@ func (st *Studio) neighbor(n proto.Neighbor, linked bool) web.Neighbor {
 	if n.Hops > 1 {
 		remark("%d hops via %s", n.Hops, nameOf(n.Via))
 	}
+	if n.Rate > 0 {
+		remark("%s", web.LinkCost(n.Rate, n.Loss))
+	}
 	if n.Located {
 		at := st.flight.Plane.Vector(n.Fix.Position)
 		shown.At = new(onPage(at))

@@ -153,6 +153,9 @@ func TestANodeBelievesInANeighbourThatHasJustJumped(t *testing.T) {
 	got := map[string]string{}
 	for _, n := range b.fly(0, web.Query{Node: key(1)}).Panes[0].Belief.Neighbors {
 		got[n.Name] = fmt.Sprint(n.Kind, " ", n.Wrong, " ", n.Planar, " ", int(math.Round(n.At[0])))
+		if showsCost := strings.Contains(n.Remarks, " Mb/s, 0% loss"); showsCost != (n.Kind == "heard") {
+			t.Errorf("%s, which is %s: got %q, want a rate and a loss for each link", n.Name, n.Kind, n.Remarks)
+		}
 	}
 	if want := "map[0:heard false true 0 2:heard true true 240 3:missed false false 360]"; fmt.Sprint(got) != want {
 		t.Errorf("got %v, want %s", got, want)

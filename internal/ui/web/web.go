@@ -134,6 +134,11 @@ func body(w http.ResponseWriter, r *http.Request, kind string, limit int64) ([]b
 	return text, err == nil
 }
 
+// LinkCost describes a link by its expected rate in Mb/s, and the share of its frames that it loses.
+func LinkCost(rate, loss float64) string {
+	return fmt.Sprintf("~%.0f Mb/s, %.0f%% loss", rate, 100*loss)
+}
+
 // Round keeps so many decimals, which keeps a Frame short.
 func Round(v float64, decimals int) float64 {
 	scale := math.Pow10(decimals)
