@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/kimononet/kimono/internal/daemon/avahi"
 	"github.com/kimononet/kimono/internal/test/testenv"
 )
 
@@ -23,6 +24,7 @@ var piFiles = map[string]string{
 	networkManagerState:                       "[main]\nNetworkingEnabled=true\nWirelessEnabled=false\nWWANEnabled=false\n",
 	piWiFi:                                    "1\n",
 	savedSwitches + "/platform-soc:bluetooth": "1\n",
+	avahi.ConfigPath:                          "[server]\nallow-point-to-point=yes\n",
 	"/etc/rpi-issue":                          "",
 	"/boot/cmdline.txt":                       "This file has moved to /boot/firmware.\n",
 	piCmdline:                                 "console=serial0,115200 " + piRest,
@@ -117,7 +119,7 @@ func TestAnOldSystemdIsRefusedOrWarnedOf(t *testing.T) {
 	systemd := read(t, testenv.Tool(t, "/lib/systemd/systemd"))
 	library := regexp.MustCompile(`libsystemd-shared-\d{3}`).FindString(systemd)
 	for version, want := range map[string]string{"237": "has systemd 237, and the unit needs 239", "245": "CAP_BPF", "252": ""} {
-		root, from := newCard(t)
+		root, from := newPi(t, `country = "DE"`)
 		write(t, root+"/usr/lib/systemd/systemd", strings.ReplaceAll(systemd, library, "libsystemd-shared-"+version), 0o755)
 		_, err := Provision(root, from)
 		got := strings.Join(Warnings(root, from), "\n")

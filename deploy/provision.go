@@ -89,7 +89,7 @@ func (m image) plan(from Sources) ([]file, error) {
 		{path: tunUnitPath, content: tunUnit, mode: 0o644},
 		{path: configPath, content: text, mode: 0o644},
 	}, key...)
-	return slices.Concat(files, m.planRadio(c), m.planSerial(c), []file{{path: wantsPath, link: unitPath}}), nil
+	return slices.Concat(files, m.planRadio(c), m.planSerial(c), m.planAvahi(c), []file{{path: wantsPath, link: unitPath}}), nil
 }
 
 // Warnings says what may still keep the node from working on a root that Provision has prepared, and what to do.
@@ -104,5 +104,5 @@ func Warnings(dir string, from Sources) []string {
 	}
 	defer root.Close()
 	m := image{root}
-	return slices.DeleteFunc([]string{m.systemdWarning(), m.radioWarning(c), m.serialWarning(c)}, func(w string) bool { return w == "" })
+	return slices.DeleteFunc([]string{m.systemdWarning(), m.radioWarning(c), m.serialWarning(c), m.avahiWarning(c)}, func(w string) bool { return w == "" })
 }

@@ -55,6 +55,10 @@ type Config struct {
 	// well formed. It must not keep the note, and may be nil.
 	Noted func(by proto.ID, address netip.Addr, note []byte) bool
 
+	// Heard sees each frame from the link, on the engine's goroutine, with the reason why the router
+	// dropped something on account of it, if it did. It must be quick, and may be nil.
+	Heard func(from proto.ID, frame []byte, why proto.Reason)
+
 	// Survey takes each packet of that service, and reports whether it had room. It must not wait, and may be nil.
 	Survey func(proto.Packet) bool
 
@@ -228,6 +232,13 @@ func (r *receiver) Receive(from proto.ID, frame []byte) {
 		e.reports.Heard(e.now, from)
 	}
 	e.router.Receive(e.now, from, frame, e.out)
+	if heard := e.services.config.Heard; heard != nil {
+		var why proto.Reason
+		if len(e.out.Drops) > 0 {
+			why = e.out.Drops[0].Reason
+		}
+		heard(from, frame, why)
+	}
 	e.dispatch()
 }
 

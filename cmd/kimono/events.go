@@ -24,7 +24,9 @@ func eventsCommand() *cobra.Command {
 		done := make(chan error, 1)
 		go func() { // so that Ctrl-C works while a write to a full pipe blocks
 			done <- client.Watch(cmd.Context(), *socket, func(e client.Event) error {
-				return printResult(cmd, *asJSON, e, func(w io.Writer) { fmt.Fprintln(w, e.Time.Format(time.RFC3339), describeEvent(e)+inParentheses(e.Name)) })
+				return printResult(cmd, *asJSON, e, func(w io.Writer) {
+					fmt.Fprintln(w, e.Time.Format(time.RFC3339), describeEvent(e)+inParentheses(e.Name))
+				})
 			})
 		}()
 		select {

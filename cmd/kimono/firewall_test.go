@@ -68,7 +68,7 @@ func (n plainNeighbor) doctor(lines string, wantStatus int, want string) {
 	n.Helper()
 	config := filepath.Join(n.TempDir(), "kimono.toml")
 	n.must(os.WriteFile(config, []byte("key-file = 'mesh.key'\n"+lines), 0o600))
-	n.aircraft.run("doctor r0 --config "+config, wantStatus, want)
+	n.aircraft.run("doctor r0 --listen 0 --config "+config, wantStatus, want)
 }
 
 // probes is an ARP request for the mesh address, and datagrams for port 14550 that each hold their own name.

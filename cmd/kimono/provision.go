@@ -18,6 +18,7 @@ func provisionCommand() *cobra.Command {
 		Long: "Provision installs the binary, the enabled systemd unit, the configuration and the key under ROOT,\n" +
 			"and tells NetworkManager, if ROOT has it, to leave the node's radio alone. With a country it\n" +
 			"switches Wi-Fi on, and on a Raspberry Pi it frees the serial port that the position comes from.\n" +
+			"It sets up avahi, if ROOT has it, so that NAME.local works across the mesh.\n" +
 			"It checks everything first, lists what it wrote, and changes nothing if it fails.",
 		Example: "  kimono provision --example > kimono.toml\n  kimono keygen > mesh.key\n" +
 			"  sudo kimono provision /mnt/card --config kimono.toml --key-file mesh.key --binary dist/kimono-arm64",

@@ -42,6 +42,9 @@ func writeStatus(w io.Writer, s *control.Status) {
 	for _, f := range s.Cut {
 		fmt.Fprintf(w, "CUT\t%d broadcasts %v exceeded their share of the airtime; %s\n", f.Dropped, f, control.CutRemedy)
 	}
+	for _, f := range s.Faults {
+		fmt.Fprintf(w, "FAULT\t%s; %s\n", f.Problem, f.Remedy)
+	}
 	for _, p := range s.Gateway {
 		fmt.Fprintf(w, "gateway to\t%v\n", p)
 	}

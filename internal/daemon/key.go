@@ -29,7 +29,7 @@ func (n *node) sealRouter(inner proto.Router) (_ proto.Router, err error) {
 	if n.config.KeyFile == "" {
 		return inner, nil
 	}
-	c := seal.Config{ID: n.id, Keys: n.keyring.keys, Slept: newSleepMeter().slept}
+	c := seal.Config{ID: n.id, Keys: n.keyring.keys, Slept: newSleepMeter().slept, Opened: n.strangers.Opened}
 	crand.Read(c.Seed[:]) //nolint:errcheck // it never fails
 	n.seal, err = seal.New(inner, c)
 	return n.seal, err

@@ -15,6 +15,7 @@ import (
 	"github.com/kimononet/kimono/internal/daemon/names"
 	"github.com/kimononet/kimono/internal/daemon/radio"
 	"github.com/kimononet/kimono/internal/daemon/server"
+	"github.com/kimononet/kimono/internal/daemon/strangers"
 	"github.com/kimononet/kimono/internal/daemon/survey"
 	"github.com/kimononet/kimono/internal/daemon/tun"
 	"github.com/kimononet/kimono/internal/protocols"
@@ -39,6 +40,7 @@ type node struct {
 	id        proto.ID
 	engine    *l2.Engine
 	names     *names.Directory // gives a node's name from its ID or IP address
+	strangers *strangers.Table
 	surveyor  *survey.Surveyor
 	events    *server.Events
 	seal      *seal.Router // nil without a key
@@ -49,8 +51,9 @@ type node struct {
 	claims    claims
 	multicast multicast
 
-	kernelFault atomic.Pointer[string] // why the latest link has no kernel path
-	cardFault   atomic.Pointer[string] // why the card's transmit reports are no longer trusted
+	faults      atomic.Pointer[[]control.Fault] // those that involve other nodes
+	kernelFault atomic.Pointer[string]          // why the latest link has no kernel path
+	cardFault   atomic.Pointer[string]          // why the card's transmit reports are no longer trusted
 }
 
 // newNode makes the daemon's node, which the caller must run or discard.
@@ -102,8 +105,8 @@ func (n *node) makeEngine(l link.Link) (err error) {
 	n.claims.own, engine.Addresses, engine.Claimed = router.Addresses, router.Addresses, n.claims.receive
 	n.names = names.New(n.id, c.NodeName(), router.Addresses)
 	n.log, engine.Noted = n.names.Logger(n.log), n.names.Hear
-	n.surveyor = n.newSurveyor()
-	engine.Survey = n.surveyor.Receive
+	n.surveyor, n.strangers = n.newSurveyor(), strangers.NewTable(n.id, c.HasKey())
+	engine.Survey, engine.Heard = n.surveyor.Receive, n.strangers.Heard
 	if unused := c.Options.Unused(c.Protocol); len(unused) > 0 {
 		n.log.Warn("some options are for other protocols, and do nothing here", "protocol", c.Protocol, "options", unused)
 	}
@@ -150,6 +153,7 @@ func (n *node) run(ctx context.Context, choice radio.Choice) error {
 		tasks.Go(func() error { n.followGroups(ctx); return nil })
 		tasks.Go(func() error { n.logCuts(ctx); return nil })
 	}
+	tasks.Go(func() error { n.watchFaults(ctx); return nil })
 	return tasks.Wait()
 }
 

@@ -98,11 +98,11 @@ func (n *node) resolve(ctx context.Context, name string) (proto.ID, error) {
 	for _, row := range all {
 		ids = append(ids, row.ID)
 	}
-	return 0, fmt.Errorf("%d nodes are named %s (%s): use an ID or an address, and give each its own --name", len(ids), name, listIDs(ids))
+	return 0, fmt.Errorf("%s: use an ID or an address, and give each its own --name", describeNamesakes(name, ids))
 }
 
-// listIDs writes the first few.
-func listIDs(ids []proto.ID) string {
+// describeNamesakes lists the first few of the nodes that have one name.
+func describeNamesakes(name string, ids []proto.ID) string {
 	const most = 4
 	var words []string
 	for _, id := range ids[:min(len(ids), most)] {
@@ -111,5 +111,5 @@ func listIDs(ids []proto.ID) string {
 	if len(ids) > most {
 		words = append(words, "...")
 	}
-	return strings.Join(words, ", ")
+	return fmt.Sprintf("%d nodes are named %s (%s)", len(ids), name, strings.Join(words, ", "))
 }

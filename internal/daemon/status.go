@@ -47,6 +47,9 @@ func (n *node) status() (*control.Status, error) {
 	if n.forwarder != nil {
 		status.MAVLink = n.forwarder.Status()
 	}
+	if faults := n.faults.Load(); faults != nil {
+		status.Faults = *faults
+	}
 	for i, clash := range status.Clashes {
 		status.Clashes[i].Name = n.names.Name(clash.Node)
 	}

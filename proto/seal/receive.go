@@ -135,6 +135,9 @@ func (r *Router) accept(p *peer, h *Header, body []byte) {
 		}
 		body = other.join(body)
 	}
+	if r.opened != nil {
+		r.opened(body)
+	}
 	r.inner.Receive(r.now, h.From, body, r.out)
 }
 

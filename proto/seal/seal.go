@@ -36,6 +36,9 @@ type Config struct {
 	// Slept, if not nil, returns for how long the host has been suspended in all, which the router's
 	// clock leaves out. It is called for each genuine frame, so it must be cheap.
 	Slept func() time.Duration
+
+	// Opened, if not nil, sees each frame just before the inner router does. It must be cheap too.
+	Opened func(frame []byte)
 }
 
 // A Router is a proto.Router that puts a seal between another and the link.
@@ -45,6 +48,7 @@ type Router struct {
 	keys   []readyKey
 	random *rand.Rand
 
+	opened      func(frame []byte)
 	slept       func() time.Duration
 	sleptBefore time.Duration // what slept returned last
 
@@ -74,7 +78,7 @@ func New(inner proto.Router, c Config) (*Router, error) {
 		return nil, errors.New("a seal needs a node's ID and a random seed")
 	}
 	r := &Router{
-		inner: inner, id: c.ID, random: rand.New(rand.NewChaCha8(c.Seed)), slept: c.Slept,
+		inner: inner, id: c.ID, random: rand.New(rand.NewChaCha8(c.Seed)), slept: c.Slept, opened: c.Opened,
 		started: proto.Never, peers: map[sender]*peer{}, greetings: newGreetings(),
 	}
 	if err := r.SetKeys(c.Keys); err != nil {

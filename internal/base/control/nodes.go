@@ -24,3 +24,12 @@ type Node struct {
 	DuplicateName bool `json:"duplicate_name,omitempty"`
 	DuplicateID   bool `json:"duplicate_id,omitempty"`
 }
+
+// A Fault is a lasting mismatch between nodes.
+type Fault struct {
+	Kind    string   `json:"kind"`
+	Node    proto.ID `json:"node,omitempty"` // the stranger, or the ID that two nodes have
+	Name    string   `json:"name,omitempty"` // of the other node, or the one that several have
+	Problem string   `json:"problem"`
+	Remedy  string   `json:"remedy"`
+}

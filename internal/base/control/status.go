@@ -20,6 +20,7 @@ type Status struct {
 	Gateway   []netip.Prefix `json:"gateway"`
 	Clashes   []Clash        `json:"clashes,omitempty"`
 	Cut       []CutFlow      `json:"cut,omitempty"`
+	Faults    []Fault        `json:"faults,omitempty"`
 	Link      Link           `json:"link"`
 	Key       Key            `json:"key"`
 	Fix       Fix            `json:"fix"`
@@ -90,7 +91,6 @@ type Motion struct {
 // A Neighbor is a node that this one knows of. It has no Relation unless both have a position.
 type Neighbor struct {
 	ID      proto.ID `json:"id"`
-	Name    string   `json:"name,omitempty"`
 	Heard   bool     `json:"heard"`
 	InRange bool     `json:"in_range"`
 	Age     float64  `json:"age_s"`
@@ -100,6 +100,7 @@ type Neighbor struct {
 	Rate    float64  `json:"rate_mbps,omitempty"` // expected at its distance, and not measured
 	Loss    float64  `json:"loss,omitempty"`      // the share of the recent frames that the link lost
 	*Relation
+	Name string `json:"name,omitempty"`
 }
 
 // A Relation is where a neighbour is.

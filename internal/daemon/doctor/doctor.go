@@ -2,10 +2,12 @@
 package doctor
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -39,13 +41,16 @@ type examination struct {
 }
 
 // Examine checks the host for a node with these settings, and its interface, or else every radio.
-func Examine(c config.Config) []Finding {
+// It listens for mismatched neighbours for at most that long.
+func Examine(ctx context.Context, c config.Config, listen time.Duration) []Finding {
 	e := &examination{config: &c, subject: "host"}
 	e.kernel()
 	e.rights()
 	e.serial()
+	e.names()
 	e.interfaces()
 	e.firewalls()
+	e.strangers(ctx, listen)
 	return e.findings
 }
 

@@ -28,7 +28,7 @@ func TestOnlyWhatTheSettingsNeedIsAFailure(t *testing.T) {
 		{"wire", "", "rights", OK},
 	} {
 		var got Finding
-		for _, f := range Examine(config.Config{InterfaceName: c.iface, IBSS: nic.IBSS{SSID: c.ssid}}) {
+		for _, f := range Examine(t.Context(), config.Config{InterfaceName: c.iface, IBSS: nic.IBSS{SSID: c.ssid}}, 0) {
 			if f.Check == c.check {
 				got = f
 			}

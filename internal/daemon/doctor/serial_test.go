@@ -32,7 +32,7 @@ func TestARealProcessThatHoldsThePortIsNamed(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		findings := Examine(config.Config{Position: source})
+		findings := Examine(t.Context(), config.Config{Position: source}, 0)
 		if !slices.ContainsFunc(findings, func(f Finding) bool { return f.Result == Warn && strings.Contains(f.Detail, want) }) {
 			t.Errorf("%s: got %+v, want the warning %q", spec, findings, want)
 		}

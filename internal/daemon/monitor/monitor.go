@@ -83,6 +83,7 @@ func (m metrics) Collect(out chan<- prometheus.Metric) {
 	emit(gauge, "info", "The node's ID and protocol.", 1, prometheus.Labels{"id": s.ID.String(), "protocol": s.Protocol})
 	emit(gauge, "link_up", "Whether the interface is up.", oneIf(s.Link.State == "up"), nil)
 	emit(gauge, "neighbors", "Nodes in range.", float64(s.Neighbors), nil)
+	emit(gauge, "faults", "The faults that kimono status lists.", float64(len(s.Faults)), nil)
 	emit(gauge, "held_packets", "Packets that wait for a look-up or a path.", float64(s.Held), nil)
 	emit(gauge, "range_meters", "The range in use.", s.Range, nil)
 	emit(gauge, "fix_fresh", "Whether the node has a current position of its own.", oneIf(s.Fix.State == proto.FixFresh), nil)

@@ -87,7 +87,7 @@ func TestOnlyThoseWithTheKeyAreInTheMesh(t *testing.T) {
 		}
 	}
 	for _, n := range m.Nodes() {
-		if log, _ := os.ReadFile(n.Log); bytes.Contains(log, []byte("has no key")) != (n.Number == keyless) {
+		if log, _ := os.ReadFile(n.Log); bytes.Contains(log, []byte("the node has no key")) != (n.Number == keyless) {
 			t.Errorf("node %d logged\n%s\nwant a warning from the keyless node alone", n.Number, log)
 		}
 	}

@@ -38,13 +38,13 @@ var mayImport = map[string]string{
 	"internal/ui/studio": "proto internal/protocols internal/scenario internal/sim internal/ui",
 
 	"internal/daemon": "proto l2 nic internal/base internal/protocols internal/ui internal/vehicle " +
-		"internal/daemon/config internal/daemon/keyfile internal/daemon/monitor internal/daemon/names internal/daemon/poll internal/daemon/radio internal/daemon/server internal/daemon/survey internal/daemon/tun",
+		"internal/daemon/config internal/daemon/keyfile internal/daemon/monitor internal/daemon/names internal/daemon/poll internal/daemon/radio internal/daemon/server internal/daemon/strangers internal/daemon/survey internal/daemon/tun",
 	"internal/daemon/config":   "proto l2 nic internal/base internal/daemon/names internal/daemon/ratelog internal/protocols internal/textfile internal/ui internal/vehicle",
 	"internal/daemon/radio":    "nic internal/base internal/daemon/config internal/daemon/firewall internal/daemon/poll",
 	"internal/daemon/tun":      "proto nic internal/base internal/daemon/config",
 	"internal/daemon/server":   "proto l2 internal/base internal/protocols",
 	"internal/daemon/monitor":  "proto internal/base internal/ui",
-	"internal/daemon/doctor":   "proto nic bpf internal/daemon/config internal/daemon/firewall internal/daemon/radio internal/vehicle",
+	"internal/daemon/doctor":   "proto nic bpf internal/daemon/avahi internal/daemon/config internal/daemon/firewall internal/daemon/names internal/daemon/poll internal/daemon/radio internal/daemon/strangers internal/vehicle",
 	"internal/daemon/firewall": "",
 	"internal/daemon/names":    "proto internal/base",
 	"internal/daemon/poll":     "",
@@ -53,8 +53,11 @@ var mayImport = map[string]string{
 	"internal/daemon/survey":   "proto internal/daemon/names",
 	"internal/lab":             "proto l2 bpf internal/base internal/capture internal/daemon/keyfile internal/daemon/survey internal/scenario internal/sim internal/ui",
 
+	"internal/daemon/avahi":     "",
+	"internal/daemon/strangers": "proto internal/base internal/daemon/config",
+
 	"internal/test": "",
-	"deploy":        "internal/daemon/config internal/daemon/keyfile internal/textfile internal/vehicle",
+	"deploy":        "internal/daemon/avahi internal/daemon/config internal/daemon/keyfile internal/textfile internal/vehicle",
 	"cmd":           anything,
 }
 

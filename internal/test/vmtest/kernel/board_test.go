@@ -31,7 +31,7 @@ func testCountrySetting(t *testing.T) {
 	r.expect("iw IFACE info", 0, "5180 MHz", "txpower 23.00 dBm")
 	const clamped = "limited to 23 dBm, not 30"
 	r.expect("kimono status --socket "+n.socket, 0, "radio limit", clamped)
-	r.expect("kimono doctor IFACE "+network, 0, clamped)
+	r.expect("kimono doctor IFACE --listen 0 "+network, 0, clamped)
 	other.expect("kimono doctor IFACE", 1, "rfkill blocks it")
 
 	r.block() // as NetworkManager does when it starts

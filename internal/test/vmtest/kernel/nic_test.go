@@ -31,7 +31,7 @@ func testJoinRepeatAndLeave(t *testing.T) {
 	}
 	r.expect("kimono nic list --json", 0, `{"interface":"`+r.name+`","mac":"`+r.mac()+`","phy":"`+r.phy+`","driver":"mac80211_hwsim",`+
 		`"up":true,"mtu":1600,"can_ibss":true,"mode":"ibss","ssid":"swarm","bssid":"`+swarmBSSID+`","freq_mhz":2437,"width_mhz":40,"tx_power_dbm":7}`)
-	if out := r.expect("kimono doctor IFACE", 0, "allows 2412 ", " 2462 MHz", swarmBSSID); strings.Contains(out, "warn") {
+	if out := r.expect("kimono doctor IFACE --listen 1ms", 0, "allows 2412 ", " 2462 MHz", swarmBSSID, "none was heard"); strings.Contains(out, "warn  "+r.name) {
 		t.Errorf("the doctor warns of a sound radio:\n%s", out)
 	}
 
