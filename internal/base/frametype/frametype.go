@@ -9,7 +9,7 @@ const (
 )
 
 // The frame types. They are untyped, so that each package can give its own share a Go type.
-// Types below 16 belong to packages wire and seal, and the rest use package routed's envelope:
+// Types below 16 belong to packages wire, seal and fleet, and the rest use package routed's envelope:
 // 17 to 31 for AODV and the protocols built on it, and 32 to 47 for HLMP.
 const (
 	Data           = 0
@@ -19,6 +19,8 @@ const (
 	SealedHead     = 4
 	SealedTail     = 5
 	SealedGreeting = 6
+	KeyPiece       = 7
+	KeySummary     = 8
 	RoutedData     = 16
 	AODV           = 17
 	KSPRHello      = 18
@@ -33,6 +35,7 @@ const (
 var Names = map[int]string{
 	Data: "data", Beacon: "beacon", Ack: "ack",
 	Sealed: "sealed", SealedHead: "sealed head", SealedTail: "sealed tail", SealedGreeting: "sealed greeting",
+	KeyPiece: "key piece", KeySummary: "key summary",
 	RoutedData: "routed data", AODV: "aodv", KSPRHello: "kspr hello",
 	KRPBeacon: "krp beacon", KRPPost: "krp post", KRPPage: "krp page", KRPName: "krp name", HLMP: "hlmp",
 }

@@ -3,6 +3,7 @@ package decode
 import (
 	"fmt"
 
+	"github.com/kimononet/kimono/internal/base/fleet"
 	"github.com/kimononet/kimono/internal/base/frametype"
 	"github.com/kimononet/kimono/internal/base/javawire"
 	"github.com/kimononet/kimono/internal/base/routed"
@@ -57,6 +58,8 @@ func (r *Record) explain(frame []byte) error {
 		return r.ack(frame)
 	case t <= frametype.SealedGreeting:
 		return r.sealed(frame)
+	case t <= frametype.KeySummary:
+		return r.keyChange(frame)
 	}
 	return r.routed(frame)
 }
@@ -170,6 +173,16 @@ func (r *Record) sealed(frame []byte) error {
 	r.add("key", h.Key.String())
 	r.add("counter", h.Counter)
 	r.add("sealed_bytes", h.Length)
+	return nil
+}
+
+func (r *Record) keyChange(frame []byte) error {
+	var h fleet.Header
+	if err := h.Parse(frame); err != nil {
+		return err
+	}
+	r.add("fleet", h.Fleet.String())
+	r.add("change", h.Number)
 	return nil
 }
 
