@@ -27,7 +27,7 @@ func rootCommand() *cobra.Command {
 	}
 	root.AddCommand(nodeCommands()...)
 	root.AddCommand(nicCommand(), doctorCommand())
-	root.AddCommand(provisionCommand(), manualCommand())
+	root.AddCommand(fleetCommand(), provisionCommand(), manualCommand())
 	root.AddCommand(labCommand(), simCommand(), trackCommand(), decodeCommand())
 	return root
 }

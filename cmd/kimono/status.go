@@ -142,6 +142,7 @@ func writeKey(w io.Writer, k control.Key) {
 	if k.FileError != "" {
 		fmt.Fprintf(w, "key file\tnot reloaded: %s\n", k.FileError)
 	}
+	writeFleet(w, k.Fleet)
 }
 
 func writeFirewall(w io.Writer, l control.Link) {

@@ -18,7 +18,6 @@ import (
 
 	"github.com/kimononet/kimono/internal/base/control"
 	"github.com/kimononet/kimono/internal/daemon/config"
-	"github.com/kimononet/kimono/internal/daemon/keyfile"
 	"github.com/kimononet/kimono/internal/daemon/monitor"
 	"github.com/kimononet/kimono/internal/daemon/poll"
 	"github.com/kimononet/kimono/internal/daemon/radio"
@@ -47,10 +46,8 @@ type daemon struct {
 // and with --keep-tun its TUN device.
 func Run(ctx context.Context, c config.Config, log *slog.Logger) (err error) {
 	d := &daemon{config: &c, log: log, start: time.Now()}
-	if c.KeyFile != "" {
-		if d.keyring.keys, err = keyfile.Read(c.KeyFile); err != nil {
-			return err
-		}
+	if err := d.keyring.load(&c); err != nil {
+		return err
 	}
 	iface, choice, err := radio.Choose(c.InterfaceName)
 	if err != nil {

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	crand "crypto/rand"
 	"os"
@@ -9,7 +10,9 @@ import (
 	"time"
 
 	"github.com/kimononet/kimono/internal/base/control"
+	"github.com/kimononet/kimono/internal/daemon/config"
 	"github.com/kimononet/kimono/internal/daemon/keyfile"
+	"github.com/kimononet/kimono/internal/daemon/names"
 	"github.com/kimononet/kimono/internal/daemon/poll"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/seal"
@@ -18,26 +21,51 @@ import (
 // keyPoll is how often the key file is read again.
 const keyPoll = time.Second
 
-// A keyring holds the keys of the latest valid key file, and what is wrong with the file now.
+// A keyring holds the keys of the latest valid key file, and what is wrong with the file now. In a fleet it has only a member.
 type keyring struct {
 	keys    []seal.Key
 	problem atomic.Pointer[string]
+	member  *member
+}
+
+// load reads the keys. A member's name becomes the node's, unless c has one.
+func (k *keyring) load(c *config.Config) (err error) {
+	switch {
+	case c.KeyFile != "":
+		k.keys, err = keyfile.Read(c.KeyFile)
+	case c.StateDir != "":
+		if k.member, err = loadMember(c.StateDir); err == nil {
+			c.Name = cmp.Or(c.Name, names.Clean(k.member.stored.Name))
+		}
+	}
+	return err
 }
 
 // sealRouter wraps the node's router, if it has a key.
 func (n *node) sealRouter(inner proto.Router) (_ proto.Router, err error) {
-	if n.config.KeyFile == "" {
+	if !n.config.HasKey() {
 		return inner, nil
 	}
 	c := seal.Config{ID: n.id, Keys: n.keyring.keys, Slept: newSleepMeter().slept, Opened: n.strangers.Opened}
 	crand.Read(c.Seed[:]) //nolint:errcheck // it never fails
+	if m := n.keyring.member; m != nil {
+		if err := m.wrap(inner, c); err != nil {
+			return nil, err
+		}
+		n.seal = m.router.Router
+		return m.router, nil
+	}
 	n.seal, err = seal.New(inner, c)
 	return n.seal, err
 }
 
-// followKeys keeps the seal in step with the key file until ctx ends. A pipe is read only once.
+// followKeys keeps the seal in step with the key file, or the state directory with the seal, until ctx ends.
+// A pipe is read only once.
 func (n *node) followKeys(ctx context.Context) {
-	if n.seal == nil {
+	if m := n.keyring.member; m != nil {
+		m.follow(ctx, n.engine, n.log)
+	}
+	if n.config.KeyFile == "" {
 		return
 	}
 	for range poll.Every(ctx, keyPoll) {
@@ -81,6 +109,9 @@ func (n *node) keyStatus() control.Key {
 	}
 	if problem := n.keyring.problem.Load(); problem != nil {
 		key.FileError = *problem
+	}
+	if m := n.keyring.member; m != nil {
+		key.Fleet = m.status()
 	}
 	return key
 }

@@ -19,7 +19,7 @@ func (d *daemon) newForwarder() *forward.Forwarder {
 	if len(c.MAVLink) == 0 {
 		return nil
 	}
-	if c.KeyFile == "" {
+	if !c.HasKey() {
 		d.log.Warn("MAVLink is forwarded and the mesh has no key: anyone in radio range may be able to command the autopilot",
 			"fix", "give every node --key-file")
 	}

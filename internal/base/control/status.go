@@ -163,6 +163,16 @@ type Key struct {
 	Keys      []KeyUse  `json:"keys,omitempty"` // the node encrypts with the first
 	Stranger  *Stranger `json:"stranger,omitempty"`
 	FileError string    `json:"file_error,omitempty"` // why the file's present content is not in use
+	Fleet     *Fleet    `json:"fleet,omitempty"`
+}
+
+// Fleet is a node's place in a fleet.
+type Fleet struct {
+	ID         string `json:"id"`
+	Member     string `json:"member"`
+	KeyNumber  uint32 `json:"key_number"`
+	Change     uint32 `json:"change"`                // above KeyNumber if the node has been left out
+	StoreError string `json:"store_error,omitempty"` // why the node cannot store a change
 }
 
 // A KeyUse is a key's public name, and how many nodes heard in the last minute seal with it.

@@ -46,7 +46,8 @@ type Config struct {
 	IBSS         nic.IBSS // has no SSID if the node joins no network by itself
 	Acks         string
 	CloseRadio   string
-	KeyFile      string // empty in an open mesh
+	KeyFile      string // empty in an open mesh, and in a fleet
+	StateDir     string // empty unless the node is a member of a fleet
 
 	TUNName     string
 	KeepTUN     bool
@@ -92,7 +93,7 @@ func (c *Config) NodeName() string {
 }
 
 // HasKey reports whether the node seals its frames.
-func (c *Config) HasKey() bool { return c.KeyFile != "" }
+func (c *Config) HasKey() bool { return c.KeyFile != "" || c.StateDir != "" }
 
 // MustClose reports whether the node refuses to run on a radio that is open to IP.
 func (c *Config) MustClose() bool { return c.CloseRadio == CloseOn }
@@ -117,6 +118,8 @@ func (c *Config) check() error {
 		return errors.New("--address, --gateway and --route need a TUN device: leave out --tun none")
 	case c.BackboneName == c.InterfaceName:
 		return fmt.Errorf("%s cannot be both the radio and the backbone: give --backbone a wired interface", c.BackboneName)
+	case c.KeyFile != "" && c.StateDir != "":
+		return errors.New("--state takes the place of --key-file: give only one of them")
 	case c.MustClose() && c.LinkKind != LinkEther:
 		return fmt.Errorf("--close-radio on needs --link ether, since the %s link sends IP on the radio", c.LinkKind)
 	}
@@ -130,7 +133,7 @@ func (c *Config) checkHLMP() error {
 	case !c.Abilities().HLMPLink:
 		return errors.New("--link hlmp carries only that protocol: add --protocol hlmp")
 	case c.HasKey():
-		return errors.New("--link hlmp has no room for a key's seal: use --link ether or udp, or leave out --key-file")
+		return errors.New("--link hlmp has no room for a key's seal: use --link ether or udp, or leave out --key-file and --state")
 	}
 	return nil
 }
@@ -143,7 +146,7 @@ func (c *Config) checkWire() error {
 	case !c.Abilities().JavaWire:
 		return errors.New("--wire java has no frames for the protocol " + c.Protocol + ": use kimono, kimono-spec or gpsr")
 	case c.HasKey():
-		return errors.New("--wire java cannot be used with --key-file, since the prototype has no key")
+		return errors.New("--wire java cannot be used with --key-file or --state, since the prototype has no key")
 	case c.UDPPort > math.MaxUint16-2:
 		return errors.New("--wire java takes --udp-port and the two ports after it: choose a lower one")
 	}

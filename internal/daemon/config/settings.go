@@ -80,7 +80,10 @@ func settings() []setting {
 		{name: "http", usage: "serve the live map, /metrics and /healthz at `HOST:PORT`; a bare port is on loopback",
 			set: func(c *Config, v string) (err error) { c.HTTPAddress, err = web.ParseAddress(v); return err }},
 		{name: "socket-group", usage: "a `GROUP` whose members may use the control socket, besides its owner and root", set: setSocketGroup},
-		{name: "key-file", usage: "the `PATH` of the mesh's key, from \"kimono keygen\"; without one the mesh is open to all", set: setKeyFile},
+		{name: "key-file", usage: "the `PATH` of the mesh's key, from \"kimono keygen\"; without one the mesh is open to all",
+			set: func(c *Config, v string) error { return setKeyPath(&c.KeyFile, v) }},
+		{name: "state", usage: "the node's own `DIRECTORY`, from \"kimono fleet add\", in place of --key-file",
+			set: func(c *Config, v string) error { return setKeyPath(&c.StateDir, v) }},
 		{name: "close-radio", preset: CloseAuto,
 			usage: "`WHETHER` only the mesh's frames may pass the radio: on, off, or auto, which closes it for a node with a key unless it has an IP address",
 			set:   func(c *Config, v string) error { return setChoice(&c.CloseRadio, v, CloseAuto, CloseOn, CloseOff) }},
@@ -158,9 +161,9 @@ func setSocketGroup(c *Config, v string) error {
 	return nil
 }
 
-func setKeyFile(c *Config, v string) error {
-	if c.KeyFile = v; v == "" { // an unset shell variable must not open the mesh
-		return errors.New("must be a file's path")
+func setKeyPath(path *string, v string) error {
+	if *path = v; v == "" { // an unset shell variable must not open the mesh
+		return errors.New("must be a path")
 	}
 	return nil
 }

@@ -1,5 +1,5 @@
-// Package keyfile makes mesh keys, and reads the files that hold them. A file has one key a line,
-// as 64 hexadecimal digits, and comments after "#".
+// Package keyfile makes mesh keys, and reads and writes the files that hold them. A key file has one key a line,
+// as 64 hexadecimal digits, and comments after "#". A fleet's files are JSON.
 package keyfile
 
 import (
@@ -23,18 +23,29 @@ const (
 	OthersBits fs.FileMode = 0o006
 )
 
-// Generate returns a new key, as a line of a key file.
-func Generate() string {
-	var key seal.Key
+// NewKey returns a random key.
+func NewKey() (key seal.Key) {
 	rand.Read(key[:]) //nolint:errcheck // it never fails
-	return hex.EncodeToString(key[:]) + "\n"
+	return key
 }
+
+// Generate returns a new key, as a line of a key file.
+func Generate() string { return fmt.Sprintf("%x\n", NewKey()) }
 
 // Read returns the keys of the file at path, in order. No error quotes the file, which is secret.
 func Read(path string) ([]seal.Key, error) {
-	text, err := textfile.Read(path, maxSize)
+	text, err := readPrivate(path, maxSize, `copy the mesh's key there, or make one with "kimono keygen"`)
+	if err != nil {
+		return nil, err
+	}
+	return parse(path, string(text))
+}
+
+// readPrivate reads a text file, and refuses one that every user can read or write.
+func readPrivate(path string, limit int64, ifMissing string) ([]byte, error) {
+	text, err := textfile.Read(path, limit)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w; copy the mesh's key there, or make one with \"kimono keygen\"", err)
+		return nil, fmt.Errorf("%w; %s", err, ifMissing)
 	} else if err != nil {
 		return nil, err
 	}
@@ -45,7 +56,7 @@ func Read(path string) ([]seal.Key, error) {
 	if mode := info.Mode().Perm(); mode&OthersBits != 0 {
 		return nil, fmt.Errorf("%s: the key file is open to every user (mode %04o); run \"chmod 600 %[1]s\"", path, mode)
 	}
-	return parse(path, string(text))
+	return text, nil
 }
 
 func parse(name, text string) (keys []seal.Key, err error) {

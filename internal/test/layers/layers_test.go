@@ -49,7 +49,7 @@ var mayImport = map[string]string{
 	"internal/daemon/names":    "proto internal/base",
 	"internal/daemon/poll":     "",
 	"internal/daemon/ratelog":  "",
-	"internal/daemon/keyfile":  "proto internal/textfile",
+	"internal/daemon/keyfile":  "proto internal/base internal/textfile",
 	"internal/daemon/survey":   "proto internal/daemon/names",
 	"internal/lab":             "proto l2 bpf internal/base internal/capture internal/daemon/keyfile internal/daemon/survey internal/scenario internal/sim internal/ui",
 
