@@ -22,6 +22,7 @@ type Frame struct {
 	Time  time.Time // zero if the file does not say, or if the year has more than four digits
 	Link  layers.LinkType
 	Bytes []byte
+	Lost  int // bytes at its end that the capture's snap length cut off
 }
 
 // A Reader reads a pcap or pcapng file as a stream.
@@ -94,7 +95,7 @@ func (r *Reader) read() (_ Frame, err error) {
 	if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
 		err = io.ErrUnexpectedEOF
 	}
-	frame := Frame{Link: r.source.LinkType(), Bytes: data}
+	frame := Frame{Link: r.source.LinkType(), Bytes: data, Lost: max(0, info.Length-len(data))}
 	if len(info.AncillaryData) > 0 { // the interfaces of a pcapng file may differ
 		frame.Link, _ = info.AncillaryData[0].(layers.LinkType)
 	}

@@ -50,7 +50,7 @@ func TestWhatWiresharkWritesIsRead(t *testing.T) {
 	}
 	var want []Frame
 	for i := range 5 {
-		want = append(want, Frame{time.Unix(2e9, int64(i)*1001000), layers.LinkTypeEthernet, bytes.Repeat([]byte{byte(i)}, 14+i)})
+		want = append(want, Frame{time.Unix(2e9, int64(i)*1001000), layers.LinkTypeEthernet, bytes.Repeat([]byte{byte(i)}, 14+i), 0})
 		file.Write(want[i].Time, want[i].Bytes)
 	}
 	if err := file.Close(); err != nil {
@@ -96,8 +96,8 @@ const rare = bigSection + "00000001 00000028 007f0000 00000000 00090001 82000000
 
 func TestTheRarerFormsAreRead(t *testing.T) {
 	for file, want := range map[string][]Frame{
-		rare: {{time.Unix(102, 25e7), 127, unhex("aa")}, {time.Unix(102, 5e8), 127, unhex("bbbb")}, {time.Time{}, 113, unhex("cccccc")}},
-		"a1b2c3d4 00020004 0000000000000000 0000ffff 00000069" + "00000005 00000007 00000001 00000009 dd": {{time.Unix(5, 7000), 105, unhex("dd")}},
+		rare: {{time.Unix(102, 25e7), 127, unhex("aa"), 0}, {time.Unix(102, 5e8), 127, unhex("bbbb"), 0}, {time.Time{}, 113, unhex("cccccc"), 0}},
+		"a1b2c3d4 00020004 0000000000000000 0000ffff 00000069" + "00000005 00000007 00000001 00000009 dd": {{time.Unix(5, 7000), 105, unhex("dd"), 8}},
 	} {
 		if got, err := readAll(unhex(file)); err != nil || !slices.EqualFunc(got, want, same) {
 			t.Errorf("got %v and %v, want %v", got, err, want)

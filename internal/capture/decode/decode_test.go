@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -13,6 +14,10 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/kimononet/kimono/internal/base/javawire"
 	"github.com/kimononet/kimono/internal/capture"
@@ -185,4 +190,19 @@ func FuzzRead(f *testing.F) {
 			t.Errorf("got a control character in %q", text)
 		}
 	})
+}
+
+func TestAFrameThatTheCaptureCutIsNotMalformed(t *testing.T) {
+	frame, kept := append(unhex(etherHeader), beaconFrame()...), 60
+	var file bytes.Buffer
+	w := pcapgo.NewWriter(&file)
+	if err := errors.Join(w.WriteFileHeader(uint32(kept), layers.LinkTypeEthernet),
+		w.WritePacket(gopacket.CaptureInfo{CaptureLength: kept, Length: len(frame)}, frame[:kept])); err != nil {
+		t.Fatal(err)
+	}
+	var got strings.Builder
+	_, err := Read(&file, func(r Record) error { return r.Print(&got) })
+	if want := fmt.Sprintf("snap length, which left out %d more", len(frame)-kept); err != nil || !strings.Contains(got.String(), want) || strings.Contains(got.String(), "malformed") {
+		t.Errorf("got %q and %v, want %s", &got, err, want)
+	}
 }

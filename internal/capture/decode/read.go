@@ -41,10 +41,18 @@ func readCapture(c *capture.Reader, each func(Record) error) (others int, err er
 		}
 		if record, ok := find(frame.Link, frame.Bytes); !ok {
 			others++
-		} else if err := each(record.at(number, frame.Time)); err != nil {
+		} else if err := each(record.cut(frame.Lost).at(number, frame.Time)); err != nil {
 			return others, err
 		}
 	}
+}
+
+// cut notes that the capture lacks a frame's last bytes. A node would have had them, so the frame is not malformed.
+func (r Record) cut(lost int) Record {
+	if r.Cut = lost; lost > 0 {
+		r.Error = ""
+	}
+	return r
 }
 
 func (r Record) at(number int, t time.Time) Record {

@@ -23,6 +23,7 @@ type Record struct {
 	Type    string    `json:"type"`
 	Dialect string    `json:"dialect,omitempty"`
 	Length  int       `json:"length"`
+	Cut     int       `json:"cut,omitempty"`   // further bytes, which the capture did not keep
 	Error   string    `json:"error,omitempty"` // the reason for which a node would drop it
 	Fields  fields    `json:"fields,omitempty"`
 }
@@ -58,6 +59,9 @@ func (r *Record) Print(w io.Writer) error {
 	fmt.Fprintf(&b, "  %s, %d bytes", r.Type, r.Length)
 	if r.Dialect != "" {
 		fmt.Fprintf(&b, ", in the %s dialect", r.Dialect)
+	}
+	if r.Cut > 0 {
+		fmt.Fprintf(&b, ": cut by the capture's snap length, which left out %d more; capture with tcpdump -s 0", r.Cut)
 	}
 	if r.Error != "" {
 		fmt.Fprintf(&b, ": malformed (%s)", r.Error)
