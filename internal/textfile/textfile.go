@@ -26,20 +26,35 @@ func Read(path string, limit int64) ([]byte, error) {
 func ReadRaw(path string, limit int64) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return nil, named(path, err)
+		return nil, Named(path, err)
 	}
 	defer f.Close()
 	raw, err := io.ReadAll(io.LimitReader(f, limit+1))
 	if err != nil {
-		return nil, named(path, err)
+		return nil, Named(path, err)
 	}
 	if int64(len(raw)) > limit {
-		return nil, fmt.Errorf("%s: is larger than the limit of %d bytes", path, limit)
+		return nil, Named(path, tooLarge(limit))
 	}
 	return raw, nil
 }
 
-func named(path string, err error) error {
+func tooLarge(limit int64) error { return fmt.Errorf("is larger than the limit of %d bytes", limit) }
+
+// A lineError is a mistake on one line of a file.
+type lineError struct {
+	line int
+	error
+}
+
+// OnLine marks err with the number of the line that it is about, for Named.
+func OnLine(line int, err error) error { return lineError{line, err} }
+
+// Named puts a file's name before an error, with the line if OnLine gave one.
+func Named(path string, err error) error {
+	if bad := (lineError{}); errors.As(err, &bad) {
+		return fmt.Errorf("%s:%d: %w", path, bad.line, bad.error)
+	}
 	if pathErr := new(fs.PathError); errors.As(err, &pathErr) {
 		err = pathErr.Err
 	}
@@ -58,6 +73,9 @@ func Clean(raw []byte) []byte {
 	}
 	text, _, _ := transform.Bytes(unicode.BOMOverride(unmarked.NewDecoder()), raw) // these decoders replace, and do not fail
 	text = bytes.TrimSuffix(text, []byte{0x1a})                                    // DOS's end of file
+	if bytes.IndexByte(text, '\r') < 0 {
+		return text
+	}
 	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
 	return bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
 }
