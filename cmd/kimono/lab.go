@@ -162,6 +162,9 @@ func loadLabScenario(flags scenario.Flags, name string) (s scenario.Scenario, er
 	if errors.As(err, new(scenario.FlagError)) {
 		return s, usageError{err}
 	}
+	if err == nil {
+		printWarnings(os.Stderr, s.Warnings())
+	}
 	return s, err
 }
 

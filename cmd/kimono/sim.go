@@ -59,6 +59,9 @@ func (o *simOptions) load(name string) (scenario.Scenario, error) {
 	if errors.As(err, new(scenario.FlagError)) {
 		err = usageError{err}
 	}
+	if err == nil {
+		printWarnings(os.Stderr, s.Warnings())
+	}
 	return s, err
 }
 

@@ -44,6 +44,11 @@ Values that have commas of their own go in separate arguments.`,
 			if o.batch.Points, err = sim.Sweep(s, setting, values); err != nil {
 				return usageError{err}
 			}
+			for _, p := range o.batch.Points {
+				if setting == "mobility" { // the other settings read no file
+					printWarnings(cmd.ErrOrStderr(), p.Scenario.Warnings())
+				}
+			}
 			if err := plot.check(); err != nil {
 				return err
 			}

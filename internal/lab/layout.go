@@ -57,7 +57,7 @@ func (l Layout) Arrange(s *scenario.Scenario) error {
 		return fmt.Errorf("%d nodes: the layout %s needs at least %d", s.Nodes, l.Name, l.MinNodes)
 	}
 	if l.places != nil {
-		s.Tracks = nil
+		s.Tracks, s.Files = nil, scenario.Files{}
 		for _, at := range l.places(s.Nodes) {
 			s.Tracks = append(s.Tracks, mobility.Still(at.Scale(spacing*s.Radio.Range)))
 		}

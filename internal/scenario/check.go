@@ -54,7 +54,7 @@ func (s *Scenario) Check() error {
 			return conflictf(key+".to", "must be another node than the source, from 0 to %d", s.Nodes-1)
 		}
 	}
-	return cmp.Or(s.checkListed(), s.checkSize())
+	return cmp.Or(s.checkListed(), s.checkGround(), s.checkSize())
 }
 
 func (s *Scenario) checkSize() error {

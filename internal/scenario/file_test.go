@@ -17,13 +17,19 @@ import (
 // loadFiles writes s.toml, and pairs of name and text beside it.
 func loadFiles(t *testing.T, text string, others ...string) (Scenario, error) {
 	t.Helper()
-	dir, files := t.TempDir(), append([]string{"s.toml", text}, others...)
+	dir := t.TempDir()
+	save(t, dir, append([]string{"s.toml", text}, others...)...)
+	return Load(filepath.Join(dir, "s.toml"))
+}
+
+// save writes pairs of name and text.
+func save(t *testing.T, dir string, files ...string) {
+	t.Helper()
 	for i := 0; i < len(files); i += 2 {
 		if err := os.WriteFile(filepath.Join(dir, files[i]), []byte(files[i+1]), 0o600); err != nil {
 			t.Fatal(err)
 		}
 	}
-	return Load(filepath.Join(dir, "s.toml"))
 }
 
 func TestEverySettingReadsWhatItWrites(t *testing.T) {
@@ -122,7 +128,7 @@ func TestAMistakeNamesItsFileLineAndKey(t *testing.T) {
 		"area = 450":                             "s.toml:1: area = 450: must be WxH",
 		"channel = 'lora'":                       "must be disc, fading, dcf or wifi",
 		"mobility = 'waypont'":                   "or a file that exists",
-		"mobility = 'far.csv'":                   "far.csv:1: neither ns-2",
+		"mobility = 's.toml'":                    "s.toml: is not ns-2",
 		"speed = 1\nmin-speed = 2":               "s.toml:2: min-speed = 2: must not be above",
 		"nodes = 100000":                         "s.toml:1: nodes = 100000: about 2222222222 pairs",
 		"packets = 1000000":                      "the limit is 24h",

@@ -21,7 +21,7 @@ func AddFlags(set *pflag.FlagSet) Flags {
 	defaults := Paper()
 	for _, s := range defaults.settings() {
 		if set.Lookup(s.name) == nil {
-			ours.Var(&flagText{text: s.value.String(), placeholder: s.placeholder, repeats: s.name == "option"}, s.name, s.help)
+			ours.Var(&flagText{text: s.value.String(), placeholder: s.placeholder, repeats: s.name == "option" || s.name == "mobility"}, s.name, s.help)
 		}
 	}
 	set.AddFlagSet(ours)

@@ -74,10 +74,10 @@ func (s *Scenario) Flight(seed uint64) *Flight {
 	starts := f.Rand(Starts, 0)
 	for i := range f.Nodes {
 		n := &f.Nodes[i]
-		n.Death = Never
 		if i < len(s.Listed) {
 			*n = s.Listed[i]
 		}
+		n.Start, n.Death = s.Lifetime(i)
 		n.Backbone = n.Backbone || i < s.Gateways
 		n.Start += time.Duration(starts.Float64() * float64(min(startSpread, s.Traffic.Warmup)))
 		if n.Track == nil {
@@ -93,6 +93,18 @@ func (s *Scenario) Flight(seed uint64) *Flight {
 	}
 	s.denyFixes(f)
 	return f
+}
+
+// Lifetime is when a node is switched on and off, by its [[node]] table and its trace.
+func (s *Scenario) Lifetime(node int) (start, death time.Duration) {
+	death = Never
+	if node < len(s.Listed) {
+		start, death = s.Listed[node].Start, s.Listed[node].Death
+	}
+	if node < len(s.Files.Spans) {
+		start, death = max(start, s.Files.Spans[node].Enters), min(death, s.Files.Spans[node].Leaves)
+	}
+	return start, death
 }
 
 func (s *Scenario) track(f *Flight, node int) mobility.Track {

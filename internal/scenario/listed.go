@@ -15,8 +15,9 @@ import (
 // A listedNode is a [[node]] table.
 type listedNode struct {
 	Node
-	fix bool
-	log string // the name of a flight log
+	fix     bool
+	log     string // the name of a flight log
+	vehicle string // which of those in it
 }
 
 func (n *listedNode) settings() []setting {
@@ -24,6 +25,7 @@ func (n *listedNode) settings() []setting {
 		{name: "at", value: path{&n.Track, false}},
 		{name: "path", value: path{&n.Track, true}},
 		{name: "log", value: fileName{&n.log, ""}},
+		{name: "vehicle", value: word{&n.vehicle}},
 		{name: "start", value: duration{&n.Start, 0, maxDuration}},
 		{name: "dies", value: duration{&n.Death, 0, maxDuration}},
 		{name: "fix", value: onOff(&n.fix)},
@@ -32,7 +34,8 @@ func (n *listedNode) settings() []setting {
 }
 
 func (r reader) readNodes(s *Scenario, tables reflect.Value) error {
-	var logs []flightLog
+	var logs []position.Flight
+	var logged []int // the node of each
 	for i := range tables.Len() {
 		prefix, n := fmt.Sprintf("node.%d.", i), listedNode{Node: Node{Death: Never}, fix: true}
 		if err := r.apply(prefix, n.settings(), tables.Index(i)); err != nil {
@@ -42,14 +45,16 @@ func (r reader) readNodes(s *Scenario, tables reflect.Value) error {
 			return r.Errorf(prefix+"dies", "must be after the node's start")
 		}
 		if n.log != "" {
-			samples, err := position.ReadLog(n.log)
+			flight, warnings, err := position.ReadFlight(n.log, n.vehicle, `vehicle = "NAME"`)
 			if n.Track != nil {
 				err = errTwoTracks
 			}
 			if err != nil {
 				return r.Errorf(prefix+"log", "%v", err)
 			}
-			logs = append(logs, flightLog{i, samples})
+			logs, logged, s.logWarnings = append(logs, flight), append(logged, i), append(s.logWarnings, warnings...)
+		} else if n.vehicle != "" {
+			return r.Errorf(prefix+"vehicle", "needs the key log, for the file that holds it")
 		}
 		n.NoFix = !n.fix
 		s.Listed = append(s.Listed, n.Node)
@@ -57,45 +62,52 @@ func (r reader) readNodes(s *Scenario, tables reflect.Value) error {
 	if len(s.Listed) > 0 && len(s.Tracks) == 0 && !r.Has("nodes") {
 		s.Nodes = len(s.Listed)
 	}
-	return r.flyLogs(s, logs)
+	return r.flyLogs(s, logged, logs)
 }
 
 var errTwoTracks = errors.New("a node has only one of at, path and log")
 
-type flightLog struct {
-	node    int
-	samples []position.Sample
-}
-
 // nearOrigin is how far from its origin, in metres, the flat map is true to about one part in ten thousand.
 const nearOrigin = 100_000
 
-// flyLogs lays the logs on one map, whose origin is where the first begins unless the file gives one.
-func (r reader) flyLogs(s *Scenario, logs []flightLog) error {
-	if len(logs) > 0 && !r.Has("origin") {
-		s.Origin = logs[0].samples[0].Position
+// flyLogs lays the logs of those nodes on one map, whose origin is where the first begins unless the file gives one.
+func (r reader) flyLogs(s *Scenario, nodes []int, logs []position.Flight) error {
+	if len(logs) > 0 && !r.Has("origin") && s.Files.home == (geo.Position{}) {
+		s.Origin = logs[0].Home
 	}
-	plane, delays := geo.NewPlane(s.Origin), delays(logs)
-	for i, log := range logs {
-		var track mobility.Track
-		for _, sample := range log.samples {
-			if far := geo.Distance(s.Origin, sample.Position); far > nearOrigin {
-				return r.Errorf(fmt.Sprintf("node.%d.log", log.node), "goes %.0f km from the origin, and the limit is %d; use logs of one place", far/1000, nearOrigin/1000)
-			}
-			track = append(track, mobility.Waypoint{Time: delays[i] + sample.At, At: plane.Vector(sample.Position)})
-		}
-		s.Listed[log.node].Track = track
+	tracks, bad, err := layLogs(s.Origin, logs)
+	if err != nil {
+		return r.Errorf(fmt.Sprintf("node.%d.log", nodes[bad]), "%v", err)
+	}
+	for i, track := range tracks {
+		s.Listed[nodes[i]].Track = track
 	}
 	return nil
 }
 
+// layLogs returns the tracks of logs on the map with that origin, or the index of one that leaves it.
+func layLogs(origin geo.Position, logs []position.Flight) (tracks []mobility.Track, bad int, err error) {
+	plane, delays := geo.NewPlane(origin), delays(logs)
+	for i, log := range logs {
+		var track mobility.Track
+		for _, sample := range log.Samples {
+			if far := geo.Distance(origin, sample.Position); far > nearOrigin {
+				return nil, i, fmt.Errorf("goes %.0f km from the origin, and the limit is %d; use logs of one place", far/1000, nearOrigin/1000)
+			}
+			track = append(track, mobility.Waypoint{Time: delays[i] + sample.At, At: plane.Vector(sample.Position)})
+		}
+		tracks = append(tracks, track)
+	}
+	return tracks, 0, nil
+}
+
 // delays are when each log begins. Logs that were all being written at some moment are of one
 // flight, and keep their timing. Any others begin together.
-func delays(logs []flightLog) []time.Duration {
+func delays(logs []position.Flight) []time.Duration {
 	delays := make([]time.Duration, len(logs))
 	var first, last time.Time // of their beginnings
 	for i, log := range logs {
-		began := log.samples[0].Time
+		began := log.Samples[0].Time
 		if i == 0 || began.Before(first) {
 			first = began
 		}
@@ -104,7 +116,7 @@ func delays(logs []flightLog) []time.Duration {
 		}
 	}
 	for i, log := range logs {
-		began, length := log.samples[0].Time, log.samples[len(log.samples)-1].At
+		began, length := log.Samples[0].Time, log.Samples[len(log.Samples)-1].At
 		if began.IsZero() || began.Add(length).Before(last) {
 			return make([]time.Duration, len(logs))
 		}
@@ -112,6 +124,11 @@ func delays(logs []flightLog) []time.Duration {
 	}
 	return delays
 }
+
+type word struct{ field *string }
+
+func (w word) String() string        { return *w.field }
+func (w word) Set(text string) error { *w.field = text; return nil }
 
 type fileName struct {
 	field *string

@@ -1,10 +1,12 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"math"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -12,7 +14,7 @@ import (
 	"github.com/kimononet/kimono/internal/scenario/mobility"
 )
 
-// movement is the name of a model, or of a file of tracks.
+// movement is the name of a model, or a list of files: one trace, or a mission or log for each aircraft.
 type movement struct {
 	s   *Scenario
 	dir string
@@ -20,6 +22,8 @@ type movement struct {
 
 // A traceError is a mistake inside a file of tracks.
 type traceError struct{ error }
+
+var errNoMovement = errors.New("must be waypoint, walk, gauss-markov, static, or a file that exists")
 
 func (m movement) in(dir string) value { return movement{m.s, dir} }
 
@@ -29,25 +33,65 @@ func (m movement) isFile(text string) bool {
 	return !slices.Contains(mobility.Kinds(), mobility.Kind(strings.ToLower(text)))
 }
 
+// Set takes a list with commas, as a repeated flag makes it. A model or a trace replaces what stands before it.
 func (m movement) Set(text string) error {
-	if !m.isFile(text) {
-		m.s.Mobility.Kind, m.s.Tracks = mobility.Kind(strings.ToLower(text)), nil
-		return nil
+	items := strings.Split(text, ",")
+	if _, err := os.Stat(resolve(m.dir, text)); err == nil {
+		items = []string{text}
 	}
-	name := resolve(m.dir, text)
-	tracks, err := mobility.Read(name)
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return errors.New("must be waypoint, walk, gauss-markov, static, or a file that exists")
-	case err != nil:
+	var files fleet
+	for _, item := range items {
+		if item = strings.TrimSpace(item); !m.isFile(item) {
+			m.s.Mobility.Kind, files = mobility.Kind(strings.ToLower(item)), fleet{}
+			continue
+		}
+		if item == "" {
+			return errNoMovement
+		}
+		for _, name := range expand(resolve(m.dir, item)) {
+			if err := files.read(name); errors.Is(err, fs.ErrNotExist) && len(items) == 1 {
+				return errNoMovement
+			} else if err != nil {
+				return traceError{err}
+			}
+		}
+	}
+	if err := files.fly(m.s); err != nil {
 		return traceError{err}
-	case len(tracks) < 2:
-		return traceError{fmt.Errorf("%s: has one node's track, and a scenario needs at least two", name)}
-	case !fitMap(tracks):
-		return traceError{fmt.Errorf("%s: its tracks pass the limits of %d metres across and %d of height; they must be in metres", name, maxSide, maxHeight)}
 	}
-	m.s.Tracks, m.s.Nodes = tracks, len(tracks)
 	return nil
+}
+
+// expand lists the files in a directory, or those that match a pattern, with "Drone 2" before "Drone 10".
+func expand(name string) []string {
+	var names []string
+	if info, err := os.Stat(name); err != nil {
+		names, _ = filepath.Glob(name) // a name that is no pattern matches nothing
+	} else if info.IsDir() {
+		entries, _ := os.ReadDir(name) // reading the directory as a file reports the cause
+		for _, e := range entries {
+			if !e.IsDir() && !strings.HasPrefix(e.Name(), ".") {
+				names = append(names, filepath.Join(name, e.Name()))
+			}
+		}
+	}
+	if len(names) == 0 {
+		return []string{name}
+	}
+	slices.SortFunc(names, func(a, b string) int { return cmp.Compare(padNumbers(a), padNumbers(b)) })
+	return names
+}
+
+func padNumbers(name string) (padded string) {
+	for name != "" {
+		rest := strings.TrimLeft(name, "0123456789")
+		if digits := name[:len(name)-len(rest)]; digits != "" {
+			padded, name = padded+fmt.Sprintf("%020s", digits), rest
+		} else {
+			padded, name = padded+name[:1], name[1:]
+		}
+	}
+	return padded
 }
 
 // fitMap reports whether the tracks fit on the flat map. It moves them to its origin if they are

@@ -25,12 +25,16 @@ type Scenario struct {
 
 	Mobility mobility.Model
 	Tracks   []mobility.Track // from a file; if there are any, they stand in for Mobility
-	Listed   []Node           // the first nodes, where the scenario sets them out; a nil Track is left to the rest
+	Files    Files
+	Ground   geo.Position // where the ground station of missions stands; zero for the first one's home
+	Listed   []Node       // the first nodes, where the scenario sets them out; a nil Track is left to the rest
 
 	Radio   Radio
 	Router  Router
 	Traffic Traffic
 	Faults  Faults
+
+	logWarnings []string // of the listed nodes' logs
 }
 
 // A Radio is what carries frames between the nodes.
@@ -173,7 +177,7 @@ func (s *Scenario) FixInterval() time.Duration { return time.Duration(1e9 / s.Fa
 
 // Fingerprint is the same for two scenarios that differ in nothing but their names.
 func (s Scenario) Fingerprint() string {
-	s.Name = ""
+	s.Name, s.Files.warnings, s.logWarnings = "", nil, nil // the warnings have files' names
 	hash := sha256.New()
 	fmt.Fprintf(hash, "%v", s)
 	return hex.EncodeToString(hash.Sum(nil)[:6])

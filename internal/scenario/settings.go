@@ -18,7 +18,8 @@ type setting struct {
 func (s *Scenario) settings() []setting {
 	m, r, t, f := &s.Mobility, &s.Radio, &s.Traffic, &s.Faults
 	return append([]setting{
-		{"mobility", "MODEL", "waypoint, walk, gauss-markov, static, or a file of tracks, which sets the number of nodes", movement{s, ""}},
+		{"mobility", "MODEL", "waypoint, walk, gauss-markov, static, a file of tracks, or a mission or log for each aircraft (a list, pattern or directory); files set the number of nodes", movement{s, ""}},
+		{"ground", "LAT,LON[,ALT]", "where the ground station of those missions stands, if not at the first one's home", groundPlace{s}},
 		{"nodes", "N", "how many nodes there are", number[int]{&s.Nodes, 2, maxNodes, ""}},
 		{"gateways", "N", "how many of the nodes, from the first, stand in a row on a wired backbone", number[int]{&s.Gateways, 0, maxGateways, ""}},
 		{"area", "WxH", "the field, in metres; WxHxD gives it a height", area{&m.Area}},

@@ -3,7 +3,6 @@ package mobility
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -11,6 +10,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/kimononet/kimono/internal/textfile"
 	"github.com/kimononet/kimono/proto/geo"
 )
 
@@ -31,7 +31,7 @@ const initially = -1
 //	$ns_ at 9.0 "$node_(0) set X_ 20.0"
 //
 // The tracks are in the order of the nodes' numbers, which may have gaps.
-func parseNS2(text string) ([]Track, error) {
+func parseNS2(text string) (t Trace, err error) {
 	commands := map[int][]command{}
 	number := 0
 	for line := range strings.Lines(text) {
@@ -40,19 +40,51 @@ func parseNS2(text string) ([]Track, error) {
 		if strings.TrimSpace(line) == "" || strings.Contains(line, "god_") { // setdest's shortest paths
 			continue
 		}
+		if len(line) > textfile.MaxLine {
+			return t, textfile.OnLine(number, textfile.ErrLongLine)
+		}
 		node, o, err := parseCommand(strings.FieldsFunc(line, isSeparator))
 		if err != nil {
-			return nil, lineError(number, err)
+			return t, textfile.OnLine(number, err)
 		}
 		if commands[node] = append(commands[node], o); len(commands) > maxNodes {
-			return nil, lineError(number, fmt.Errorf("the limit is %d nodes", maxNodes))
+			return t, textfile.OnLine(number, errTooManyNodes)
 		}
 	}
-	var tracks []Track
-	for _, node := range slices.Sorted(maps.Keys(commands)) {
-		tracks = append(tracks, follow(commands[node]))
+	nodes := slices.Sorted(maps.Keys(commands))
+	for _, node := range nodes {
+		t.Tracks = append(t.Tracks, follow(commands[node]))
 	}
-	return tracks, nil
+	t.findEntries(nodes, commands)
+	return t, nil
+}
+
+// findEntries recognises SUMO's way of saying when a vehicle enters: the first setdest of every
+// node is to the place where it stands.
+func (t *Trace) findEntries(nodes []int, commands map[int][]command) {
+	var spans []Span
+	late := 0
+	for i, node := range nodes {
+		first := slices.IndexFunc(commands[node], func(o command) bool { return o.time != initially })
+		if first < 0 {
+			return
+		}
+		o, start := commands[node][first], t.Tracks[i][0].At
+		if o.axis != "" || o.target(start) != start {
+			return
+		}
+		if spans = append(spans, Span{o.time, Forever}); o.time > 0 {
+			late++
+		}
+	}
+	if late == 0 {
+		return
+	}
+	for i, track := range t.Tracks {
+		t.Tracks[i] = track[max(0, slices.IndexFunc(track, func(w Waypoint) bool { return w.Time >= spans[i].Enters })):]
+	}
+	t.Spans = spans
+	t.warnf("%d of its %d nodes enter late, as SUMO's do, and are off until then; it does not say when a node leaves, and SUMO's FCD output does", late, len(nodes))
 }
 
 func isSeparator(r rune) bool { return unicode.IsSpace(r) || r == '"' || r == ';' }

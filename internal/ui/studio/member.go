@@ -19,17 +19,19 @@ import (
 type member struct {
 	scenario.Node
 	index     int
-	scripted  bool // its Track came from a path, a log or a trace, and the user has not touched it
-	destroyed bool // hostility has destroyed it, until the routers start again
+	mission   string // the name of the mission or log that it was given
+	scripted  bool   // its Track came from a path, a log or a trace, and the user has not touched it
+	destroyed bool   // hostility has destroyed it, until the routers start again
 	deleted   bool
 }
 
 func membersOf(s *scenario.Scenario, f *scenario.Flight) (members []*member) {
 	for i, n := range f.Nodes {
 		m := &member{Node: n, scripted: !s.IsRandom(i) && n.Speed == 0 && !n.Track.IsStill()}
-		m.ID, m.Start, m.Death = cmp.Or(n.ID, scenario.DefaultID(i)), 0, scenario.Never // the studio draws its own start times and failures
-		if i < len(s.Listed) {
-			m.Start, m.Death = s.Listed[i].Start, s.Listed[i].Death
+		m.ID = cmp.Or(n.ID, scenario.DefaultID(i))
+		m.Start, m.Death = s.Lifetime(i) // the studio draws its own start times and failures
+		if i > 0 && i <= len(s.Files.Aircraft) {
+			m.mission = s.Files.Aircraft[i-1]
 		}
 		if s.IsRandom(i) {
 			m.Speed = modelSpeed(s)

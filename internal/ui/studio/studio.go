@@ -12,6 +12,7 @@ import (
 	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/internal/sim"
 	"github.com/kimononet/kimono/internal/sim/radio"
+	"github.com/kimononet/kimono/proto/geo"
 )
 
 // The limits of what a page can show. A run that reaches runLength or runPackets begins again.
@@ -89,7 +90,7 @@ func (st *Studio) open(s scenario.Scenario) error {
 	if len(s.Listed)+len(s.Tracks) == 0 {
 		st.now = min(s.Traffic.Warmup, maxWarmup)
 	}
-	s.Listed, s.Tracks = nil, nil
+	s.Listed, s.Tracks, s.Files, s.Ground = nil, nil, scenario.Files{}, geo.Position{}
 	st.scenario = s
 	return st.rebuild()
 }

@@ -17,7 +17,11 @@ func frameOf(f mavlink.Frame) frame {
 
 // nextFrame finds the first known frame in a file, at p[start:end]. A live stream needs a mavlink.Splitter.
 func nextFrame(p []byte) (f frame, start, end int, ok bool) {
+	const leastMagic = 0xfd // MAVLink 2's first byte; MAVLink 1 has the next
 	for start = range p {
+		if p[start] < leastMagic {
+			continue
+		}
 		if f, _, _ := mavlink.Parse(p[start:]); f.Known {
 			return frameOf(f), start, start + len(f.Raw), true
 		}

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/kimononet/kimono/internal/vehicle/flightlog"
 )
 
 // fuzzDecoder holds that any bytes, in any pieces, give only valid fixes.
@@ -58,31 +60,35 @@ func FuzzGPX(f *testing.F) {
 	fuzzLog(f, []byte(`<gpx><trkpt lat="1" lon="2"><time>2024-06-01T12:00:00Z</time><ele>3</ele></trkpt><trkpt lat="1" lon="2"/></gpx>`))
 }
 
+func FuzzMission(f *testing.F) {
+	f.Add([]byte("QGC WPL 110\n0 1 0 16 0 0 0 0 46 7 500 1\n1 0 3 22 0 0 0 0 0 0 9 1\n2 0 3 18 1 0 9 0 46.1 7 9 1\n3 0 2 177 1 2 0 0 0 0 0 1"))
+	fuzzLog(f, []byte(`{"mission":{"hoverSpeed":5,"items":[{"command":16,"frame":3,"params":[1,0,0,null,46,7,9]}]}}`))
+}
+
 func FuzzTlog(f *testing.F) {
 	stamp := []byte{0, 6, 0x34, 0xa0, 0xaa, 0xf9, 0x6f, 0x0d}
 	fuzzLog(f, slices.Concat(stamp, heartbeat(1), stamp, hovering(1), stamp, hovering(1)))
 }
 
 func fuzzLog(f *testing.F, seed []byte) {
-	must(parseLog(seed))
+	must(ParseLog(seed))
 	f.Add(seed)
 	f.Fuzz(checkLog)
 }
 
 // checkLog holds that a log that is read at all has valid fixes in order, which print as a readable log.
 func checkLog(t *testing.T, raw []byte) {
-	samples, err := parseLog(raw)
-	if err != nil {
-		return
-	}
-	for i, s := range samples {
-		if !s.Valid() || i > 0 && s.At <= samples[i-1].At {
-			t.Fatalf("got the invalid or untimely fix %+v at %d", s, i)
+	log, _ := ParseLog(raw)
+	for _, f := range log.Flights {
+		for i, s := range f.Samples {
+			if !s.Valid() || i > 0 && s.At <= f.Samples[i-1].At {
+				t.Fatalf("got the invalid or untimely fix %+v at %d", s, i)
+			}
 		}
-	}
-	var printed bytes.Buffer
-	check(t, WriteCSV(&printed, samples))
-	if _, err := readCSV(printed.Bytes()); err != nil {
-		t.Fatalf("cannot read back %q: %v", &printed, err)
+		var printed bytes.Buffer
+		check(t, WriteCSV(&printed, f.Samples))
+		if _, err := flightlog.Parse(printed.Bytes()); err != nil {
+			t.Fatalf("cannot read back %q: %v", &printed, err)
+		}
 	}
 }

@@ -72,7 +72,7 @@ func TestRealGPSDComesLateAndRestarts(t *testing.T) {
 	source := start(t, "gpsd:"+address)
 	for _, name := range []string{"ublox-zed-f9p-nmea", "nmea-rtk"} {
 		log := testenv.Sample(t, "nmea/"+name+".log")
-		want := must(ReadLog(log))
+		want := must(readSamples(log))
 		source.says("waiting for "+address, nothing)
 		before, _ := source.seen()
 		stop := gpsfake(t, address, log)

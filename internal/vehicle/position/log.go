@@ -6,85 +6,174 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/kimononet/kimono/internal/textfile"
+	"github.com/kimononet/kimono/internal/textfile/table"
+	"github.com/kimononet/kimono/internal/vehicle/flightlog"
+	"github.com/kimononet/kimono/proto/geo"
 )
 
-const (
-	// A log is read whole, and these bound the memory that it takes.
-	maxLogSize  = 256 << 20
-	maxLogFixes = 1 << 20
+// untimedStep is the time assumed between two fixes, where the log gives none or runs backward.
+const untimedStep = time.Second
 
-	// untimedStep is the time assumed between two fixes, where the log gives none or runs backward.
-	untimedStep = time.Second
+// A Log is a recording or a mission, with at least one Flight.
+type Log struct {
+	Flights  []Flight
+	Warnings []string // what was guessed or left out, and what cannot be right
+}
 
-	// maxStep shortens longer pauses, so that no log overflows a Duration.
-	maxStep = 2 * time.Hour
-)
+// A Flight is the way of one vehicle, with at least one Sample.
+type Flight struct {
+	Vehicle string // its name in a log of several
+	Samples []Sample
+	Home    geo.Position // where it starts from: a mission's home, or else the first fix
+}
 
-// ReadLog returns the fixes of an NMEA, tlog, GPX or CSV file, of which there is at least one.
-// The content tells the format. Velocities that the file lacks are derived from its positions.
-func ReadLog(path string) ([]Sample, error) {
-	raw, err := textfile.ReadRaw(path, maxLogSize)
+// ReadFlight returns the flight of a vehicle in a file, or of the first if vehicle is empty. The warnings
+// name the file. If they are of other vehicles, they give option as the way to choose one.
+func ReadFlight(path, vehicle, option string) (_ Flight, warnings []string, err error) {
+	raw, err := flightlog.Open(path)
 	if err != nil {
-		return nil, err
+		return Flight{}, nil, err
 	}
-	samples, err := parseLog(raw)
-	if bad := (lineError{}); errors.As(err, &bad) {
-		return nil, fmt.Errorf("%s:%d: %w", path, bad.line, bad.error)
-	} else if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return samples, nil
-}
-
-// A lineError is a mistake on one line of a file.
-type lineError struct {
-	line int
-	error
-}
-
-func parseLog(raw []byte) ([]Sample, error) {
-	reports, err := readAny(raw)
+	log, err := ParseLog(raw)
 	if err != nil {
-		return nil, err
+		return Flight{}, nil, textfile.Named(path, err)
 	}
-	if len(reports) > maxLogFixes { // each reader stops soon after
-		return nil, fmt.Errorf("has more than the limit of %d fixes; split it", maxLogFixes)
+	chosen := slices.IndexFunc(log.Flights, func(f Flight) bool { return vehicle == "" || strings.EqualFold(f.Vehicle, vehicle) })
+	if chosen < 0 {
+		return Flight{}, nil, fmt.Errorf("%s: has no vehicle %q, only %s", path, vehicle, log.vehicles())
 	}
-	// Loggers write 0,0 for no fix. It is a place only in a track that goes on nearby.
-	if !slices.ContainsFunc(reports, func(r report) bool { return r.nearZero() && !r.atZero() }) {
-		reports = slices.DeleteFunc(reports, report.atZero)
+	if vehicle == "" && len(log.Flights) > 1 {
+		log.warnf("holds %d vehicles (%s), and only the first is read; choose one with %s", len(log.Flights), log.vehicles(), option)
 	}
-	if len(reports) == 0 {
-		return nil, errors.New("has no fix: nothing in it gives a position")
+	for _, w := range log.Warnings {
+		warnings = append(warnings, path+": "+w)
 	}
-	return timeline(reports), nil
+	return log.Flights[chosen], warnings, nil
 }
 
-// readAny tries the formats that have checksums before CSV, which almost any text resembles.
-func readAny(raw []byte) ([]report, error) {
-	if tlog := readTlog(raw); len(tlog) > 0 {
-		return tlog, nil
+func (l *Log) vehicles() string {
+	const shown = 10
+	var names []string
+	for _, f := range l.Flights[:min(len(l.Flights), shown)] {
+		names = append(names, fmt.Sprintf("%q", f.Vehicle))
+	}
+	if len(l.Flights) > shown {
+		names = append(names, "…")
+	} else if len(l.Flights) == 1 && l.Flights[0].Vehicle == "" {
+		return "one without a name"
+	}
+	return strings.Join(names, ", ")
+}
+
+func (l *Log) warnf(format string, args ...any) {
+	l.Warnings = append(l.Warnings, fmt.Sprintf(format, args...))
+}
+
+// ParseLog reads a file in the format that its content shows. Velocities that it lacks are derived from its positions.
+func ParseLog(raw []byte) (l Log, err error) {
+	if err := l.read(raw); err != nil {
+		return Log{}, err
+	}
+	if len(l.Flights) == 0 {
+		return Log{}, errors.New("has no fix: nothing in it gives a position")
+	}
+	l.check()
+	return l, nil
+}
+
+// read tries the formats that have checksums before CSV, which almost any text resembles.
+func (l *Log) read(raw []byte) error {
+	if err := l.readTlog(raw); err != nil || len(l.Flights) > 0 {
+		return err
 	}
 	text := textfile.Clean(raw)
-	if isGPX(text) {
-		return readGPX(text)
-	}
-	for _, p := range [][]byte{raw, text} { // noise at the start of a raw log can pass for UTF-16
-		if reports, ok := readNMEA(p); ok {
-			return reports, nil
+	if table.Root(text) != "gpx" { // whose comments may quote sentences
+		for _, p := range slices.CompactFunc([][]byte{raw, text}, bytes.Equal) { // noise at the start of a raw log can pass for UTF-16
+			if reports, ok := readNMEA(p); ok {
+				return l.add(flightlog.Flight{}, reports)
+			}
 		}
 	}
-	if _, _, _, mavlink := nextFrame(raw); mavlink || len(bytes.TrimSpace(text)) == 0 {
-		return nil, nil
+	parsed, err := flightlog.Parse(text)
+	if errors.Is(err, flightlog.ErrFormat) {
+		if _, _, _, mavlink := nextFrame(raw); mavlink || len(bytes.TrimSpace(text)) == 0 {
+			return nil
+		}
 	}
-	return readCSV(text)
+	l.Warnings = parsed.Warnings
+	for _, f := range parsed.Flights {
+		err = errors.Join(err, l.add(f, reportsOf(f)))
+	}
+	return err
+}
+
+func reportsOf(f flightlog.Flight) []report {
+	reports := make([]report, len(f.Fixes))
+	for i, fix := range f.Fixes {
+		r := &reports[i]
+		r.Fix, r.HasSpeed, r.HasCourse = fix.Fix, fix.HasSpeed, fix.HasCourse
+		if fix.Dated {
+			r.stamp(time.Unix(0, int64(fix.At)))
+		} else if fix.At != table.Unknown {
+			r.At, r.timed = fix.At, true
+		}
+	}
+	return reports
+}
+
+// add adds the flight that f describes, with those reports as its fixes.
+func (l *Log) add(f flightlog.Flight, reports []report) error {
+	switch {
+	case len(reports) > flightlog.MaxFixes: // each reader stops soon after
+		return flightlog.ErrTooManyFixes
+	case len(reports) == 0:
+		return nil
+	case !f.Home.HasAlt:
+		f.Home = reports[0].Position
+	}
+	l.Flights = append(l.Flights, Flight{f.Vehicle, timeline(reports, f.Assumed), f.Home})
+	return nil
+}
+
+// check warns of steps that no vehicle could have flown.
+func (l *Log) check() {
+	const minLeap = 20 // metres; a shorter step may be a receiver's noise
+	var steps, tooFast, zigzags int
+	var first string
+	for _, f := range l.Flights {
+		for i := 1; i < len(f.Samples); i++ {
+			a, b := f.Samples[i-1], f.Samples[i]
+			leap, seconds := a.Point().Distance(b.Point()), (b.At - a.At).Seconds()
+			if steps++; leap < minLeap {
+				continue
+			}
+			if i > 1 && leap/seconds > 50 && f.Samples[i-2].Point().Distance(b.Point()) < leap/3 {
+				zigzags++
+			}
+			if leap/seconds > maxDerivedSpeed {
+				if tooFast++; tooFast == 1 {
+					first = fmt.Sprintf("%.0f m in %v, to %.6f,%.6f", leap, b.At-a.At, b.Lat, b.Lon)
+				}
+			}
+		}
+	}
+	if zigzags > max(steps/4, 2) {
+		l.warnf("jumps back and forth between places, as a log of several vehicles does; give each its own file, or name them in a column \"vehicle\"")
+	} else if tooFast > 0 {
+		l.warnf("moves faster than %d m/s in %d of its %d steps, first by %s; check its times and positions", maxDerivedSpeed, tooFast, steps, first)
+	}
 }
 
 // readNMEA returns a report for each epoch with a fix, and whether p is NMEA at all.
 func readNMEA(p []byte) (epochs []report, ok bool) {
+	if bytes.IndexByte(p, '$') < 0 && utf8.Valid(p) { // plain text, without a sentence or a binary message
+		return nil, false
+	}
 	var d nmeaDecoder
 	for chunk := range slices.Chunk(p, readSize) {
 		reports, _ := d.decode(time.Unix(0, 0), chunk, netip.AddrPort{})
@@ -94,7 +183,7 @@ func readNMEA(p []byte) (epochs []report, ok bool) {
 			}
 			epochs = append(epochs, r)
 		}
-		if len(epochs) > maxLogFixes {
+		if len(epochs) > flightlog.MaxFixes {
 			break
 		}
 	}
@@ -107,8 +196,9 @@ func readNMEA(p []byte) (epochs []report, ok bool) {
 	return epochs, !d.parsedAt.IsZero()
 }
 
-// timeline puts reports on a clock that starts at zero and only advances, and completes their velocities.
-func timeline(reports []report) []Sample {
+// timeline puts reports on a clock that starts at zero and only advances, and completes their velocities,
+// unless their times are only assumed.
+func timeline(reports []report, assumed bool) []Sample {
 	samples := make([]Sample, len(reports))
 	for i, r := range reports {
 		samples[i] = r.Sample
@@ -118,7 +208,7 @@ func timeline(reports []report) []Sample {
 		}
 		// A fix's velocity points to the next fix. The last fix keeps the velocity that brought it there.
 		for _, from := range []int{i, i - 1} {
-			if from < 0 || from+1 == len(reports) || !reports[from].timed || !reports[from+1].timed {
+			if assumed || from < 0 || from+1 == len(reports) || !reports[from].timed || !reports[from+1].timed {
 				continue
 			}
 			if v, ok := velocity(reports[from].Sample, reports[from+1].Sample); ok {
@@ -137,5 +227,5 @@ func step(from, to report) time.Duration {
 	if !from.timed || !to.timed || to.At < from.At {
 		return untimedStep
 	}
-	return min(max(to.At-from.At, time.Microsecond), maxStep)
+	return min(max(to.At-from.At, time.Microsecond), flightlog.MaxStep)
 }

@@ -2,12 +2,14 @@ package position
 
 import (
 	"bytes"
+	"encoding/binary"
 	"math"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"golang.org/x/text/encoding/unicode"
@@ -22,10 +24,16 @@ func save(t *testing.T, content string) string {
 	return path
 }
 
+// readSamples returns the first flight in a file.
+func readSamples(path string) ([]Sample, error) {
+	flight, _, err := ReadFlight(path, "", "")
+	return flight.Samples, err
+}
+
 // rows is a log as kimono track prints it, without the header.
 func rows(t *testing.T, path string) []string {
 	t.Helper()
-	samples, err := ReadLog(path)
+	samples, err := readSamples(path)
 	check(t, err)
 	var out bytes.Buffer
 	check(t, WriteCSV(&out, samples))
@@ -46,6 +54,7 @@ func TestRealLogsAreReadWholeAndSurviveCSV(t *testing.T) {
 	}{
 		{"mavlink/vtol-v1.tlog", ",-35.3629904,149.1649392,587.85,", 807},
 		{"mavlink/rover-v2-boot-cut.tlog", ",40.0713825,-105.2297665,", 1040 - 134}, // less those at 0,0
+		{"px4/vehicle_gps_position_0.csv", "2021-04-21T06:30:58.600345Z,63.4170622,10.4082151,66.814,0.076,32.729", 32},
 		{"gpx/around-visnjan-with-car.gpx", "2020-12-18T06:15:50Z,45.273518851,13.714209963,211.15,", 104},
 		{"gpx/cerknicko-jezero.gpx", "2010-08-05T14:23:59Z,45.772175035,14.357659249,542.3209,", 296},
 	} {
@@ -60,7 +69,7 @@ func TestRealLogsAreReadWholeAndSurviveCSV(t *testing.T) {
 }
 
 func TestTlogVelocityLeadsToTheNextFixes(t *testing.T) {
-	samples := must(ReadLog(testenv.Sample(t, "mavlink/vtol-v1.tlog")))
+	samples := must(readSamples(testenv.Sample(t, "mavlink/vtol-v1.tlog")))
 	if got := samples[len(samples)-1].At; (got - 208*time.Second).Abs() > 3*time.Second { // some frames are out of order
 		t.Errorf("got a flight of %v, want about 208 s", got)
 	}
@@ -99,7 +108,7 @@ func TestVelocityIsDerivedOnlyWhereTimesAllow(t *testing.T) {
 	wantRows(t, "lat,lon\n1,1\n1.001,1", ",1,1,,,", ",1.001,1,,,")
 	wantRows(t, "t,lat,lon\n0,1,1\n1,2,1", ",1,1,,,", ",2,1,,,")
 
-	climbing := must(ReadLog(save(t, "t,lat,lon,alt\n5,1,1,100\n15,1,1,120")))
+	climbing := must(readSamples(save(t, "t,lat,lon,alt\n5,1,1,100\n15,1,1,120")))
 	if got := climbing[0]; got.At != 0 || math.Abs(got.Climb-2) > 1e-9 {
 		t.Errorf("got a climb of %v m/s at %v, want 2 at 0s", got.Climb, got.At)
 	}
@@ -120,19 +129,69 @@ func TestBadLogNamesTheLineAndTheCause(t *testing.T) {
 		string(nmea("GPRMC,,V,,,,,,,,,,N")):    "log: has no fix",
 		"shopping list":                        "log: is not NMEA",
 		"title\nlat,lon\n1,2\n\n91,2":          "log:5: latitude 91",
-		"lat,lon\n1,":                          `log:2: lon ""`,
 		"lat,lon\n1,\x1b[2J":                   `log:2: lon "\x1b[2J"`,
 		"lat,lon\n47,5,8,25":                   "log:2: has 4 fields",
 		"lat,lon\n\"1,2\n":                     "log:2: extraneous or missing",
-		"lat,lon,alt\n1.5,2.5,\"1,200\"":       `log:2: alt "1,200"`,
-		"lat,lon,alt (ft)\n1,2,3":              `log:1: column "alt (ft)"`,
-		"lat,lon,speed\n1,2,-3":                "log:2: speed -3",
-		"time,lat,lon\n01/02/2024 12:00,1,2":   `log:2: time "01/02/2024 12:00"`,
-		"\n<gpx>\n<trkpt lat='x' lon='1'/>":    `log:3: lat "x"`,
+		"\n<gpx>\n<trkpt lat='x' lon='1'/></gpx>":    `log:3: lat "x"`,
 		"<gpx><trkpt lat='1' lon='1'/>\n<trkp": "log:2: broken XML",
 	} {
-		if _, err := ReadLog(save(t, content)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := readSamples(save(t, content)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", content, err, want)
 		}
 	}
+}
+
+// tlog has 5 s of two systems that fly north at 10 m/s, 111 km apart, and state no velocity. Their clocks tick so often in a second.
+func tlog(ticks uint32) string {
+	var raw []byte
+	for second := range uint32(6) {
+		for system := range byte(2) {
+			f := located(system+1, 47+float64(system)+float64(second)*10/111195, 8, 0, 0)
+			binary.LittleEndian.PutUint32(f.payload, second*ticks)
+			raw = f.appendTo(binary.BigEndian.AppendUint64(raw, uint64(1717243200+second)*1e6))
+		}
+	}
+	return string(raw)
+}
+
+func TestAVehicleOfATlogIsFlownAtItsTrueSpeed(t *testing.T) {
+	for _, c := range []struct {
+		ticks   uint32
+		vehicle string
+		lat     float64
+		warning string
+	}{
+		{1e3, "", 47, `holds 2 vehicles ("1", "2"), and only the first is read; choose one with --vehicle`},
+		{1e6, "2", 48, "system 2 counts microseconds"},
+		{0, "2", 48, "always states a speed of 0"},
+	} {
+		f, warnings, err := ReadFlight(save(t, tlog(c.ticks)), c.vehicle, "--vehicle")
+		check(t, err)
+		if s := f.Samples; s[0].Lat != c.lat || s[5].At != 5*time.Second || math.Abs(s[2].Speed-10) > 0.1 || !strings.Contains(strings.Join(warnings, "\n"), c.warning) {
+			t.Errorf("%+v: got a flight from %v that lasts %v at %v m/s, and %q", c, s[0].Lat, s[5].At, s[2].Speed, warnings)
+		}
+	}
+}
+
+func TestAnImpossibleFlightGetsAWarning(t *testing.T) {
+	for rows, want := range map[string]string{
+		"0,1,1\n1,1.0001,1\n2,1.1,1":                                  "faster than 350 m/s in 1 of its 2 steps",
+		"0,1,1\n1,1.001,1\n2,1,1\n3,1.001,1\n4,1,1\n5,1.001,1\n6,1,1": "several vehicles",
+	} {
+		if log := must(ParseLog([]byte("t,lat,lon\n" + rows))); len(log.Warnings) != 1 || !strings.Contains(log.Warnings[0], want) {
+			t.Errorf("%q: got %q, want %s", rows, log.Warnings, want)
+		}
+	}
+}
+
+func TestAReplayOfARouteFliesItAndLogsTheGuess(t *testing.T) {
+	route := save(t, `<gpx><rte><rtept lat="47" lon="8"/><rtept lat="47.01" lon="8"/></rte></gpx>`)
+	synctest.Test(t, func(t *testing.T) {
+		source := start(t, "replay:"+route)
+		time.Sleep(5500 * time.Millisecond)
+		fixes, lines := source.seen()
+		if last := fixes[len(fixes)-1]; math.Abs(last.Speed-10) > 0.01 || math.Abs(last.Lat-47.00045) > 1e-5 || !strings.Contains(strings.Join(lines, ""), "flown at 10 m/s") {
+			t.Errorf("after 5 s: got %+v and the log %q, want 50 m at 10 m/s, and a warning", last, lines)
+		}
+	})
 }

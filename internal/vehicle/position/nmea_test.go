@@ -45,7 +45,7 @@ func TestNMEAAgreesWithGPSD(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			theirs := decodedByGPSD(t, name)
-			ours := must(ReadLog(testenv.Sample(t, "nmea/"+name+".log")))
+			ours := must(readSamples(testenv.Sample(t, "nmea/"+name+".log")))
 			if len(ours) != len(theirs)+more {
 				t.Errorf("got %d fixes, want %d", len(ours), len(theirs)+more)
 			}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"sort"
+	"strings"
 	"time"
 
 	"github.com/kimononet/kimono/proto/geo"
@@ -12,22 +13,25 @@ import (
 
 // A replay is a Source that flies a log once, in real time.
 type replay struct {
-	spec    string
-	samples []Sample
+	spec     string
+	samples  []Sample
+	warnings []string
 	condition
 }
 
-func newReplay(spec, path string) (Source, error) {
+// newReplay reads a file's name, with ",vehicle=NAME" after it if the user chooses one.
+func newReplay(spec, rest string) (Source, error) {
+	path, vehicle, _ := strings.Cut(rest, ",vehicle=")
 	if path == "" {
 		return nil, errors.New("names no file: give replay:FILE")
 	}
-	samples, err := ReadLog(path)
+	flight, warnings, err := ReadFlight(path, vehicle, "replay:FILE,vehicle=NAME")
 	if err != nil {
 		return nil, err
 	}
-	r := &replay{spec: spec}
+	r := &replay{spec: spec, warnings: warnings}
 	var guard jumpGuard
-	for _, s := range samples {
+	for _, s := range flight.Samples {
 		if guard.admits(time.Unix(0, 0).Add(s.At), s.Position) {
 			r.samples = append(r.samples, s)
 		}
@@ -40,6 +44,9 @@ func (r *replay) String() string { return r.spec }
 // Run gives each fix at its time, and one each second between those that lie further apart.
 func (r *replay) Run(ctx context.Context, move func(geo.Fix), log *slog.Logger) {
 	r.log = log.With("source", r.spec)
+	for _, warning := range r.warnings {
+		r.log.Warn(warning)
+	}
 	start := time.Now()
 	for wait := time.Duration(0); sleep(ctx, wait); {
 		now := time.Since(start)
