@@ -131,6 +131,7 @@ type trial struct {
 	*Point
 	flight  func() *scenario.Flight
 	ceiling func() (ceiling.Counts, error)
+	ground  func() (*report.Ground, error)
 }
 
 func (b *Batch) jobs(ctx context.Context) iter.Seq[job] {
@@ -154,7 +155,11 @@ func (b *Batch) jobs(ctx context.Context) iter.Seq[job] {
 
 func newTrial(ctx context.Context, p *Point, seed uint64) trial {
 	flight := sync.OnceValue(func() *scenario.Flight { return p.Scenario.Flight(seed) })
-	return trial{p, flight, sync.OnceValues(func() (ceiling.Counts, error) { return ceiling.Count(ctx, &p.Scenario, flight()) })}
+	return trial{
+		p, flight,
+		sync.OnceValues(func() (ceiling.Counts, error) { return ceiling.Count(ctx, &p.Scenario, flight()) }),
+		sync.OnceValues(func() (*report.Ground, error) { return groundContact(ctx, &p.Scenario, flight()) }),
+	}
 }
 
 func (b *Batch) fly(ctx context.Context, t trial, label report.Label) (report.Run, error) {
@@ -173,5 +178,8 @@ func (b *Batch) fly(ctx context.Context, t trial, label report.Label) (report.Ru
 	run := report.Run{Label: label, Seed: f.Seed, Counts: w.Finish()}
 	best, err := t.ceiling()
 	run.Reachable, run.ReachableHeld = int64(best.AtOnce), int64(best.Held)
+	if err == nil {
+		run.Ground, err = t.ground()
+	}
 	return run, err
 }

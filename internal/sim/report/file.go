@@ -69,7 +69,7 @@ func (r *Run) cells() []cell {
 
 // optionalCells are the columns that a file of the first release lacks.
 func (r *Run) optionalCells() []cell {
-	return append([]cell{numberCell("measured_us", &r.Measured), numberCell("airtime_us", &r.Airtime)}, r.Kinds.cells()...)
+	return append([]cell{numberCell("measured_us", &r.Measured), numberCell("airtime_us", &r.Airtime), groundCell(&r.Ground)}, r.Kinds.cells()...)
 }
 
 // textCell puts an apostrophe before what a spreadsheet would take for a formula.
@@ -189,7 +189,7 @@ func named(name string) func(string) bool {
 
 // check refuses a run that no simulation could have given, as one that was cut short or edited.
 func (r *Run) check() error {
-	text := strings.Join(slices.AppendSeq([]string{r.Protocol, r.Setting, r.Value}, maps.Keys(r.Drops)), "")
+	text := strings.Join(slices.AppendSeq([]string{r.Protocol, r.Setting, r.Value, r.Ground.names()}, maps.Keys(r.Drops)), "")
 	for name, kind := range r.Kinds {
 		if text += name; !kind.addsUp() {
 			return errNotRun

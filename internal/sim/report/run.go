@@ -38,6 +38,8 @@ type Counts struct {
 	Measured int64 `json:"measured_us"` // the time in which the applications sent
 	Airtime  int64 `json:"airtime_us"`  // of all frames in that time, summed over the nodes
 	Kinds    Kinds `json:"kinds,omitempty"`
+
+	Ground *Ground `json:"ground,omitempty"` // of the worst run, if the nodes fly missions
 }
 
 // Totals are the Counts that a Summary shows as they are.
@@ -75,6 +77,7 @@ func (c *Counts) add(other Counts) {
 	addCounters(c.counters(), other.counters())
 	c.Measured, c.Airtime = c.Measured+other.Measured, c.Airtime+other.Airtime
 	c.Kinds.Add(other.Kinds)
+	c.Ground = c.Ground.worse(other.Ground)
 	c.Drops, c.Latency = addMap(c.Drops, other.Drops), addMap(c.Latency, other.Latency)
 }
 

@@ -25,6 +25,7 @@ type Summary struct {
 
 	Airtime float64       `json:"airtime"` // seconds of transmission in each second, summed over the nodes
 	Kinds   []KindSummary `json:"kinds"`
+	Ground  *Ground       `json:"ground,omitempty"`
 }
 
 // DataPerPacket is the data transmissions for each packet sent.
@@ -91,7 +92,7 @@ func (g *group) summary() Summary {
 		Ceiling: ratio(c.Reachable, c.Sent), CeilingHeld: ratio(c.ReachableHeld, c.Sent),
 		Greedy: ratio(c.GreedyTx, c.DataTx), Hops: ratio(c.Hops, c.Delivered),
 		LatencyP50: c.Latency.quantile(0.5), LatencyP90: c.Latency.quantile(0.9), LatencyP99: c.Latency.quantile(0.99),
-		Airtime: ratio(c.Airtime, c.Measured), Kinds: c.KindSummaries(),
+		Airtime: ratio(c.Airtime, c.Measured), Kinds: c.KindSummaries(), Ground: c.Ground,
 	}
 }
 

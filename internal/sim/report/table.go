@@ -42,6 +42,7 @@ func WriteTable(w io.Writer, summaries []Summary) error {
 	for _, s := range summaries {
 		fmt.Fprintf(table, "%s\t%d\t%d\t%s\n", rowName(s.Value, s.Protocol), s.Sent, s.Delivered, s.LossText())
 	}
+	writeGround(table, summaries)
 	return table.Flush()
 }
 

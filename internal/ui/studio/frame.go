@@ -58,7 +58,7 @@ func (st *Studio) node(m *member) web.Node {
 
 func onPage(at geo.Vector) [2]float64 { return [2]float64{web.Round(at.X, 1), web.Round(at.Y, 1)} }
 
-// remark says why no packets are to be seen, if there is a reason.
+// remark says why no packets are to be seen, if there is a reason, or else which aircraft are cut off.
 func (st *Studio) remark() string {
 	first := st.traffic.due(&st.scenario, 0)
 	switch {
@@ -75,5 +75,5 @@ func (st *Studio) remark() string {
 	case first > st.now && first < st.length:
 		return fmt.Sprintf("Warming up: the first packet is in %.0f s.", math.Ceil((first - st.now).Seconds()))
 	}
-	return ""
+	return st.cutOff()
 }
