@@ -38,10 +38,13 @@ type Sources struct {
 	Binary string
 	Config string
 	Key    string // empty if the mesh has none, or the target has it already
+
+	// Fleet is an operator's directory, to which the target is added as Member. If it is empty, the target keeps its identity.
+	Fleet, Member string
 }
 
 // Provision makes the root file system at dir start a node when it boots, and returns the paths that
-// it wrote there. It writes nothing outside dir, and if it fails it leaves dir as it was.
+// it wrote there. It writes nothing outside dir but the fleet's roster, and if it fails it leaves dir as it was.
 func Provision(dir string, from Sources) (written []string, err error) {
 	root, err := os.OpenRoot(dir)
 	if err != nil {
@@ -53,7 +56,7 @@ func Provision(dir string, from Sources) (written []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := target.install(files); errors.Is(err, fs.ErrPermission) {
+	if files, err = target.installAsMember(files, from); errors.Is(err, fs.ErrPermission) {
 		return nil, fmt.Errorf("%w; run as root", err)
 	} else if err != nil {
 		return nil, err
@@ -77,6 +80,9 @@ func (m image) plan(from Sources) ([]file, error) {
 	}
 	text, c, err := readConfig(from.Config)
 	if err != nil {
+		return nil, err
+	}
+	if err := m.checkFleet(c.StateDir, from); err != nil {
 		return nil, err
 	}
 	key, err := m.planKey(c.KeyFile, from)

@@ -27,6 +27,8 @@ func provisionCommand() *cobra.Command {
 	var from deploy.Sources
 	cmd.Flags().StringVar(&from.Config, "config", "", "the `PATH` of the nodes' configuration file")
 	cmd.Flags().StringVar(&from.Key, "key-file", "", "the `PATH` of the mesh's key (default: keep the one that ROOT has)")
+	cmd.Flags().StringVar(&from.Fleet, "fleet", "", "add the node to the fleet in `DIR`, and install its identity (default: keep the one that ROOT has)")
+	cmd.Flags().StringVar(&from.Member, "name", "", "the node's `NAME` in that fleet")
 	cmd.Flags().StringVar(&from.Binary, "binary", "", "the `PATH` of kimono for ROOT's architecture (default: this program)")
 	example := cmd.Flags().Bool("example", false, "print a commented configuration file, and do nothing else")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {

@@ -57,7 +57,7 @@ var mayImport = map[string]string{
 	"internal/daemon/strangers": "proto internal/base internal/daemon/config",
 
 	"internal/test": "",
-	"deploy":        "internal/daemon/avahi internal/daemon/config internal/daemon/keyfile internal/textfile internal/vehicle",
+	"deploy":        "internal/base internal/daemon/avahi internal/daemon/config internal/daemon/keyfile internal/daemon/names internal/textfile internal/vehicle",
 	"cmd":           anything,
 }
 
