@@ -167,6 +167,29 @@ func TestFalseFramesProvokeOnlyALimitedRateWhichStillServesANeighbor(t *testing.
 	l.expectKeys(2, 2)
 }
 
+// The revoked node has used up the burst. It watches for the request, and then asks for the pieces whose turn comes first.
+func TestWellTimedFalseRequestsCannotStarveATrueOne(t *testing.T) {
+	const pieces, last = 16, 1 << 15
+	l := newLine(t, 2, pieces*entriesEach)
+	change, server := l.next(), l.nodes[0]
+	l.hear(0, change...)
+	l.nodes[1].off = true
+	l.pass(retireTime + time.Second)
+	l.restart(1)
+	l.hear(1, change[:pieces-1]...)
+	server.paidUntil, server.turn = l.now.Add(pieceBurst*sustainedGap), pieces-1
+	l.each = func() {
+		want := uint64(last - 1)
+		if server.wantedUntil[pieces-1] < server.pieceAt {
+			want = 1 // to bring the turn back to the start
+		}
+		l.hear(0, l.summary(1, summary{2, ^want}))
+	}
+	if l.pass((pieces + 1) * sustainedGap); l.nodes[1].state.KeyNumber != 2 {
+		t.Error("the neighbour lacks the change after every piece has had its turn")
+	}
+}
+
 func TestIncompleteChangesAreLimited(t *testing.T) {
 	l := newLine(t, 1, entriesEach+1)
 	for range maxCollections + 3 {

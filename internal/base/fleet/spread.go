@@ -60,21 +60,22 @@ func (n *Node) takeFrame(now proto.Time, frame []byte) error {
 		return err
 	case h.Fleet != n.state.Fleet():
 		return seal.WrongKey
-	case h.Type == frametype.KeyPiece:
-		return n.takePiece(now, h.Number, frame[:pieceSize])
 	case h.Number > n.state.Change.Number:
-		n.fallBehind(now)
-	case h.Number < n.state.Change.Number:
+		// Even a piece that the node has keeps it asking, so that its request still stands when its turn comes.
+		if n.fallBehind(now); h.Type == frametype.KeyPiece {
+			return n.takePiece(now, h.Number, frame[:pieceSize])
+		}
+	case h.Number < n.state.Change.Number && h.Type == frametype.KeySummary:
 		n.takeRequest(now, parseSummary(frame))
 	}
 	return nil
 }
 
-// takePiece keeps a piece that is new and genuine. Further copies are expected, and not counted as drops.
+// takePiece keeps a piece of a newer change, if it is genuine. Further copies are expected, and not counted as drops.
 func (n *Node) takePiece(now proto.Time, number uint32, p piece) error {
 	c := n.collected[number]
 	switch {
-	case number <= n.state.Change.Number, c != nil && c.have>>p.index()&1 != 0:
+	case c != nil && c.have>>p.index()&1 != 0:
 		return nil
 	case !p.isGenuine(n.state.Operator), c != nil && p.count() != len(c.pieces):
 		return seal.Forged
@@ -87,12 +88,9 @@ func (n *Node) takePiece(now proto.Time, number uint32, p piece) error {
 	if bits.OnesCount64(c.have) == len(c.pieces) {
 		n.install(now, Change{number, c.pieces})
 		n.beginOffering(now)
-		return nil
-	}
-	if len(n.collected) > maxCollections {
+	} else if len(n.collected) > maxCollections {
 		delete(n.collected, slices.Min(slices.Collect(maps.Keys(n.collected))))
 	}
-	n.fallBehind(now)
 	return nil
 }
 
