@@ -6,6 +6,7 @@ local kimono = Proto("kimono", "KimonoNet")
 local types = {
   [0] = "Data", [1] = "Beacon", [2] = "Acknowledgement",
   [3] = "Sealed", [4] = "Sealed head", [5] = "Sealed tail", [6] = "Sealed greeting",
+  [7] = "Key piece", [8] = "Key summary",
   [16] = "Routed data", [17] = "AODV", [18] = "k-SPR hello",
   [24] = "KRP beacon", [25] = "KRP post", [26] = "KRP page", [27] = "KRP name", [32] = "HLMP",
 }
@@ -36,6 +37,8 @@ local f = {
   option = ProtoField.bytes("kimono.option", "Option"),
   key = ProtoField.uint16("kimono.key", "Key", base.HEX),
   counter = ProtoField.uint32("kimono.counter", "Counter"),
+  fleet = ProtoField.uint32("kimono.fleet", "Fleet", base.HEX),
+  change = ProtoField.uint32("kimono.change", "Change of key"),
 }
 
 -- Each role has fields of its own, such as kimono.src.lat.
@@ -169,6 +172,13 @@ end
 
 ---@param tree TreeItem
 ---@param tvb Tvb
+local function key_change(tree, tvb)
+  tree:add(f.fleet, tvb(4, 4))
+  tree:add(f.change, tvb(8, 4))
+end
+
+---@param tree TreeItem
+---@param tvb Tvb
 ---@return TvbRange? packet the IP packet inside
 local function routed(tree, tvb)
   local kind, body = tvb(3, 1):uint(), tvb(18, tvb(4, 2):uint())
@@ -207,7 +217,8 @@ function kimono.dissector(tvb, pinfo, root)
   pinfo.cols.info = (types[kind] or "Type " .. kind) .. (java and " (Java dialect)" or "")
   tree:add(f.version, tvb(2, 1))
   tree:add(f.type, tvb(3, 1))
-  local read = ({ [0] = data, beacon, ack })[kind] or kind < ROUTED_DATA and sealed or routed
+  local read = ({ [0] = data, beacon, ack, [7] = key_change, [8] = key_change })[kind]
+    or kind < ROUTED_DATA and sealed or routed
   local whole, packet = pcall(read, tree, tvb, java)
   if not whole then
     tree:add_proto_expert_info(malformed, "The frame is shorter than its lengths say")

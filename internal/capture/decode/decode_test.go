@@ -152,6 +152,14 @@ func TestHexIsReadHoweverItIsWritten(t *testing.T) {
 	}
 }
 
+func TestAFleetsFramesAreNamed(t *testing.T) {
+	const rest = "0a0b0c0d00000002%080d\n"
+	got, text, _, err := read(fmt.Appendf(nil, "bec00108"+rest+"bec00107"+rest, 0, 0))
+	if want := []string{"1 key summary", "2 key piece short"}; err != nil || !slices.Equal(got, want) || !strings.Contains(text, "0a0b0c0d") {
+		t.Errorf("got %q, %v and\n%s\nwant %q, and the fleet's ID", got, err, text, want)
+	}
+}
+
 func TestThePrototypesCapturesAreRead(t *testing.T) {
 	got, _, _, err := read(readFile(t, testenv.Sample(t, "java-prototype.txt")))
 	if want := []string{"3 data java", "4 beacon java"}; err != nil || !slices.Equal(got, want) {

@@ -125,6 +125,7 @@ func TestWrongRadioSettingsAreRefused(t *testing.T) {
 		"--country 276":                     "two letters",
 		"--bssid 02:00:00:00:00:01":         "fixed, any",
 		"--mtu 9000":                        "256 to 2304",
+		"--state a --key-file b":            "only one of them",
 		"--acks card --link udp":            "needs --link ether",
 	} {
 		flags := pflag.NewFlagSet("up", pflag.ContinueOnError)

@@ -98,7 +98,10 @@ func (s Stranger) Explain(c *config.Config) (problem, remedy string) {
 	case OtherLink:
 		return differs("link", s.link, c.LinkKind)
 	case OtherKey:
-		return fmt.Sprintf("uses the key %v, which this node lacks", key), "give both the same --key-file"
+		if remedy = "give both the same --key-file"; c.StateDir != "" {
+			remedy = `one of them is revoked, or was never added to the fleet: see "kimono fleet status"`
+		}
+		return fmt.Sprintf("uses the key %v, which this node lacks", key), remedy
 	case NoKey:
 		return "has no key, and this node has one", "give it the mesh's key with --key-file"
 	case HasKey:

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/fleet"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -62,7 +63,7 @@ func (t *Table) Opened(frame []byte) {
 func (t *Table) Heard(from proto.ID, frame []byte, why proto.Reason) {
 	if why != "" {
 		t.Add(t.strangerOf(from, frame, why))
-	} else if t.watching.Load() && from != t.own {
+	} else if t.watching.Load() && from != t.own && new(fleet.Header).Parse(frame) != nil { // a fleet's frames need no key
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		if e := t.entries[from]; e != nil {

@@ -78,6 +78,7 @@ func TestOneCommandShutsALostNodeOutAndLosesNoPacket(t *testing.T) {
 	out.awaitAll()
 	back.awaitAll()
 	testenv.Eventually(t, "the lost node's frames are refused", func() bool { return f.status(2).Drops[seal.WrongKey] > 0 })
+	testenv.Eventually(t, "its neighbour names it", func() bool { return strings.Contains(f.run(2, "kimono", "status"), "one of them is revoked") })
 	if got := f.run(lost, "kimono", "status"); !strings.Contains(got, "REVOKED") {
 		t.Errorf("the lost node's status is\n%s\nwant it to say that it is revoked", got)
 	}
