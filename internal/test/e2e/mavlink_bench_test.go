@@ -9,12 +9,14 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/kimononet/kimono/internal/lab"
 	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/internal/test/testenv"
+	"github.com/kimononet/kimono/internal/vehicle/mavlink"
 	"github.com/kimononet/kimono/proto/geo"
 )
 
@@ -73,66 +75,89 @@ func (f *fleet) hasPath(node int, when time.Duration) bool {
 // film sends video from node 2 to the ground, until the share that has arrived is asked for.
 func (f *fleet) film(megabits float64) (share func() float64) {
 	camera, screen := f.listen(2, 0), f.listen(1, 5600)
-	sent, arrived := make(chan int), make(chan int)
-	go func() {
-		picture, n := make([]byte, 1200), 0
-		ticker := time.NewTicker(time.Duration(float64(8*len(picture)) / megabits * float64(time.Microsecond)))
-		defer ticker.Stop()
-		for range ticker.C {
+	var sent, arrived float64
+	var running sync.WaitGroup
+	running.Go(func() { readAll(screen, func([]byte) { arrived++ }) })
+	running.Go(func() {
+		picture := make([]byte, 1200)
+		gap := time.Duration(float64(8*len(picture)) / megabits * float64(time.Microsecond))
+		for due := time.Now(); ; due, sent = due.Add(gap), sent+1 {
+			time.Sleep(time.Until(due))
 			if _, err := camera.WriteToUDPAddrPort(picture, netip.AddrPortFrom(lab.Address(1), 5600)); err != nil {
-				break
+				return
 			}
-			n++
 		}
-		sent <- n
-	}()
-	go func() { _, n := readAll(screen); arrived <- n }()
+	})
 	return func() float64 {
 		camera.Close()
 		screen.Close()
-		return float64(<-arrived) / float64(<-sent)
+		running.Wait()
+		return arrived / sent
 	}
 }
 
-func readAll(conn *net.UDPConn) (all []byte, datagrams int) {
-	for buffer := make([]byte, 2048); ; datagrams++ {
+func readAll(conn *net.UDPConn, take func([]byte)) {
+	for buffer := make([]byte, 2048); ; {
 		n, err := conn.Read(buffer)
 		if err != nil {
-			return all, datagrams
+			return
 		}
-		all = append(all, buffer[:n]...)
+		take(buffer[:n])
 	}
 }
 
-// BenchmarkMAVLinkFullLine fills a line of 921,600 baud with the sample logs, in a piece each millisecond as
-// a USB adapter delivers them. The node reads its position from them, and forwards them over one hop with a key.
+// BenchmarkMAVLinkFullLine fills a line of 921,600 baud with the sample logs, in a piece each millisecond as a USB
+// adapter delivers them. The node reads its position from them, and forwards them on the board, or over one hop with a key.
 func BenchmarkMAVLinkFullLine(b *testing.B) {
+	want := slices.Concat(recordedFrames(b)...)
+	b.Run("board", func(b *testing.B) { fillLine(b, want, 2) })
+	b.Run("mesh", func(b *testing.B) { fillLine(b, want, 1) })
+}
+
+func fillLine(b *testing.B, want []byte, receiver int) {
 	const byteRate = 92160
-	frames := recordedFrames(b)
-	want := slices.Concat(frames...)
 	c := placed(b, []geo.Vector{{}, {X: 100}})
 	c.Key = true
-	f := startFleet(b, c, "--mavlink-out", "udp:10.77.0.1:14550")
+	f := startFleet(b, c, "--mavlink-out", fmt.Sprintf("udp:%v:14550", lab.Address(receiver)))
 	f.ping(2, lab.Address(1))
-	station, result := f.listen(1, 14550), make(chan []byte)
-	go func() {
-		got, datagrams := readAll(station)
-		b.ReportMetric(float64(len(frames))/float64(datagrams), "frames/datagram")
-		result <- got
-	}()
 
+	// A mark is when the bytes up to an offset had been written, or had arrived.
+	type mark struct {
+		offset int
+		at     time.Time
+	}
+	var written, arrived []mark
+	var got []byte
+	var reading sync.WaitGroup
+	station := f.listen(receiver, 14550)
+	reading.Go(func() {
+		readAll(station, func(p []byte) { got, arrived = append(got, p...), append(arrived, mark{len(got) + len(p), time.Now()}) })
+	})
 	began, used := time.Now(), f.cpuTime(2)
 	for sent := 0; sent < len(want); time.Sleep(time.Millisecond) {
 		n, err := f.lines[0].Write(want[sent:min(int(time.Since(began).Seconds()*byteRate), len(want))])
 		must(b, err)
 		sent += n
+		written = append(written, mark{sent, time.Now()})
 	}
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(100*(f.cpuTime(2)-used).Seconds()/time.Since(began).Seconds(), "%core")
+	share := (f.cpuTime(2) - used).Seconds() / time.Since(began).Seconds()
 	must(b, station.SetReadDeadline(time.Now().Add(time.Second)))
-	if got := <-result; !bytes.Equal(got, want) {
-		b.Errorf("got %d bytes, want the same %d that were sent", len(got), len(want))
+	if reading.Wait(); !bytes.Equal(got, want) {
+		b.Fatalf("got %d bytes, want the same %d that were sent", len(got), len(want))
 	}
+
+	var delays []float64 // of each datagram's first frame, which has waited longest
+	for i, datagram := range arrived[1:] {
+		first, _, _ := mavlink.Parse(want[arrived[i].offset:])
+		complete, _ := slices.BinarySearchFunc(written, arrived[i].offset+len(first.Raw), func(m mark, end int) int { return m.offset - end })
+		delays = append(delays, datagram.at.Sub(written[complete].at).Seconds()*1e3)
+	}
+	slices.Sort(delays)
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(100*share, "%core")
+	b.ReportMetric(float64(len(want)/len(arrived)), "bytes/datagram")
+	b.ReportMetric(delays[len(delays)/2], "median-ms")
+	b.ReportMetric(delays[len(delays)*99/100], "p99-ms")
 }
 
 // cpuTime is for how long a daemon's threads have run, in the kernel too.

@@ -2,7 +2,6 @@ package forward
 
 import (
 	"hash/crc32"
-	"net/netip"
 	"time"
 
 	"github.com/kimononet/kimono/internal/vehicle/mavlink"
@@ -27,16 +26,10 @@ type filter struct {
 	recent [maxRemembered]sighting
 }
 
-// An origin tells one sender's frames from another's.
-type origin struct {
-	port    *port
-	address netip.AddrPort
-}
-
+// A sighting is small, so that the table stays in the cache.
 type sighting struct {
-	digest uint32
-	from   origin
-	at     time.Time
+	digest, sender uint32 // hashes
+	at             uint32 // milliseconds, which wrap
 }
 
 // Values from MAVLink's common message set.
@@ -84,14 +77,14 @@ func (r *filter) admits(now time.Time, f mavlink.Frame) bool {
 
 // isCopy reports whether the same frame has just come from elsewhere, as it does in a loop. An RTK
 // correction is a copy whatever its header and origin: QGroundControl sends one for each vehicle, to all of them.
-func (r *filter) isCopy(now time.Time, f mavlink.Frame, from origin) bool {
+func (r *filter) isCopy(now time.Time, f mavlink.Frame, sender uint32) bool {
 	content, correction := f.Raw, f.Known && f.Message == mavlink.GPSRTCMData
 	if correction {
 		content = f.Payload
 	}
-	s := sighting{crc32.ChecksumIEEE(content), from, now}
+	s := sighting{crc32.ChecksumIEEE(content), sender, uint32(now.UnixMilli())}
 	last := &r.recent[s.digest%maxRemembered]
-	if last.digest == s.digest && now.Sub(last.at) < copyWindow && (correction || last.from != from) {
+	if last.digest == s.digest && time.Duration(s.at-last.at)*time.Millisecond < copyWindow && (correction || last.sender != sender) {
 		return true
 	}
 	*last = s

@@ -4,6 +4,7 @@ package forward
 
 import (
 	"context"
+	"hash/maphash"
 	"log/slog"
 	"net/netip"
 	"sync"
@@ -33,10 +34,10 @@ type Forwarder struct {
 	autopilot *port
 	endpoints []*port
 	filter    filter
+	seed      maphash.Seed
 
 	// The autopilot's connection.
 	splitter mavlink.Splitter
-	baud     int
 	peer     netip.AddrPort // over UDP, where the autopilot's frames come from
 }
 
@@ -56,7 +57,7 @@ func newPort(name string) *port {
 
 // New returns a Forwarder, which opens no socket until it runs.
 func New(c Config) *Forwarder {
-	f := &Forwarder{config: c, autopilot: newPort("autopilot")}
+	f := &Forwarder{config: c, autopilot: newPort("autopilot"), seed: maphash.MakeSeed()}
 	for _, e := range c.Endpoints {
 		f.endpoints = append(f.endpoints, newPort(e.String()))
 	}
@@ -87,7 +88,7 @@ func (f *Forwarder) Run(ctx context.Context) {
 
 // Connect is part of position.Tap. Frames for an autopilot that is not connected are dropped, since a late command does harm.
 func (f *Forwarder) Connect(send func([]byte, netip.AddrPort) error, baud int) (disconnect func()) {
-	f.splitter, f.baud = mavlink.Splitter{}, baud
+	f.splitter = mavlink.Splitter{}
 	const bitsPerByte = 10 // with the start and stop bits
 	return f.start(&link{port: f.autopilot, byteRate: baud / bitsPerByte, write: func(b *batch) error {
 		var to netip.AddrPort
@@ -98,23 +99,26 @@ func (f *Forwarder) Connect(send func([]byte, netip.AddrPort) error, baud int) (
 	}})
 }
 
-// Receive is part of position.Tap. It holds up the reader of a serial port, so that the next read brings many frames.
+// Receive is part of position.Tap.
 func (f *Forwarder) Receive(p []byte, from netip.AddrPort) {
 	f.receive(f.autopilot, &f.splitter, p, from)
-	if f.baud > 0 && len(p) > 0 {
-		time.Sleep(readGap)
-	}
+}
+
+// An origin tells one sender's frames from another's.
+type origin struct {
+	port    *port
+	address netip.AddrPort
 }
 
 // receive passes on the frames that p completes.
 func (f *Forwarder) receive(in *port, s *mavlink.Splitter, p []byte, from netip.AddrPort) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	now := time.Now()
+	now, sender := time.Now(), uint32(maphash.Comparable(f.seed, origin{in, from}))
 	for frame := range s.Split(p) {
 		in.count(now, frame)
 		switch {
-		case f.filter.isCopy(now, frame, origin{in, from}):
+		case f.filter.isCopy(now, frame, sender):
 			in.Filtered++
 		case in == f.autopilot:
 			if f.filter.learn(now, frame) || !f.filter.hasAutopilot(now) {

@@ -9,9 +9,9 @@ const (
 	// maxDatagram fits the least MTU of IPv6.
 	maxDatagram = 1200
 
-	// Frames collect for readGap after a read of a serial port, and for writeGap after a write. The gaps
-	// run at the same time, and Go's timers may add a millisecond.
-	readGap, writeGap = 3 * time.Millisecond, 2 * time.Millisecond
+	// writeGap is how long frames are left to collect after a write, so that they share the next.
+	// A serial port's reader has a longer gap of its own, to which this adds nothing.
+	writeGap = 2 * time.Millisecond
 
 	// A socket's link is behind once socketSlack bytes wait for it, or a write has blocked for slowWrite.
 	socketSlack, slowWrite = 64 << 10, 250 * time.Millisecond

@@ -114,7 +114,8 @@ func isBroadcast(to netip.AddrPort) bool {
 }
 
 func setOption(c syscall.RawConn, level, option, value int) (err error) {
-	return cmp.Or(c.Control(func(fd uintptr) { err = syscall.SetsockoptInt(int(fd), level, option, value) }), err)
+	failure := c.Control(func(fd uintptr) { err = syscall.SetsockoptInt(int(fd), level, option, value) })
+	return cmp.Or(failure, err)
 }
 
 // accepts reports whether a datagram is an answer to ours.

@@ -68,35 +68,25 @@ type Frame struct {
 
 	Raw   []byte // the whole frame, with its signature
 	Known bool   // the CRC is that of the table's message; do not read the payload of any other frame
+
+	definition definition // if Known
 }
 
 // Fields returns a copy of a known frame's payload, at the full size of its definition with extensions.
 func (f Frame) Fields() []byte {
-	d, _ := f.Message.definition()
-	fields := make([]byte, d.maxSize)
+	fields := make([]byte, f.definition.maxSize)
 	copy(fields, f.Payload)
 	return fields
 }
 
 // Kind is the kind of the frame's message.
-func (f Frame) Kind() Kind {
-	if d, _ := f.Message.definition(); f.Known {
-		return d.kind
-	}
-	return Other
-}
+func (f Frame) Kind() Kind { return f.definition.kind }
 
 // Target is the system to which the frame is addressed. It is 0 if the frame is for all, or is not known.
-func (f Frame) Target() byte {
-	d, _ := f.Message.definition()
-	return f.field(d.target)
-}
+func (f Frame) Target() byte { return f.field(f.definition.target) }
 
 // Instance tells which of a sender's batteries, say, the frame speaks of. It is 0 for most messages.
-func (f Frame) Instance() byte {
-	d, _ := f.Message.definition()
-	return f.field(d.instance)
-}
+func (f Frame) Instance() byte { return f.field(f.definition.instance) }
 
 func (f Frame) field(offset byte) byte {
 	if f.Known && int(offset) < len(f.Payload) {
@@ -145,7 +135,9 @@ func Parse(p []byte) (f Frame, ok, short bool) {
 		return Frame{}, false, false
 	}
 	d, listed := f.Message.definition()
-	f.Known = listed && extra == d.crcExtra && (f.V2 || p[1] == d.size)
+	if listed && extra == d.crcExtra && (f.V2 || p[1] == d.size) {
+		f.Known, f.definition = true, d
+	}
 	return f, true, false
 }
 

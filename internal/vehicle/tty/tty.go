@@ -17,7 +17,7 @@ import (
 
 // A Port is an open character device.
 type Port struct {
-	*os.File
+	*line
 	device string // the path without links
 	watch  *watch // nil if the kernel gives none
 
@@ -38,18 +38,18 @@ func Open(ctx context.Context, path string, baud int) (*Port, error) {
 	if err := checkFree(ctx, path, device); err != nil {
 		return nil, BusyError{err}
 	}
-	file, err := os.OpenFile(path, os.O_RDWR|syscall.O_NOCTTY|syscall.O_NONBLOCK, 0)
+	file, err := openLine(path)
 	if errors.Is(err, syscall.EBUSY) { // gpsd, for one, locks its ports
 		return nil, BusyError{unnamed(path, device)}
 	} else if err != nil {
 		return nil, err
 	}
-	if err := setLine(file, baud); err != nil {
+	if err := setLine(file.File, baud); err != nil {
 		file.Close()
 		return nil, err
 	}
 	watch := newWatch(device, unix.IN_OPEN|unix.IN_CLOSE)
-	return &Port{File: file, device: device, watch: watch, console: checkConsole("/", path, device)}, nil
+	return &Port{line: file, device: device, watch: watch, console: checkConsole("/", path, device)}, nil
 }
 
 // checkFree looks for a reader in /proc. The systemd unit may not see other programs' files there,
@@ -78,19 +78,15 @@ func isSerial(device string) bool {
 // setLine makes a terminal raw, at the baud rate. The settings outlive the library's own port,
 // which we do not keep because nothing can interrupt its writes.
 func setLine(file *os.File, baud int) error {
-	raw, err := file.SyscallConn()
-	if err != nil {
-		return err
-	}
 	terminal := false
-	if err := raw.Control(func(fd uintptr) { terminal = term.IsTerminal(int(fd)) }); err != nil || !terminal {
+	if err := control(file, func(fd int) error { terminal = term.IsTerminal(fd); return nil }); err != nil || !terminal {
 		return err
 	}
-	line, err := serial.Open(file.Name(), &serial.Mode{BaudRate: baud})
+	port, err := serial.Open(file.Name(), &serial.Mode{BaudRate: baud})
 	if err != nil {
 		return err
 	}
-	return line.Close()
+	return port.Close()
 }
 
 // Warning names a program that has opened the port after us, or the kernel's console on it. It is empty if there is none.
@@ -112,5 +108,5 @@ func (p *Port) Warning() string {
 // Close may be called from any goroutine.
 func (p *Port) Close() error {
 	p.watch.close()
-	return p.File.Close()
+	return p.line.Close()
 }
