@@ -44,7 +44,7 @@ type Forwarder struct {
 // A port is an endpoint or the autopilot, with its links and its counters.
 type port struct {
 	control.MAVLinkEndpoint
-	links              map[*link]bool
+	links              []*link
 	heard              time.Time
 	sending, receiving meter
 	sequences          sequences
@@ -52,7 +52,7 @@ type port struct {
 }
 
 func newPort(name string) *port {
-	return &port{MAVLinkEndpoint: control.MAVLinkEndpoint{Name: name}, links: map[*link]bool{}, sequences: sequences{}}
+	return &port{MAVLinkEndpoint: control.MAVLinkEndpoint{Name: name}, sequences: sequences{}}
 }
 
 // New returns a Forwarder, which opens no socket until it runs.
@@ -77,9 +77,13 @@ func (f *Forwarder) Run(ctx context.Context) {
 	for i, e := range f.config.Endpoints {
 		serve := map[string]func(context.Context, Endpoint, *port) error{udpOut: f.serveUDP, udpIn: f.serveUDPIn, tcpListen: f.serveTCP}[e.kind]
 		tasks.Go(func() {
-			for ; ctx.Err() == nil; sleep(ctx, retryInterval) {
+			for ctx.Err() == nil {
 				if err := serve(ctx, e, f.endpoints[i]); ctx.Err() == nil {
 					f.setFault(f.endpoints[i], err)
+				}
+				select {
+				case <-time.After(retryInterval):
+				case <-ctx.Done():
 				}
 			}
 		})
@@ -90,7 +94,7 @@ func (f *Forwarder) Run(ctx context.Context) {
 func (f *Forwarder) Connect(send func([]byte, netip.AddrPort) error, baud int) (disconnect func()) {
 	f.splitter = mavlink.Splitter{}
 	const bitsPerByte = 10 // with the start and stop bits
-	return f.start(&link{port: f.autopilot, byteRate: baud / bitsPerByte, write: func(b *batch) error {
+	return f.attach(&link{port: f.autopilot, blocks: baud == 0, byteRate: baud / bitsPerByte, write: func(b *batch) error {
 		var to netip.AddrPort
 		f.locked(func() { to = f.peer })
 		err := send(b.data, to)
@@ -112,6 +116,17 @@ type origin struct {
 
 // receive passes on the frames that p completes.
 func (f *Forwarder) receive(in *port, s *mavlink.Splitter, p []byte, from netip.AddrPort) {
+	for _, l := range f.enqueue(in, s, p, from) {
+		if l.blocks {
+			go f.pump(l)
+		} else {
+			f.pump(l)
+		}
+	}
+}
+
+// enqueue returns the links that were idle, and that the caller must pump.
+func (f *Forwarder) enqueue(in *port, s *mavlink.Splitter, p []byte, from netip.AddrPort) (woken []*link) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	now, sender := time.Now(), uint32(maphash.Comparable(f.seed, origin{in, from}))
@@ -124,27 +139,28 @@ func (f *Forwarder) receive(in *port, s *mavlink.Splitter, p []byte, from netip.
 			if f.filter.learn(now, frame) || !f.filter.hasAutopilot(now) {
 				f.peer = from
 			}
-			offer(entryOf(frame), f.endpoints...)
+			woken = offer(woken, entryOf(frame), f.endpoints...)
 		case !f.filter.admits(now, frame):
 			in.Filtered++
 		case len(f.autopilot.links) == 0:
 			f.autopilot.Dropped++
 		default:
-			offer(entryOf(frame), f.autopilot)
+			woken = offer(woken, entryOf(frame), f.autopilot)
 		}
 	}
 	in.Noise, s.Noise = in.Noise+s.Noise, 0
+	return woken
 }
 
-func offer(e entry, to ...*port) {
+func offer(woken []*link, e entry, to ...*port) []*link {
 	for _, p := range to {
-		for l := range p.links {
+		for _, l := range p.links {
 			replaced, dropped := l.queue.push(e)
 			p.Replaced, p.Dropped = p.Replaced+replaced, p.Dropped+dropped
-			select {
-			case l.wake <- struct{}{}:
-			default:
+			if !l.pumping {
+				l.pumping, woken = true, append(woken, l)
 			}
 		}
 	}
+	return woken
 }

@@ -1,7 +1,7 @@
 package forward
 
 import (
-	"context"
+	"slices"
 	"time"
 )
 
@@ -23,108 +23,88 @@ const (
 
 // A link is one way out: the autopilot's connection, a UDP socket or a TCP client.
 type link struct {
-	port  *port
-	write func(*batch) error
-
+	port     *port
+	write    func(*batch) error
+	blocks   bool        // write may wait, so it needs a goroutine of its own
 	byteRate int         // of a serial line, or 0
 	airShort func() bool // nil unless the link leads into the mesh
 
-	queue queue
-	wake  chan struct{}
+	queue   queue
+	pumping bool // a call of pump is running or due, and it alone uses the rest
+
+	batch   batch
+	free    time.Time // when the next write may be
+	allSent time.Time // when frames other than commands last had their turn
 }
 
-// start sends the frames that are offered to l's port, until stop is called. A write that blocks must be interrupted first.
-func (f *Forwarder) start(l *link) (stop func()) {
-	l.wake, l.queue.slack = make(chan struct{}, 1), socketSlack
-	if l.byteRate > 0 {
+// attach gives l the frames that are offered to its port, until detach is called.
+func (f *Forwarder) attach(l *link) (detach func()) {
+	if l.queue.slack = socketSlack; l.byteRate > 0 {
 		l.queue.slack = l.byteRate / 10
 	}
-	f.locked(func() { l.port.links[l] = true })
-	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		f.pump(ctx, l)
-	}()
+	p := l.port
+	f.locked(func() { p.links = append(p.links, l) })
 	return func() {
-		cancel()
-		<-done
-		f.locked(func() {
-			delete(l.port.links, l)
-			for _, lane := range l.queue.lanes {
-				l.port.Dropped += uint64(len(lane.entries))
-			}
-		})
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		p.links = slices.DeleteFunc(p.links, func(other *link) bool { return other == l })
+		p.Dropped += l.queue.clear()
 	}
 }
 
-// pump writes no faster than the line or the air can carry, so that frames wait in our queue, which
-// knows what they are, and not in the kernel's or the mesh's.
-func (f *Forwarder) pump(ctx context.Context, l *link) {
-	size := maxDatagram
+// pump empties l's queue. It writes no faster than the line or the air can carry, so that frames wait
+// in our queue, which knows what they are, and not in the kernel's or the mesh's. It never sleeps,
+// so the goroutine that has read the frames can call it, and no other thread need wake up.
+func (f *Forwarder) pump(l *link) {
+	for more := true; more; more = f.writeOnce(l) {
+		if wait := time.Until(l.free); wait > 0 {
+			time.AfterFunc(wait, func() { f.pump(l) })
+			return
+		}
+	}
+}
+
+// writeOnce writes a batch, and reports whether frames still wait.
+func (f *Forwarder) writeOnce(l *link) (more bool) {
+	began, size, b := time.Now(), maxDatagram, &l.batch
 	if l.byteRate > 0 {
 		size = min(size, l.byteRate/100)
 	}
-	var b batch
-	var allSent time.Time  // when frames other than commands last had their turn
-	var lineFree time.Time // when a serial line will have sent what it was given
-	for ctx.Err() == nil {
-		began := time.Now()
-		short := l.airShort != nil && l.airShort()
-		holding := short && began.Sub(allSent) < airPatience
-		f.mu.Lock()
+	short := l.airShort != nil && l.airShort()
+	holding := short && began.Sub(l.allSent) < airPatience
+	f.locked(func() {
 		l.queue.behind = l.queue.behind || short
-		l.queue.take(&b, size, holding)
-		behind, waiting := l.queue.behind, l.queue.bytes()
-		f.mu.Unlock()
-
-		if b.frames > 0 {
-			f.record(l, &b, l.write(&b), began)
-		}
-		if b.frames > 0 && !holding {
-			allSent = began
-		}
-		switch {
-		case l.byteRate > 0 && b.frames > 0:
-			if began.Sub(lineFree) > writeGap { // the line was idle, and not just our timer late
-				lineFree = began
-			}
-			lineFree = lineFree.Add(time.Duration(len(b.data)) * time.Second / time.Duration(l.byteRate))
-			sleep(ctx, time.Until(lineFree))
-		case behind && short:
-			sleep(ctx, airPoll)
-		case behind && l.airShort != nil:
-			sleep(ctx, writeGap) // for the datagram to reach the mesh's queue
-		case waiting == 0:
-			select {
-			case <-l.wake:
-			case <-ctx.Done():
-			}
-			if b.frames > 0 {
-				sleep(ctx, writeGap-time.Since(began))
-			}
-		}
+		l.queue.take(b, size, holding)
+	})
+	var err error
+	if b.frames > 0 {
+		err = l.write(b)
 	}
-}
+	if !holding {
+		l.allSent = began
+	}
 
-func (f *Forwarder) record(l *link, b *batch, err error, began time.Time) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	now := time.Now()
-	l.queue.behind = l.queue.behind || now.Sub(began) > slowWrite
 	if err != nil {
 		l.port.Dropped += b.frames
-		return
+	} else {
+		l.port.Sent += b.frames
+		l.port.sending.add(now, len(b.data))
 	}
-	l.port.Sent += b.frames
-	l.port.sending.add(now, len(b.data))
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	if d > 0 {
-		select {
-		case <-time.After(d):
-		case <-ctx.Done():
+	l.pumping = l.queue.bytes() > 0
+	l.queue.behind = l.pumping && (l.queue.behind || l.blocks && now.Sub(began) > slowWrite)
+	switch {
+	case l.byteRate > 0:
+		if began.Sub(l.free) > writeGap { // the line was idle, and not just our timer late
+			l.free = began
 		}
+		l.free = l.free.Add(time.Duration(len(b.data)) * time.Second / time.Duration(l.byteRate))
+	case short:
+		l.free = began.Add(airPoll)
+	case !b.full || l.queue.behind && l.airShort != nil: // a backlog must not reach the mesh in one burst
+		l.free = began.Add(writeGap)
 	}
+	return l.pumping
 }

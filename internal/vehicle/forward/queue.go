@@ -56,6 +56,15 @@ func (q *queue) bytes() (n int) {
 	return n
 }
 
+// clear empties the queue, and returns how many frames it held.
+func (q *queue) clear() (frames uint64) {
+	for _, l := range q.lanes {
+		frames += uint64(len(l.entries))
+	}
+	clear(q.lanes[:])
+	return frames
+}
+
 // push adds a frame, and returns how many older ones it has replaced, and how many it has pushed out.
 func (q *queue) push(e entry) (replaced, dropped uint64) {
 	q.arrivals++
@@ -78,7 +87,6 @@ func (q *queue) push(e entry) (replaced, dropped uint64) {
 
 func (l *lane) pop() entry {
 	e := l.entries[0]
-	l.entries[0] = entry{}
 	l.entries, l.bytes = l.entries[1:], l.bytes-len(e.raw)
 	return e
 }
@@ -87,6 +95,7 @@ func (l *lane) pop() entry {
 type batch struct {
 	data      []byte
 	frames    uint64
+	full      bool   // the next frame had no room
 	heartbeat []byte // the autopilot's, if that is among them
 	essential bool   // it holds more than streams, or its frames are signed and must not be overtaken
 }
@@ -95,7 +104,8 @@ type batch struct {
 func (q *queue) take(b *batch, size int, commandsOnly bool) {
 	*b = batch{data: b.data[:0]}
 	for l := q.next(); l != nil; l = q.next() {
-		if e := l.entries[0]; b.frames > 0 && len(b.data)+len(e.raw) > size || commandsOnly && e.kind != mavlink.Command {
+		b.full = b.frames > 0 && len(b.data)+len(l.entries[0].raw) > size
+		if b.full || commandsOnly && l.entries[0].kind != mavlink.Command {
 			return
 		}
 		e := l.pop()
@@ -106,7 +116,6 @@ func (q *queue) take(b *batch, size int, commandsOnly bool) {
 			b.heartbeat = e.raw
 		}
 	}
-	q.behind = false
 }
 
 // next is the lane whose first frame should leave next, or nil.

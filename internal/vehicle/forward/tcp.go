@@ -48,7 +48,7 @@ func (f *Forwarder) serveTCP(ctx context.Context, e Endpoint, p *port) error {
 
 func (f *Forwarder) serveClient(ctx context.Context, conn *net.TCPConn, p *port) {
 	_ = conn.SetWriteBuffer(clientBuffer)
-	defer f.start(&link{port: p, write: func(b *batch) error {
+	defer f.attach(&link{port: p, blocks: true, write: func(b *batch) error {
 		_ = conn.SetWriteDeadline(time.Now().Add(clientPatience))
 		_, err := conn.Write(b.data)
 		if err != nil {

@@ -3,6 +3,7 @@ package forward
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"errors"
 	"maps"
 	"net"
@@ -11,6 +12,9 @@ import (
 	"sync"
 	"syscall"
 	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/kimononet/kimono/internal/vehicle/mavlink"
 )
@@ -28,6 +32,7 @@ const (
 // stations answer a broadcast, they get the frames by unicast, and only heartbeats are broadcast.
 type udpSocket struct {
 	*net.UDPConn
+	raw       syscall.RawConn
 	to        netip.AddrPort
 	broadcast bool
 	tos       int
@@ -46,12 +51,12 @@ func (f *Forwarder) serveUDP(ctx context.Context, e Endpoint, p *port) error {
 	p.localPort = int(local.Port())
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	defer f.start(&link{port: p, airShort: f.config.Air(local.Addr()), write: func(b *batch) error {
+	defer f.attach(&link{port: p, airShort: f.config.Air(local.Addr()), write: func(b *batch) error {
 		err := s.write(b)
-		if err != nil {
-			fail(err) // the node's address may have changed
-		} else {
+		if err == nil {
 			f.setFault(p, nil)
+		} else if !errors.Is(err, syscall.EAGAIN) {
+			fail(err) // the node's address may have changed
 		}
 		return err
 	}})()
@@ -97,7 +102,10 @@ func openUDP(ctx context.Context, e Endpoint, localPort int) (*udpSocket, error)
 	s := &udpSocket{to: netip.AddrPortFrom(to.Addr().Unmap(), to.Port()), stations: map[netip.AddrPort]time.Time{}}
 	s.broadcast = s.to.Addr().IsMulticast() || isBroadcast(s.to)
 	local.Port = localPort
-	s.UDPConn, err = net.ListenUDP(e.network("udp"), &local)
+	if s.UDPConn, err = net.ListenUDP(e.network("udp"), &local); err != nil {
+		return nil, err
+	}
+	s.raw, err = s.SyscallConn()
 	return s, err
 }
 
@@ -141,7 +149,7 @@ func (s *udpSocket) write(b *batch) error {
 
 	data := b.data
 	for _, to := range stations {
-		if _, err := s.WriteToUDPAddrPort(b.data, to); err != nil {
+		if err := s.sendTo(b.data, to); err != nil {
 			return err
 		}
 		data = b.heartbeat
@@ -149,7 +157,26 @@ func (s *udpSocket) write(b *batch) error {
 	if data == nil {
 		return nil
 	}
-	_, err := s.WriteToUDPAddrPort(data, s.to)
+	return s.sendTo(data, s.to)
+}
+
+// sendTo never waits. Like a serial port's read, it is unknown to Go's scheduler, whose monitor thread so stays asleep.
+func (s *udpSocket) sendTo(p []byte, to netip.AddrPort) error {
+	var address [syscall.SizeofSockaddrInet6]byte
+	family, atAddress := uint16(syscall.AF_INET), 4
+	if to.Addr().Is6() {
+		family, atAddress = syscall.AF_INET6, 8
+	}
+	binary.NativeEndian.PutUint16(address[:], family)
+	binary.BigEndian.PutUint16(address[2:], to.Port())
+	copy(address[atAddress:], to.Addr().AsSlice())
+	var errno syscall.Errno
+	err := s.raw.Control(func(fd uintptr) {
+		_, _, errno = unix.RawSyscall6(unix.SYS_SENDTO, fd, uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), 0, uintptr(unsafe.Pointer(&address)), uintptr(len(address)))
+	})
+	if errno != 0 {
+		return errno
+	}
 	return err
 }
 
@@ -162,10 +189,7 @@ func (s *udpSocket) mark(essential bool) {
 	if essential {
 		tos = essentialTOS
 	}
-	if tos == s.tos {
-		return
-	}
-	if raw, err := s.SyscallConn(); err == nil && setOption(raw, level, option, tos) == nil {
+	if tos != s.tos && setOption(s.raw, level, option, tos) == nil {
 		s.tos = tos
 	}
 }

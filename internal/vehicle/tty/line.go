@@ -2,9 +2,11 @@ package tty
 
 import (
 	"errors"
+	"io"
 	"os"
 	"syscall"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -56,14 +58,18 @@ func openLine(path string) (_ *line, err error) {
 // Read waits for bytes, and until readGap has passed since it last returned some.
 func (l *line) Read(p []byte) (n int, err error) {
 	if l.pausing {
-		var expiries [8]byte
-		_, _ = l.timer.Read(expiries[:]) // it fails only when the gate is closed too
+		timer, _ := l.timer.SyscallConn() // it fails only for no file
+		_ = timer.Read(func(fd uintptr) bool {
+			_, err := rawRead(int(fd), p[:min(8, len(p))])
+			return !errors.Is(err, syscall.EAGAIN)
+		})
 		l.pausing = false
 	}
-	gate, _ := l.gate.SyscallConn() // it fails only for no file
+	gate, _ := l.gate.SyscallConn()
 	watching := false
 	failure := gate.Read(func(set uintptr) (done bool) {
-		if n, err = l.File.Read(p); errors.Is(err, syscall.EAGAIN) && !watching {
+		err = control(l.File, func(fd int) (err error) { n, err = rawRead(fd, p); return err })
+		if errors.Is(err, syscall.EAGAIN) && !watching {
 			watching = l.register(set, unix.EPOLL_CTL_ADD) == nil
 		}
 		return !watching || !errors.Is(err, syscall.EAGAIN)
@@ -78,6 +84,18 @@ func (l *line) Read(p []byte) (n int, err error) {
 		return unix.TimerfdSettime(fd, 0, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(readGap))}, nil)
 	}) == nil
 	return n, err
+}
+
+// rawRead is read(2), unknown to Go's scheduler. An ordinary system call wakes the runtime's monitor thread, which then polls every 20 µs.
+func rawRead(fd int, p []byte) (int, error) {
+	switch n, _, errno := unix.RawSyscall(unix.SYS_READ, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p))); {
+	case errno != 0:
+		return 0, errno
+	case n == 0:
+		return 0, io.EOF
+	default:
+		return int(n), nil
+	}
 }
 
 func (l *line) register(set uintptr, operation int) error {
