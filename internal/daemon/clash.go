@@ -123,8 +123,8 @@ func (n *node) claimAddresses(ctx context.Context) {
 			n.claims.restart()
 		}
 		due, begun, ended := n.claims.step(now, rand.Float64())
-		if due || n.names.Due() {
-			n.engine.ClaimWith(n.names.Note())
+		if n.checkSystems(now) || due || n.names.Due() {
+			n.engine.ClaimWith(n.note())
 		}
 		for _, k := range begun {
 			n.log.Warn("another node has this node's address", "address", k.Address, "other", k.Node, "fix", "give one of them another --address")

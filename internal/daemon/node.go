@@ -49,6 +49,7 @@ type node struct {
 	card      radio.Card
 	linkIndex int // of the interface that the engine has a link on, or zero
 	claims    claims
+	systems   systems
 	multicast multicast
 
 	faults      atomic.Pointer[[]control.Fault] // those that involve other nodes
@@ -104,7 +105,7 @@ func (n *node) makeEngine(l link.Link) (err error) {
 	}
 	n.claims.own, engine.Addresses, engine.Claimed = router.Addresses, router.Addresses, n.claims.receive
 	n.names = names.New(n.id, c.NodeName(), router.Addresses)
-	n.log, engine.Noted = n.names.Logger(n.log), n.names.Hear
+	n.log, engine.Noted = n.names.Logger(n.log), n.hearNote
 	n.surveyor, n.strangers = n.newSurveyor(), strangers.NewTable(n.id, c.HasKey())
 	engine.Survey, engine.Heard = n.surveyor.Receive, n.strangers.Heard
 	if unused := c.Options.Unused(c.Protocol); len(unused) > 0 {

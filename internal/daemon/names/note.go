@@ -42,7 +42,7 @@ type pair struct {
 func (d *Directory) Hear(from proto.ID, address netip.Addr, note []byte) bool {
 	now := d.lock()
 	defer d.mu.Unlock()
-	runs := parseNote(note, now)
+	runs, _ := parseNote(note, now)
 	if len(runs) == 0 || runs[0].ID != from {
 		return false
 	}
@@ -63,17 +63,23 @@ func (d *Directory) Hear(from proto.ID, address netip.Addr, note []byte) bool {
 	return true
 }
 
-func parseNote(note []byte, now time.Time) []Run {
+func parseNote(note []byte, now time.Time) (runs []Run, rest []byte) {
 	if len(note) == 0 || note[0] > 1+2*maxPairs {
-		return nil
+		return nil, nil
 	}
 	runs, rest, ok := make([]Run, note[0]), note[1:], false
 	for i := range runs {
 		if runs[i], rest, ok = ParseRun(rest, now); !ok {
-			return nil
+			return nil, nil
 		}
 	}
-	return runs
+	return runs, rest
+}
+
+// After returns what the sender has added to a note, after its runs.
+func After(note []byte) []byte {
+	_, rest := parseNote(note, time.Time{})
+	return rest
 }
 
 // Due reports whether this node should send its note now, though no claim is due.

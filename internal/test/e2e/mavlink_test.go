@@ -17,6 +17,7 @@ import (
 
 	"github.com/kimononet/kimono/internal/lab"
 	"github.com/kimononet/kimono/internal/test/testenv"
+	"github.com/kimononet/kimono/internal/vehicle/mavlink"
 	"github.com/kimononet/kimono/proto/geo"
 )
 
@@ -174,7 +175,7 @@ func TestLogsPassByteForByteToABoardsProgramsAndAgainAfterAnUnplug(t *testing.T)
 	}
 }
 
-func TestOneBroadcastReachesEveryAutopilot(t *testing.T) {
+func TestOneBroadcastReachesEveryAutopilotAndTheirFactoryIDsAreReported(t *testing.T) {
 	t.Parallel()
 	f := startFleet(t, placed(t, []geo.Vector{{}, {X: 100}, {X: 200}}), "--mavlink-in", "udp:10.77.0.255:14555")
 	f.route(1, 3)
@@ -183,6 +184,21 @@ func TestOneBroadcastReachesEveryAutopilot(t *testing.T) {
 	must(t, err)
 	for _, line := range f.lines {
 		awaitBytes(t, line, correction)
+	}
+
+	heartbeat := mavlink.Frame{System: 1, Component: 1, Message: mavlink.Heartbeat, Payload: []byte{4: 2, 5: 3, 8: 3}}.AppendTo(nil)
+	want := fmt.Sprintf("drone2 (%v), drone3 (%v)", lab.ID(2), lab.ID(3))
+	for node := 1; node <= 3; node++ {
+		testenv.Eventually(t, fmt.Sprintf("node %d reports the clash", node), func() bool {
+			for _, line := range f.lines {
+				_, _ = line.Write(heartbeat)
+			}
+			return len(f.status(node).SystemClashes) > 0
+		})
+	}
+	log, _ := os.ReadFile(f.Nodes()[0].Log)
+	if status := f.run(1, "kimono", "status"); !strings.Contains(status, want) || !bytes.Contains(log, []byte(want)) {
+		t.Errorf("got the status %s and the log %s, want %s in both", status, log, want)
 	}
 }
 
