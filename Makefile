@@ -5,7 +5,7 @@ SUDO    ?= $(if $(filter 0,$(shell id -u)),,sudo)
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo devel)
 COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 
-.PHONY: build api test test-radio fuzz soak bench memory figures check-figures lint generate demo compare paper delivery mission aodv kspr keycost protocols krp clean
+.PHONY: build api test test-radio fuzz soak mavlink bench memory figures check-figures lint generate demo compare paper delivery mission aodv kspr keycost protocols krp clean
 
 STAMP = -X main.version=$(VERSION) -X main.commit=$(COMMIT)
 TEST_AS_ROOT = $(GO) test -exec '$(SUDO) env "PATH=$(PATH)"'
@@ -33,6 +33,10 @@ fuzz:
 SOAKTIME ?= 10m
 soak:
 	$(TEST_AS_ROOT) -v -run '^$$' -bench Soak -benchtime $(SOAKTIME) -timeout 0 ./internal/test/e2e
+
+# Measures MAVLink forwarding: a full serial line, and ten vehicles on the ns-3 air. For another flight: ARGS='-seed 102'
+mavlink:
+	$(TEST_AS_ROOT) -v -run '^$$' -bench MAVLink -benchtime 1x ./internal/test/e2e $(ARGS)
 
 # Boots Debian's kernel in QEMU, with simulated radios. It fails, and does not skip, if a tool is missing.
 test-radio:

@@ -10,6 +10,7 @@ import (
 
 	"github.com/kimononet/kimono/internal/daemon/keyfile"
 	"github.com/kimononet/kimono/internal/test/testenv"
+	"github.com/kimononet/kimono/internal/vehicle/mavlink"
 )
 
 // release fills a directory with the binary, two versions of its package, a configuration and a key.
@@ -58,11 +59,20 @@ func TestTwoBoardsUnderSystemd(t *testing.T) {
 	b.run("! touch /etc/x && ! touch /usr/x && ! touch /var/x", "Read-only")
 	a.run("echo 1 > /proc/sys/net/ipv6/conf/default/disable_ipv6")
 	wire(a, b)
+	a.run("mkdir -p /dev/pts; mount -t devpts devpts /dev/pts; ln -sf pts/ptmx /dev/ptmx")
+	autopilot := testenv.SerialPort(t, "/proc/"+a.pid+"/root", "/dev/serial0")
 	a.run("cp /mnt/kimono.toml /mnt/mesh.key /etc/kimono; systemctl start kimono; kimono status",
 		"10.77.1.10/16", "fd6b:696d:6f6e::200:0:10a/64", "filter ebpf", "firewall closed")
 	a.await(pingB)
 	const netAdminNetRawBPF = "CapEff: 0000008000003000"
 	b.run("cat /proc/$("+pid+")/status", netAdminNetRawBPF, "NoNewPrivs: 1", "Seccomp: 2")
+
+	t.Log("the sandbox lets the node forward the autopilot's MAVLink")
+	testenv.Eventually(t, "frames have gone to the ground", func() bool {
+		_, _ = autopilot.Write(mavlink.Frame{System: 1, Component: 1, Message: mavlink.Heartbeat, Payload: make([]byte, 9)}.AppendTo(nil))
+		_, err := a.try(`kimono status | grep -A1 udp:10.77.0.1:14550 | grep '; [1-9][0-9]* frames'`)
+		return err == nil
+	})
 
 	const index, gone = "cat /sys/class/net/kimono0/ifindex", "! ip link show kimono0"
 	indices := a.run(index) + " " + b.run(index)

@@ -8,9 +8,6 @@ import (
 )
 
 func writeMAVLink(w io.Writer, s *control.Status) {
-	for _, c := range s.SystemClashes {
-		fmt.Fprintf(w, "CLASH\t%s all have MAVLink system ID %d; give each autopilot its own\n", c.Names(), c.System)
-	}
 	for _, e := range s.MAVLink {
 		fmt.Fprintf(w, "mavlink\t%s%s\n", e.Name, inParentheses(e.Condition))
 		fmt.Fprintf(w, "  to it\t%.1f kB/s; %d frames, %d replaced, %d dropped\n", e.SendRate/1e3, e.Sent, e.Replaced, e.Dropped)

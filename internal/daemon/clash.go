@@ -123,7 +123,7 @@ func (n *node) claimAddresses(ctx context.Context) {
 			n.claims.restart()
 		}
 		due, begun, ended := n.claims.step(now, rand.Float64())
-		if n.checkSystems(now) || due || n.names.Due() {
+		if n.systemDue(now) || due || n.names.Due() {
 			n.engine.ClaimWith(n.note())
 		}
 		for _, k := range begun {

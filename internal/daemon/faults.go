@@ -99,7 +99,7 @@ func (n *node) findFaults() (all []control.Fault) {
 	for _, group := range namesakes[:min(len(namesakes), maxDuplicates)] {
 		all = append(all, namesakeFault(group))
 	}
-	return all
+	return append(all, n.systemFaults()...)
 }
 
 func (n *node) twinFault(pair [2]names.Run) control.Fault {
@@ -144,6 +144,8 @@ func (n *node) logFaults(before, now []control.Fault) {
 			message = "two nodes have one MAC address"
 		case duplicateName:
 			message = "nodes share a name"
+		case duplicateSystem:
+			message = "vehicles share a MAVLink system ID"
 		}
 		if !slices.Contains(before, f) {
 			n.log.Warn(message, "kind", f.Kind, "fault", f.Problem, "fix", f.Remedy)

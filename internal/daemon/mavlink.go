@@ -16,10 +16,13 @@ const airBacklog = 2
 // newForwarder taps the position source, which must not be running yet. It returns nil if the node forwards no MAVLink.
 func (d *daemon) newForwarder() *forward.Forwarder {
 	c := d.config
-	if len(c.MAVLink) == 0 {
+	switch {
+	case len(c.MAVLink) == 0:
 		return nil
-	}
-	if !c.HasKey() {
+	case !position.IsMAVLink(c.Position):
+		d.log.Warn("no MAVLink is forwarded, as the position does not come from an autopilot", "fix", "on a ground station, remove mavlink-out and mavlink-in")
+		return nil
+	case !c.HasKey():
 		d.log.Warn("MAVLink is forwarded and the mesh has no key: anyone in radio range may be able to command the autopilot",
 			"fix", "give every node --key-file")
 	}

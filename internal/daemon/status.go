@@ -44,7 +44,7 @@ func (n *node) status() (*control.Status, error) {
 		},
 		Drops: s.Drops, Details: map[string]string{},
 	}
-	if status.SystemClashes = n.systems.clashing(); n.forwarder != nil {
+	if n.forwarder != nil {
 		status.MAVLink = n.forwarder.Status()
 	}
 	if faults := n.faults.Load(); faults != nil {

@@ -1,9 +1,12 @@
 package daemon
 
 import (
+	"cmp"
+	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -18,6 +21,8 @@ const (
 	leastSystemGap, systemSpacing, systemGaps = 5 * time.Second, time.Second / 2, 4
 
 	maxSystems = 1024
+
+	duplicateSystem = "duplicate_system"
 )
 
 // systems finds the vehicles that share a MAVLink system ID, which a ground station would take for one.
@@ -25,7 +30,6 @@ const (
 type systems struct {
 	sync.Mutex
 	byNode map[proto.ID]system // with this node's own, as it last claimed it
-	logged []control.SystemClash
 }
 
 type system struct {
@@ -45,23 +49,26 @@ func (s *systems) set(now time.Time, node proto.ID, id byte) {
 	}
 }
 
-// step returns the clashes in order of ID, and whether this node must claim its own ID now.
-func (s *systems) step(now time.Time, self proto.ID, own byte) (clashes []control.SystemClash, due bool) {
+// sharing returns the nodes that have each system ID, in order.
+func (s *systems) sharing() map[byte][]proto.ID {
+	s.Lock()
+	defer s.Unlock()
+	all := map[byte][]proto.ID{}
+	for _, node := range slices.Sorted(maps.Keys(s.byNode)) {
+		id := s.byNode[node].id
+		all[id] = append(all[id], node)
+	}
+	return all
+}
+
+// due forgets the nodes that have fallen silent, and reports whether this node must claim its own ID now.
+func (s *systems) due(now time.Time, self proto.ID, own byte) bool {
+	clashes := len(s.sharing()[own]) > 1
 	s.Lock()
 	defer s.Unlock()
 	gap := max(leastSystemGap, time.Duration(len(s.byNode))*systemSpacing)
 	maps.DeleteFunc(s.byNode, func(node proto.ID, e system) bool { return node != self && now.Sub(e.heard) > systemGaps*gap })
-	sharing := map[byte][]control.Vehicle{}
-	for _, node := range slices.Sorted(maps.Keys(s.byNode)) {
-		id := s.byNode[node].id
-		sharing[id] = append(sharing[id], control.Vehicle{ID: node})
-	}
-	for _, id := range slices.Sorted(maps.Keys(sharing)) {
-		if len(sharing[id]) > 1 {
-			clashes = append(clashes, control.SystemClash{System: id, Nodes: sharing[id]})
-		}
-	}
-	return clashes, own != s.byNode[self].id || len(sharing[own]) > 1 && now.Sub(s.byNode[self].heard) >= gap
+	return own != s.byNode[self].id || clashes && now.Sub(s.byNode[self].heard) >= gap
 }
 
 func (n *node) ownSystem() byte {
@@ -90,28 +97,24 @@ func (n *node) hearNote(from proto.ID, address netip.Addr, note []byte) bool {
 	return n.names.Hear(from, address, note)
 }
 
-// checkSystems logs the clashes that are new, and reports whether a claim is due for their sake.
-func (n *node) checkSystems(now time.Time) (due bool) {
-	clashes, due := n.systems.step(now, n.id, n.ownSystem())
-	logged := n.systems.clashing()
-	for _, c := range clashes {
-		for i, v := range c.Nodes {
-			c.Nodes[i].Name = n.names.Name(v.ID)
-		}
-		if !slices.ContainsFunc(logged, func(old control.SystemClash) bool { return slices.Equal(old.Nodes, c.Nodes) }) {
-			n.log.Warn("several vehicles have one MAVLink system ID, so each obeys the others' commands", "system", int(c.System), "nodes", c.Names(),
-				"fix", "give each its own MAV_SYSID (ArduPilot; SYSID_THISMAV before 4.7) or MAV_SYS_ID (PX4)")
+// systemDue reports whether a claim is due for the sake of the node's system ID.
+func (n *node) systemDue(now time.Time) bool { return n.systems.due(now, n.id, n.ownSystem()) }
+
+// systemFaults gives each node's ID beside its name, since cloned boards have one host name too.
+func (n *node) systemFaults() (all []control.Fault) {
+	sharing := n.systems.sharing()
+	for _, id := range slices.Sorted(maps.Keys(sharing)) {
+		if nodes := sharing[id]; len(nodes) > 1 && len(all) < maxDuplicates {
+			var labels []string
+			for _, node := range nodes[:min(len(nodes), maxDuplicates)] {
+				labels = append(labels, fmt.Sprintf("%s (%v)", cmp.Or(n.names.Name(node), "a node"), node))
+			}
+			all = append(all, control.Fault{
+				Kind: duplicateSystem, Node: nodes[0],
+				Problem: fmt.Sprintf("%d vehicles are MAVLink system %d, and obey each other's commands: %s", len(nodes), id, strings.Join(labels, ", ")),
+				Remedy:  "give each autopilot its own MAV_SYS_ID (PX4), or MAV_SYSID or SYSID_THISMAV (ArduPilot)",
+			})
 		}
 	}
-	n.systems.Lock()
-	defer n.systems.Unlock()
-	n.systems.logged = clashes
-	return due
-}
-
-// clashing lists the clashes that have been logged and have not ended.
-func (s *systems) clashing() []control.SystemClash {
-	s.Lock()
-	defer s.Unlock()
-	return s.logged
+	return all
 }

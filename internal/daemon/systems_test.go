@@ -20,16 +20,16 @@ func TestASystemIDIsClaimedWhenItChangesAndWhileItClashes(t *testing.T) {
 		{0, 1, 1, true, true},
 		{time.Second, 1, 0, true, false},
 		{leastSystemGap, 1, 0, true, true},
-		{systemGaps * leastSystemGap, 1, 0, false, false}, // the other vehicle is switched off
-		{0, 1, 1, true, true},
+		{systemGaps * leastSystemGap, 1, 0, false, true}, // the other vehicle is switched off
+		{leastSystemGap, 1, 1, true, true},
 		{0, 7, 0, true, true},
 		{0, 7, 0, false, false},
 	} {
 		if now = now.Add(step.after); step.heard != 0 {
 			s.set(now, other, step.heard)
 		}
-		clashes, due := s.step(now, self, step.own)
-		if len(clashes) > 0 != step.clash || due != step.due {
+		due, clashes := s.due(now, self, step.own), s.sharing()[1]
+		if len(clashes) > 1 != step.clash || due != step.due {
 			t.Errorf("step %d: got the clashes %v and due %v, want %+v", i, clashes, due, step)
 		}
 		if due {

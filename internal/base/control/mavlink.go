@@ -1,12 +1,5 @@
 package control
 
-import (
-	"fmt"
-	"strings"
-
-	"github.com/kimononet/kimono/proto"
-)
-
 // A MAVLinkEndpoint is the state of the autopilot's connection, or of an endpoint to which the node forwards it.
 // Rates are bytes a second, and counts are frames.
 type MAVLinkEndpoint struct {
@@ -23,25 +16,4 @@ type MAVLinkEndpoint struct {
 	Lost        uint64  `json:"lost"`        // before they came here, by their senders' sequence numbers
 	Filtered    uint64  `json:"filtered"`    // as copies, or as other vehicles' business
 	Noise       uint64  `json:"noise_bytes"` // that belonged to no frame
-}
-
-// A SystemClash is the nodes whose autopilots have one MAVLink system ID.
-type SystemClash struct {
-	System byte      `json:"system"`
-	Nodes  []Vehicle `json:"nodes"`
-}
-
-// A Vehicle is a node that forwards an autopilot's MAVLink.
-type Vehicle struct {
-	ID   proto.ID `json:"id"`
-	Name string   `json:"name,omitempty"`
-}
-
-// Names lists the nodes, each by its name and ID: cloned boards have one host name too.
-func (c SystemClash) Names() string {
-	var all []string
-	for _, v := range c.Nodes {
-		all = append(all, strings.TrimSpace(fmt.Sprintf("%s (%v)", v.Name, v.ID)))
-	}
-	return strings.Join(all, ", ")
 }

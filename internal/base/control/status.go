@@ -29,8 +29,7 @@ type Status struct {
 	Neighbors int            `json:"neighbors"` // how many are in range
 	Held      int            `json:"held"`
 
-	MAVLink       []MAVLinkEndpoint `json:"mavlink,omitempty"` // the autopilot comes first
-	SystemClashes []SystemClash     `json:"system_clashes,omitempty"`
+	MAVLink []MAVLinkEndpoint `json:"mavlink,omitempty"` // the autopilot comes first
 
 	Role    string            `json:"role,omitempty"`
 	Details map[string]string `json:"details,omitempty"` // the protocol's own state

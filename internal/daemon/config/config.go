@@ -123,7 +123,7 @@ func (c *Config) check() error {
 	case c.MustClose() && c.LinkKind != LinkEther:
 		return fmt.Errorf("--close-radio on needs --link ether, since the %s link sends IP on the radio", c.LinkKind)
 	}
-	return cmp.Or(c.checkHLMP(), c.checkWire(), c.checkRadio(), c.checkMAVLink())
+	return cmp.Or(c.checkHLMP(), c.checkWire(), c.checkRadio())
 }
 
 func (c *Config) checkHLMP() error {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -122,7 +123,7 @@ func (f *Flags) merge(iface []string, check func(*Config) error) (Config, error)
 	if c.Position == nil && !c.Abilities().Geographic {
 		c.Position, _ = position.Parse("none")
 	}
-	if err := check(&c); err != nil {
+	if err := cmp.Or(check(&c), f.checkMAVLink(&c)); err != nil {
 		return Config{}, UsageError{err}
 	}
 	c.IBSS.Range = c.Range

@@ -24,9 +24,10 @@ func addEndpoint(parse func(string) (forward.Endpoint, error)) func(*Config, str
 	}
 }
 
-func (c *Config) checkMAVLink() error {
-	if len(c.MAVLink) > 0 && !position.IsMAVLink(c.Position) {
-		return errors.New("--mavlink-out and --mavlink-in need an autopilot: give --position mavlink:PATH, or leave them out, as on a ground station")
+// checkMAVLink refuses only flags: a ground station may have the fleet's file, with another position.
+func (f *Flags) checkMAVLink(c *Config) error {
+	if len(f.given["mavlink-out"])+len(f.given["mavlink-in"]) > 0 && !position.IsMAVLink(c.Position) {
+		return errors.New("--mavlink-out and --mavlink-in need an autopilot: give --position mavlink:PATH")
 	}
 	return nil
 }

@@ -24,7 +24,7 @@ var fleetSeed = flag.Uint64("seed", 101, "the flight of BenchmarkMAVLinkFleet")
 
 // BenchmarkMAVLinkFleet flies the mission with ten autopilots, a camera and a ground station, on the ns-3 air.
 func BenchmarkMAVLinkFleet(b *testing.B) {
-	const vehicles, seconds = 10, 45
+	const vehicles, seconds = 10, 40
 	testenv.NS3(b)
 	s := scenario.Mission()
 	s.Nodes = vehicles + 1
@@ -109,7 +109,8 @@ func readAll(conn *net.UDPConn, take func([]byte)) {
 // BenchmarkMAVLinkFullLine fills a line of 921,600 baud with the sample logs, in a piece each millisecond as a USB
 // adapter delivers them. The node reads its position from them, and forwards them on the board, or over one hop with a key.
 func BenchmarkMAVLinkFullLine(b *testing.B) {
-	want := slices.Concat(recordedFrames(b)...)
+	frames := recordedFrames(b)
+	want := slices.Concat(frames[len(frames)/4 : len(frames)*3/4]...) // ten seconds, of both logs
 	b.Run("board", func(b *testing.B) { fillLine(b, want, 2) })
 	b.Run("mesh", func(b *testing.B) { fillLine(b, want, 1) })
 }

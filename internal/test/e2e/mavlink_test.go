@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/control"
 	"github.com/kimononet/kimono/internal/lab"
 	"github.com/kimononet/kimono/internal/test/testenv"
 	"github.com/kimononet/kimono/internal/vehicle/mavlink"
@@ -36,7 +37,7 @@ func startFleet(t testing.TB, c lab.Config, flags ...string) *fleet {
 	f := &fleet{config: c, dir: t.TempDir()}
 	c.NodeFlags = map[int][]string{}
 	for node := 2; node <= len(c.Flight.Nodes); node++ {
-		f.lines = append(f.lines, testenv.SerialPort(t, f.port(node)))
+		f.lines = append(f.lines, testenv.SerialPort(t, "", f.port(node)))
 		c.NodeFlags[node] = append([]string{"--name", fmt.Sprint("drone", node), "--position", "mavlink:" + f.port(node) + "@921600"}, flags...)
 	}
 	f.mesh = start(t, c)
@@ -166,7 +167,7 @@ func TestLogsPassByteForByteToABoardsProgramsAndAgainAfterAnUnplug(t *testing.T)
 	must(t, os.Remove(f.port(2)))
 	f.lines[0].Close()
 	f.awaitPort(2, false)
-	f.lines[0] = testenv.SerialPort(t, f.port(2))
+	f.lines[0] = testenv.SerialPort(t, "", f.port(2))
 	f.awaitPort(2, true)
 	play(frames[len(frames)/2:])
 
@@ -193,7 +194,7 @@ func TestOneBroadcastReachesEveryAutopilotAndTheirFactoryIDsAreReported(t *testi
 			for _, line := range f.lines {
 				_, _ = line.Write(heartbeat)
 			}
-			return len(f.status(node).SystemClashes) > 0
+			return slices.ContainsFunc(f.status(node).Faults, func(fault control.Fault) bool { return strings.Contains(fault.Problem, want) })
 		})
 	}
 	log, _ := os.ReadFile(f.Nodes()[0].Log)

@@ -9,10 +9,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// SerialPort makes a pty that appears at link, and returns the device's end of it.
-func SerialPort(t testing.TB, link string) *os.File {
+// SerialPort makes a pty that appears at link, and returns the device's end of it. The root is that of another mount namespace, or empty.
+func SerialPort(t testing.TB, root, link string) *os.File {
 	t.Helper()
-	fd, err := unix.Open("/dev/ptmx", unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	fd, err := unix.Open(root+"/dev/ptmx", unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err != nil {
 		Missing(t, "needs a pty: %v", err)
 	}
@@ -23,7 +23,7 @@ func SerialPort(t testing.TB, link string) *os.File {
 		err = unix.IoctlSetPointerInt(fd, unix.TIOCSPTLCK, 0)
 	}
 	if err == nil {
-		err = os.Symlink(fmt.Sprint("/dev/pts/", number), link)
+		err = os.Symlink(fmt.Sprint("/dev/pts/", number), root+link)
 	}
 	if err != nil {
 		t.Fatal(err)
