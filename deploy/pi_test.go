@@ -80,7 +80,7 @@ func TestAPiGetsItsRadioAndItsSerialPort(t *testing.T) {
 }
 
 func TestAPiWithoutACountryStaysBlockedWithAWarning(t *testing.T) {
-	root, from := newPi(t)
+	root, from := newPi(t, `position = "gpsd"`)
 	if warnings := provision(t, root, from); !strings.Contains(warnings, `country = "DE"`) {
 		t.Errorf("got the warnings %q, want one of the country", warnings)
 	}

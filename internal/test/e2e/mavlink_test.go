@@ -203,6 +203,35 @@ func TestOneBroadcastReachesEveryAutopilotAndTheirFactoryIDsAreReported(t *testi
 	}
 }
 
+func TestOnASlowRadioStreamsAreThinnedAndParametersAreNot(t *testing.T) {
+	t.Parallel()
+	const paramValue, attitude, count = 22, 30, 300
+	c := placed(t, []geo.Vector{{}, {X: 100}})
+	c.Rate = 150_000
+	f := startFleet(t, c, "--mavlink-out", "udp:10.77.0.1:14550")
+	f.ping(2, lab.Address(1))
+	station := f.listen(1, 14550)
+	encode := func(id mavlink.ID, n int) []byte {
+		return mavlink.Frame{V2: true, System: 1, Component: 1, Message: id, Payload: []byte{byte(n), byte(n >> 8), 24: 9}}.AppendTo(nil)
+	}
+	line := time.NewTicker(5 * time.Millisecond) // five times what the radio can carry
+	defer line.Stop()
+	for i := range count {
+		<-line.C
+		_, err := f.lines[0].Write(append(bytes.Repeat(encode(attitude, i), 11), encode(paramValue, i)...))
+		must(t, err)
+	}
+	got := awaitBytes(t, station, encode(paramValue, count-1))
+	for i := range count {
+		if !bytes.Contains(got, encode(paramValue, i)) {
+			t.Errorf("parameter %d is missing", i)
+		}
+	}
+	if s := f.status(2).MAVLink[1]; s.Replaced == 0 {
+		t.Errorf("got %+v, want attitudes replaced", s)
+	}
+}
+
 // awaitBytes reads until want has come, and returns all that it has read.
 func awaitBytes(t testing.TB, from interface {
 	Read([]byte) (int, error)
