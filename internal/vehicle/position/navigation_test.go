@@ -161,3 +161,24 @@ func TestRealAutopilotsAreBelieved(t *testing.T) {
 		}
 	}
 }
+
+func TestTlogHoldsOnlyThePositionsThatWereGood(t *testing.T) {
+	for wantWarning, f := range map[string]*firmware{
+		"system 1 sent 19 positions while it had no fix, and they are left out": newFirmware("ArduPilot"),
+		"": newFirmware("PX4").only(map[mavlink.ID]float64{mavlink.GPSRawInt: 2}),
+	} {
+		var raw []byte
+		for at := time.Duration(0); at < 20*time.Second; at += tick {
+			if at == 10*time.Second {
+				f.fixType, f.flags = 1, ekfUnaided
+			}
+			for _, m := range frames(f.step()) {
+				raw = m.appendTo(binary.BigEndian.AppendUint64(raw, uint64(1717243200e6+at.Microseconds())))
+			}
+		}
+		log := must(ParseLog(raw))
+		if got, warning := len(log.Flights[0].Samples), strings.Join(log.Warnings, "; "); got < 20 || got > 21 || warning != wantWarning {
+			t.Errorf("%s: got %d fixes and the warning %q, want those of 10 s and %q", f.name, got, warning, wantWarning)
+		}
+	}
+}

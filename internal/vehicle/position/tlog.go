@@ -18,6 +18,10 @@ type recording struct {
 	vehicle
 	reports []report
 	uptimes []time.Duration // of each report, by the autopilot's clock
+
+	navigation navigation
+	disowned   int      // estimates that the autopilot's other messages called bad
+	standIns   []report // from its lesser messages, until it gives an estimate
 }
 
 // readTlog adds the flights in a ground station's log, in the order in which their autopilots first speak.
@@ -34,19 +38,20 @@ func (l *Log) readTlog(raw []byte) error {
 		if ours && !slices.Contains(heard, rec) {
 			heard = append(heard, rec)
 		}
-		if ours && f.message == mavlink.GlobalPositionInt && start >= stampSize {
-			if r, ok := f.position(); ok {
-				r.stamp(time.UnixMicro(int64(binary.BigEndian.Uint64(raw[start-stampSize:]))))
-				rec.reports = append(rec.reports, r)
-				rec.uptimes = append(rec.uptimes, time.Duration(binary.LittleEndian.Uint32(f.payload))*time.Millisecond)
-				fixes++
-			}
+		if ours && start >= stampSize && rec.take(time.UnixMicro(int64(binary.BigEndian.Uint64(raw[start-stampSize:]))), f) {
+			fixes++
 		}
 		if raw = raw[end:]; fixes > flightlog.MaxFixes {
 			return flightlog.ErrTooManyFixes
 		}
 	}
 	for _, rec := range heard {
+		if rec.disowned > 0 {
+			l.warnf("system %d sent %d positions while it had no fix, and they are left out", rec.system, rec.disowned)
+		}
+		if len(rec.reports) == 0 {
+			rec.reports, rec.uptimes = rec.standIns, make([]time.Duration, len(rec.standIns))
+		}
 		if !rec.useUptimes() {
 			l.warnf("the clock of system %d counts microseconds for milliseconds, so the log's own times are used", rec.system)
 		}
@@ -58,6 +63,26 @@ func (l *Log) readTlog(raw []byte) error {
 		}
 	}
 	return nil
+}
+
+// take reports whether a frame gave a fix.
+func (rec *recording) take(stamp time.Time, f frame) bool {
+	r, ok := rec.navigation.take(stamp, f)
+	r.stamp(stamp)
+	switch {
+	case f.message != mavlink.GlobalPositionInt:
+		if ok = ok && len(rec.reports) == 0; ok {
+			rec.standIns = append(rec.standIns, r)
+		}
+		return ok
+	case !r.placed():
+		return false
+	case !rec.navigation.believes(stamp, r):
+		rec.disowned++
+		return false
+	}
+	rec.reports, rec.uptimes = append(rec.reports, r), append(rec.uptimes, time.Duration(f.uint32(0))*time.Millisecond)
+	return true
 }
 
 // dropZeroVelocity reports whether the sender, like Betaflight, leaves the velocity at zero in flight.
