@@ -23,7 +23,7 @@ type debian struct {
 func (d debian) kernel() string { return filepath.Join(d.root, "boot", "vmlinuz-"+d.release) }
 
 // fetchDebian finds the packages in the user's cache, where it puts them once for each kernel release.
-func fetchDebian(t *testing.T) debian {
+func fetchDebian(t testing.TB) debian {
 	depends, _ := exec.Command(testenv.Tool(t, "apt-cache"), "depends", kernelPackage).Output()
 	image := regexp.MustCompile(`linux-image-(\d\S+)`).FindStringSubmatch(string(depends))
 	if image == nil {
@@ -39,7 +39,7 @@ func fetchDebian(t *testing.T) debian {
 }
 
 // unpack makes d.root in one step, so that a run which is cut short leaves no half of it.
-func (d debian) unpack(t *testing.T, packages ...string) {
+func (d debian) unpack(t testing.TB, packages ...string) {
 	depmod := testenv.Tool(t, "depmod")
 	check(t, os.MkdirAll(filepath.Dir(d.root), 0o755))
 	work, err := os.MkdirTemp(filepath.Dir(d.root), "partial") //nolint:usetesting // to be renamed, it must be on the same file system
@@ -68,7 +68,7 @@ func (d debian) unpack(t *testing.T, packages ...string) {
 }
 
 // modules lists the files to load, in order, for the named module. There are none if it is built in.
-func (d debian) modules(t *testing.T, name string) (files []string) {
+func (d debian) modules(t testing.TB, name string) (files []string) {
 	steps := testenv.Output(t, exec.Command(testenv.Tool(t, "modprobe"), "-C", os.DevNull, "-d", d.root, "-S", d.release, "--show-depends", name))
 	for step := range strings.Lines(steps) {
 		if words := strings.Fields(step); len(words) > 1 && words[0] == "insmod" {

@@ -13,7 +13,7 @@ import (
 )
 
 // initScript is the guest's first process. Its arguments are the lines that load modules, and the
-// test's pattern. Closing the serial port waits for the last of the output.
+// command to run. Closing the serial port waits for the last of the output.
 const initScript = `#!/bin/busybox sh
 /bin/busybox --install -s /bin
 export PATH=/tools:/bin CI=true ` + insideVariable + `=1
@@ -27,21 +27,20 @@ mount -t sysfs sys /sys
 mount -t debugfs debug /sys/kernel/debug
 %s
 set +e
-{ /test -test.v -test.parallel 2 -test.run '%s'; echo "` + exitMark + `$?"; } 2>&1 | cat >/dev/ttyS1
+{ %s; echo "` + exitMark + `$?"; } 2>&1 | cat >/dev/ttyS1
 reboot -f
 `
 
 // An image is the directory that becomes the guest's file system.
 type image struct {
-	*testing.T
-	root string
+	testing.TB
+	root    string
+	insmods string // the lines that load its modules
 }
 
-// makeInitramfs returns the path of an archive that runs the tests which match pattern.
-func makeInitramfs(t *testing.T, d debian, m Machine, pattern string) string {
-	i := image{t, t.TempDir()}
-	busybox := filepath.Join(d.root, "bin", "busybox")
-	i.copy(busybox, "bin/busybox")
+func newImage(t testing.TB, d debian, m Machine) image {
+	i := image{TB: t, root: t.TempDir()}
+	i.copy(filepath.Join(d.root, "bin", "busybox"), "bin/busybox")
 	for _, name := range []string{"regulatory.db", "regulatory.db.p7s"} {
 		i.copy(filepath.Join(d.root, "lib", "firmware", name+"-debian"), "lib/firmware/"+name)
 	}
@@ -54,30 +53,39 @@ func makeInitramfs(t *testing.T, d debian, m Machine, pattern string) string {
 	for _, path := range m.Files {
 		i.copy(filepath.Join(testenv.Checkout(t), path), "checkout/"+path)
 	}
-	i.build("test", ".", "test", "-c", "-vet=off")
-	i.write("init", fmt.Appendf(nil, initScript, i.addModules(d, m.Modules), strings.ReplaceAll(pattern, "'", `'\''`)))
+	i.insmods = i.addModules(d, m.Modules)
+	return i
+}
 
-	archive := filepath.Join(t.TempDir(), "initramfs")
-	pack := exec.Command("sh", "-c", `find . | "$0" cpio -o -H newc -R 0:0 >"$1"`, busybox, archive)
-	pack.Dir = i.root
-	testenv.Output(t, pack)
+// pack returns the path of an initramfs that runs a command.
+func (i image) pack(command ...string) string {
+	var quoted []string
+	for _, word := range command {
+		quoted = append(quoted, "'"+strings.ReplaceAll(word, "'", `'\''`)+"'")
+	}
+	i.write("init", fmt.Appendf(nil, initScript, i.insmods, strings.Join(quoted, " ")))
+
+	archive := filepath.Join(i.TempDir(), "initramfs")
+	cpio := exec.Command("sh", "-c", `find . | bin/busybox cpio -o -H newc -R 0:0 >"$0"`, archive)
+	cpio.Dir = i.root
+	testenv.Output(i.TB, cpio)
 	return archive
 }
 
 func (i image) write(path string, content []byte) {
 	path = filepath.Join(i.root, path)
-	check(i.T, os.MkdirAll(filepath.Dir(path), 0o755))
-	check(i.T, os.WriteFile(path, content, 0o755))
+	check(i.TB, os.MkdirAll(filepath.Dir(path), 0o755))
+	check(i.TB, os.WriteFile(path, content, 0o755))
 }
 
 func (i image) copy(from, to string) {
 	content, err := os.ReadFile(from)
-	check(i.T, err)
+	check(i.TB, err)
 	i.write(to, content)
 }
 
 func (i image) addTool(name string) {
-	path := testenv.Tool(i.T, name)
+	path := testenv.Tool(i.TB, name)
 	i.copy(path, "tools/"+name)
 	libraries, _ := exec.Command("ldd", path).Output() // it fails on a static program, which needs none
 	for _, library := range regexp.MustCompile(`/\S+`).FindAllString(string(libraries), -1) {
@@ -89,7 +97,7 @@ func (i image) addTool(name string) {
 func (i image) build(to, pkg string, verb ...string) {
 	cmd := exec.Command("go", append(verb, "-race=false", "-trimpath", "-ldflags=-s", "-o", filepath.Join(i.root, to), pkg)...)
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
-	testenv.Output(i.T, cmd)
+	testenv.Output(i.TB, cmd)
 }
 
 // addModules returns the commands that load the modules.
@@ -98,7 +106,7 @@ func (i image) addModules(d debian, modules []string) string {
 	added := map[string]bool{}
 	for _, module := range modules {
 		name, parameters, _ := strings.Cut(module, " ")
-		files := d.modules(i.T, name)
+		files := d.modules(i.TB, name)
 		for n, file := range files {
 			if added[file] {
 				continue

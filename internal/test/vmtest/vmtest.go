@@ -9,7 +9,7 @@
 //	}
 //
 // and what follows runs as root in the guest. Each such test costs a boot, so the project has one,
-// in the package below this one, and each subject is a subtest of it.
+// in the package below this one, and each subject is a subtest of it. Measure runs a command instead.
 package vmtest
 
 import (
@@ -30,6 +30,7 @@ import (
 )
 
 const (
+	qemu           = "qemu-system-x86_64"
 	insideVariable = "KIMONO_VMTEST"
 	exitMark       = "vmtest: exit status "
 
@@ -55,13 +56,31 @@ func Inside(t *testing.T, m Machine) bool {
 	if testing.Short() {
 		t.Skip("boots a virtual machine")
 	}
+	debian := prepareHost(t)
+	image := newImage(t, debian, m)
+	image.build("test", ".", "test", "-c", "-vet=off")
+	initramfs := image.pack("/test", "-test.v", "-test.parallel", "2", "-test.run", selection(t))
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	defer cancel()
+	boot(ctx, t, debian.kernel(), initramfs, "-smp", "2")
+	return false
+}
+
+// Measure runs a command in a new guest whose clock counts its instructions, one a nanosecond, and
+// skips the time for which it is idle. What the command measures is thus the same on a slow or busy
+// host, where it only takes longer.
+func Measure(t testing.TB, m Machine, command ...string) {
+	t.Helper()
+	debian := prepareHost(t)
+	boot(t.Context(), t, debian.kernel(), newImage(t, debian, m).pack(command...), "-icount", "shift=0,sleep=off")
+}
+
+func prepareHost(t testing.TB) debian {
 	if runtime.GOARCH != "amd64" {
 		t.Skip("the guest takes its tools from the host, which must be amd64")
 	}
-	qemu := testenv.Tool(t, "qemu-system-x86_64")
-	debian := fetchDebian(t)
-	boot(t, qemu, debian.kernel(), makeInitramfs(t, debian, m, selection(t)))
-	return false
+	testenv.Tool(t, qemu)
+	return fetchDebian(t)
 }
 
 // selection is the guest's -run pattern: this test, and whatever the host's pattern says of subtests.
@@ -71,16 +90,16 @@ func selection(t *testing.T) string {
 }
 
 // boot runs the guest to its end. The first serial port has the kernel's messages, and the second the test's.
-func boot(t *testing.T, qemu, kernel, initramfs string) {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	defer cancel()
+func boot(ctx context.Context, t testing.TB, kernel, initramfs string, qemuFlags ...string) {
 	console := t.TempDir() + "/console"
 	cmd := exec.CommandContext(ctx, qemu,
-		"-nodefaults", "-display", "none", "-nic", "none", "-no-reboot", "-accel", "tcg", "-m", "1024", "-smp", "2",
-		"-cpu", "qemu64,+rdrand", // or the first read of random bytes waits for entropy
+		"-nodefaults", "-display", "none", "-nic", "none", "-no-reboot", "-accel", "tcg", "-m", "1024",
+		// Without RDRAND the first read of random bytes waits for entropy, and without SSE4 a module that batman-adv needs does not load.
+		"-cpu", "qemu64,+rdrand,+ssse3,+sse4.1,+sse4.2",
 		"-kernel", kernel, "-initrd", initramfs, "-serial", "file:"+console, "-serial", "stdio",
 		// The rest saves time under emulation, or keeps a starved guest from taking itself for broken.
 		"-append", "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests init_on_alloc=0 no_timer_check nowatchdog tsc=reliable")
+	cmd.Args = append(cmd.Args, qemuFlags...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	var complaints bytes.Buffer
 	cmd.Stderr = &complaints
@@ -98,11 +117,11 @@ func boot(t *testing.T, qemu, kernel, initramfs string) {
 	}
 	if err := cmd.Wait(); status != "0" {
 		messages, _ := os.ReadFile(console)
-		t.Fatalf("the guest's test ended with status %q, want 0\nQEMU: %v %s\nconsole:\n%s", status, err, &complaints, messages)
+		t.Fatalf("the guest's command ended with status %q, want 0\nQEMU: %v %s\nconsole:\n%s", status, err, &complaints, messages)
 	}
 }
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
