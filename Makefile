@@ -5,7 +5,7 @@ SUDO    ?= $(if $(filter 0,$(shell id -u)),,sudo)
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo devel)
 COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 
-.PHONY: build api test test-radio fuzz soak mavlink bench memory figures check-figures lint generate demo compare paper delivery mission aodv kspr keycost protocols krp clean
+.PHONY: build api test test-radio fuzz soak mavlink bench memory figures check-figures lint generate demo compare compare-vm paper delivery mission aodv kspr keycost protocols krp clean
 
 STAMP = -X main.version=$(VERSION) -X main.commit=$(COMMIT)
 TEST_AS_ROOT = $(GO) test -exec '$(SUDO) env "PATH=$(PATH)"'
@@ -61,6 +61,13 @@ demo: build
 
 compare: build
 	$(SUDO) bin/kimono lab compare $(ARGS)
+
+# Compares a small fleet with batman-adv on Debian's kernel in QEMU, without root. It passes on ARGS too.
+VM_RIVALS ?= control babeld babeld-fast batman-adv batman-adv-fast
+compare-vm:
+	CI=true PATH="$$PATH:/usr/sbin:/sbin" $(GO) test -v -run '^$$' -bench Lab -benchtime 1x -timeout 0 ./internal/test/vmtest -args \
+		kimono lab compare paper --nodes 10 --area 300x300 --key on --beacon auto --warmup 10s --packets 800 --rate 20 --seed 101 \
+		$(VM_RIVALS:%=--against %) $(ARGS)
 
 # Each rewrites the figures that real daemons give. bench needs yggdrasil, and a quiet machine.
 bench memory: build

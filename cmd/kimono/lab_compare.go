@@ -2,12 +2,10 @@ package main
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/kimononet/kimono/internal/lab"
 	"github.com/kimononet/kimono/internal/lab/trial"
 	"github.com/kimononet/kimono/internal/scenario"
 )
@@ -17,8 +15,9 @@ func labCompareCommand() *cobra.Command {
 		Use:   "compare [SCENARIO|LAYOUT]",
 		Short: "Fly kimono and its rivals over the same flights",
 		Long: `Fly kimono and its rivals over the same flights, in real time. No daemon is told where the sink is.
-The rivals are babeld and yggdrasil. On --air ns3 they are babeld with link quality, and a control in
-which the kernels forward on all-knowing routes of least airtime.
+The rivals are babeld, batman-adv and yggdrasil. On --air ns3 they are babeld with link quality, batman-adv,
+and a control in which the kernels forward on all-knowing routes of least airtime. A rival that this
+computer cannot run is left out, unless --against names it.
 
 Unless a scenario is named, the flights are the paper's, with ten packets a second after 30 s of
 warm-up, and kimono flies again with a moving sink.`,
@@ -32,7 +31,7 @@ warm-up, and kimono flies again with a moving sink.`,
 	cmd.Flags().Uint64Var(&ours.flags.seed, "seed", 1, "`N` decides the first flight")
 	ours.flags.addAir(cmd.Flags())
 	against := cmd.Flags().StringArray("against", nil, "only this rival: "+
-		strings.Join(slices.Concat(trial.Rivals(lab.Disc), trial.Rivals(lab.NS3)), ", ")+
+		strings.Join(trial.Rivals(""), ", ")+
 		", or a `COMMAND` as for \"lab up --daemon\"; may be repeated")
 	overrides := addLabScenarioFlags(cmd.Flags(), "sink", "sink-place")
 	traffic := ours.scenario.Traffic
@@ -44,16 +43,21 @@ warm-up, and kimono flies again with a moving sink.`,
 		if err != nil {
 			return err
 		}
-		if len(*against) == 0 {
+		chosen := len(*against) > 0
+		if !chosen {
 			*against = trial.Rivals(ours.flags.config.AirFor(&entrants[0].scenario))
 		}
 		for _, name := range *against {
 			rival := entrants[0]
 			rival.name = name
-			if err := trial.Enter(&rival.flags.config, name); err != nil {
+			switch err := trial.Enter(&rival.flags.config, name); {
+			case err == nil:
+				entrants = append(entrants, rival)
+			case chosen:
 				return err
+			default:
+				cmd.PrintErrf("%s is left out: %v\n", name, err)
 			}
-			entrants = append(entrants, rival)
 		}
 		return series.fly(cmd, entrants)
 	}

@@ -270,7 +270,7 @@ func TestTheComparisonRunsEveryDaemon(t *testing.T) {
 	t.Parallel()
 	testenv.Tool(t, "babeld")
 	testenv.Tool(t, "yggdrasil")
-	rows := decode[trial.Summary](t, succeed(t, "compare", "--json", "--runs", "1", "--jobs", "5",
+	rows := decode[trial.Summary](t, succeed(t, "compare", "--json", "--runs", "1", "--jobs", "7",
 		"--nodes", "3", "--area", "100x100", "--warmup", "2s", "--packets", "60", "--hold", "100ms"))
 	var names []string
 	for _, r := range rows {
@@ -278,7 +278,11 @@ func TestTheComparisonRunsEveryDaemon(t *testing.T) {
 			t.Errorf("got %+v, want packets delivered over the air", r)
 		}
 	}
-	if want := []string{"kimono", "kimono, moving sink", "babeld", "babeld-fast", "yggdrasil"}; !slices.Equal(names, want) {
+	want := []string{"kimono", "kimono, moving sink", "babeld", "babeld-fast", "yggdrasil"}
+	if trial.Enter(new(lab.Config), "batman-adv") == nil { // it depends on this computer's kernel
+		want = slices.Insert(want, 4, "batman-adv", "batman-adv-fast")
+	}
+	if !slices.Equal(names, want) {
 		t.Errorf("got the rows %q, want %q", names, want)
 	}
 }

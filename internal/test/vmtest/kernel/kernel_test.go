@@ -14,8 +14,8 @@ import (
 
 func TestKernel(t *testing.T) {
 	if !vmtest.Inside(t, vmtest.Machine{
-		Modules:  []string{"mac80211_hwsim radios=0", "tun", "sch_ingress", "cls_bpf", "loop", "vfat", "nls_cp437", "nls_ascii", "nls_utf8"},
-		Tools:    []string{"ip", "iw", "tcpdump", "wpa_supplicant"},
+		Modules:  []string{"mac80211_hwsim radios=0", "tun", "sch_ingress", "cls_bpf", "loop", "vfat", "nls_cp437", "nls_ascii", "nls_utf8", "veth", "batman-adv"},
+		Tools:    []string{"ip", "iw", "tcpdump", "wpa_supplicant", "batctl"},
 		Commands: []string{"cmd/kimono"},
 		Files:    []string{"deploy/kimono.toml"},
 	}) {
@@ -41,6 +41,7 @@ func TestKernel(t *testing.T) {
 			t.Run(name, func(t *testing.T) { t.Parallel(); test(t) })
 		}
 	})
+	t.Run("the lab's batman-adv relays", testBatmanRelays)
 	t.Run("provision edits a FAT partition", testProvisionOnFAT)
 	t.Run("a node sets its country", testCountrySetting)
 	t.Run("a country opens 5 GHz", testCountry)
