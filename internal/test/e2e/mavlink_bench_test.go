@@ -23,11 +23,12 @@ import (
 var fleetSeed = flag.Uint64("seed", 101, "the flight of BenchmarkMAVLinkFleet")
 
 // BenchmarkMAVLinkFleet flies the mission with ten autopilots, a camera and a ground station, on the ns-3 air.
+// Its field is smaller than the mission's, in which aircraft are out of all reach for up to 1% of the time.
 func BenchmarkMAVLinkFleet(b *testing.B) {
-	const vehicles, seconds = 10, 40
+	const vehicles, seconds = 10, 35
 	testenv.NS3(b)
 	s := scenario.Mission()
-	s.Nodes = vehicles + 1
+	s.Nodes, s.Mobility.Area, s.Traffic.Mission.Length = vehicles+1, geo.Vector{X: 250, Y: 250}, patience
 	c := lab.Config{Name: labName(), Kimono: program(b), Air: lab.NS3}
 	must(b, c.Adopt(&s, s.Flight(*fleetSeed)))
 	f := startFleet(b, c, "--mavlink-out", "udp:10.77.0.1:14550")
@@ -46,7 +47,13 @@ func BenchmarkMAVLinkFleet(b *testing.B) {
 			b.Logf("at %.1f s, system %d did not answer in time; answered at all: %v; had a path: %v", when.Seconds(), c.System, c.Delay != nil, f.hasPath(c.System, when))
 		}
 	}
-	slices.Sort(delays)
+	for node := 2; node <= s.Nodes; node++ {
+		status := f.status(node)
+		b.Logf("node %d: %+v; drops %v", node, status.MAVLink[1], status.Drops)
+	}
+	if slices.Sort(delays); len(delays) == 0 {
+		b.Fatalf("no command was acknowledged in time; ns-3's pace: %+v", f.Nodes()[0].Pace)
+	}
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(float64(len(got.Seen)), "seen")
 	b.ReportMetric(100*float64(len(delays))/float64(len(got.Commands)), "%acked-in-500ms")

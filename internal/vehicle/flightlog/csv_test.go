@@ -119,7 +119,7 @@ func TestUnitsComeFromTheHeaderOrTheCells(t *testing.T) {
 		"lat,lon,alt,speed,course\ndeg,deg,ft,knots,deg\n46.5,-7.5,5000,19.4384,90":                             "",
 		"lat,lon,alt,speed,course\n46.5° N,7.5W,5000 ft,36 km/h,90°":                                            "",
 		"lat,lon,alt,speed,course\n４６．５,(7.5),\"1,524\",10,90":                                                  "",
-		"lat.deg;GPS.Lng;alt.m;speed;course\n46,500;-7,500;1.524;10;90":                                                   "",
+		"lat.deg;GPS.Lng;alt.m;speed;course\n46,500;-7,500;1.524;10;90":                                         "",
 		"lat,lon,alt,speed,course,note\n46.5,-7.5,1 524.0,10,90,5\" props\nTotal,-7.5,1524,10,90":               "",
 		"lat,lon,alt,vel_m_s,cog\n465000000,-75000000,1524000,10,90":                                            "millimetres",
 	} {

@@ -194,6 +194,20 @@ func TestShortAirHoldsBackAllButCommands(t *testing.T) {
 		if slices.ContainsFunc(append(parameters, newest), func(p []byte) bool { return !bytes.Contains(got, p) }) || b.Status()[1].Replaced < 990 {
 			t.Errorf("got %+v, want every parameter and the newest attitude sent, and the older ones replaced", b.Status()[1])
 		}
+
+		for _, want := range []int{20, 50} { // datagrams a second, soon after the shortage and long after it
+			synctest.Wait()
+			air.writes = nil
+			for range 50 {
+				b.say(newest)
+				time.Sleep(20 * time.Millisecond)
+			}
+			synctest.Wait()
+			if got := len(air.writes); got < want*8/10 || got > want+1 {
+				t.Errorf("got %d datagrams in a second, want about %d", got, want)
+			}
+			time.Sleep(airMemory)
+		}
 	})
 }
 

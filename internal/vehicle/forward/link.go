@@ -19,6 +19,10 @@ const (
 	// While the air is short, a link looks again each airPoll, and sends one datagram each airPatience
 	// whatever it sees, since the backlog may be of other nodes' frames.
 	airPoll, airPatience = 10 * time.Millisecond, 200 * time.Millisecond
+
+	// For airMemory after that, frames other than commands collect for airGap, unless they fill a datagram.
+	// Small datagrams cost the air most, and a fleet that went straight back to them would keep it short.
+	airMemory, airGap = 3 * time.Second, 50 * time.Millisecond
 )
 
 // A link is one way out: the autopilot's connection, a UDP socket or a TCP client.
@@ -35,6 +39,7 @@ type link struct {
 	batch   batch
 	free    time.Time // when the next write may be
 	allSent time.Time // when frames other than commands last had their turn
+	shortAt time.Time // when the air was last short
 }
 
 // attach gives l the frames that are offered to its port, until detach is called.
@@ -71,8 +76,13 @@ func (f *Forwarder) writeOnce(l *link) (more bool) {
 		size = min(size, l.byteRate/100)
 	}
 	short := l.airShort != nil && l.airShort()
-	holding := short && began.Sub(l.allSent) < airPatience
+	if short {
+		l.shortAt = began
+	}
+	var holding bool
 	f.locked(func() {
+		thrifty := began.Sub(l.shortAt) < airMemory && l.queue.bytes() < size
+		holding = short && began.Sub(l.allSent) < airPatience || thrifty && began.Sub(l.allSent) < airGap
 		l.queue.behind = l.queue.behind || short
 		l.queue.take(b, size, holding)
 	})
@@ -101,7 +111,7 @@ func (f *Forwarder) writeOnce(l *link) (more bool) {
 			l.free = began
 		}
 		l.free = l.free.Add(time.Duration(len(b.data)) * time.Second / time.Duration(l.byteRate))
-	case short:
+	case short || holding:
 		l.free = began.Add(airPoll)
 	case !b.full || l.queue.behind && l.airShort != nil: // a backlog must not reach the mesh in one burst
 		l.free = began.Add(writeGap)

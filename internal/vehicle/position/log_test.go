@@ -124,16 +124,16 @@ func TestGPXPrefersTracksToRoutesAndSkipsWaypoints(t *testing.T) {
 
 func TestBadLogNamesTheLineAndTheCause(t *testing.T) {
 	for content, want := range map[string]string{
-		"":                                     "log: has no fix",
-		"lat,lon\n0,0":                         "log: has no fix",
-		string(nmea("GPRMC,,V,,,,,,,,,,N")):    "log: has no fix",
-		"shopping list":                        "log: is not NMEA",
-		"title\nlat,lon\n1,2\n\n91,2":          "log:5: latitude 91",
-		"lat,lon\n1,\x1b[2J":                   `log:2: lon "\x1b[2J"`,
-		"lat,lon\n47,5,8,25":                   "log:2: has 4 fields",
-		"lat,lon\n\"1,2\n":                     "log:2: extraneous or missing",
-		"\n<gpx>\n<trkpt lat='x' lon='1'/></gpx>":    `log:3: lat "x"`,
-		"<gpx><trkpt lat='1' lon='1'/>\n<trkp": "log:2: broken XML",
+		"":                                  "log: has no fix",
+		"lat,lon\n0,0":                      "log: has no fix",
+		string(nmea("GPRMC,,V,,,,,,,,,,N")): "log: has no fix",
+		"shopping list":                     "log: is not NMEA",
+		"title\nlat,lon\n1,2\n\n91,2":       "log:5: latitude 91",
+		"lat,lon\n1,\x1b[2J":                `log:2: lon "\x1b[2J"`,
+		"lat,lon\n47,5,8,25":                "log:2: has 4 fields",
+		"lat,lon\n\"1,2\n":                  "log:2: extraneous or missing",
+		"\n<gpx>\n<trkpt lat='x' lon='1'/></gpx>": `log:3: lat "x"`,
+		"<gpx><trkpt lat='1' lon='1'/>\n<trkp":    "log:2: broken XML",
 	} {
 		if _, err := readSamples(save(t, content)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", content, err, want)

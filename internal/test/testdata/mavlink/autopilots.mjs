@@ -7,7 +7,8 @@ import { ReadStream } from "node:tty";
 import { fieldsOf, heartbeat, message, nameOf, parser, recorded, sender } from "./mavlink.mjs";
 
 const plan = await json(process.stdin);
-const notStreams = /^(HEARTBEAT|.*POSITION_(INT|NED)|HOME_.*|PARAM_.*|COMMAND_.*|MISSION_(?!CURRENT).*|STATUSTEXT|TIMESYNC)$/;
+// The log's own position, and its faults, would contradict the track.
+const notStreams = /^(HEARTBEAT|.*POSITION_(INT|NED)|EKF_.*|HOME_.*|PARAM_.*|COMMAND_.*|MISSION_(?!CURRENT).*|STATUSTEXT|TIMESYNC)$/;
 const streams = (await recorded(plan.log)).filter((p) => !notStreams.test(nameOf(p)));
 const parameter = (i) => message("PARAM_VALUE", { paramId: `P${i}`, paramValue: i, paramType: 9, paramCount: plan.parameters, paramIndex: i });
 

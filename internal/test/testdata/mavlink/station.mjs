@@ -58,7 +58,11 @@ async function download(targetSystem) {
   return { seconds: (Date.now() - began) / 1000, repeated };
 }
 
-for (const giveUp = Date.now() + 20000; seen.size < vehicles && Date.now() < giveUp; ) await sleep(50);
+const until = async (done, milliseconds) => {
+  for (const giveUp = Date.now() + milliseconds; !done() && Date.now() < giveUp; ) await sleep(50);
+};
+const patience = sleep(45000); // for the download
+await until(() => seen.size === vehicles, 15000);
 const systems = [...seen].sort((a, b) => a - b);
 const downloading = download(systems.at(-1));
 for (let i = 0; i < seconds * systems.length; i++) {
@@ -67,6 +71,6 @@ for (let i = 0; i < seconds * systems.length; i++) {
   commands.push({ system, at: Date.now() });
   await sleep(1000 / systems.length);
 }
-const done = await Promise.race([downloading, sleep(15000)]);
-for (const giveUp = Date.now() + 2000; commands.some((c) => c.delay === undefined) && Date.now() < giveUp; ) await sleep(50);
+const done = await Promise.race([downloading, patience]);
+await until(() => commands.every((c) => c.delay !== undefined), 2000);
 process.stdout.write(JSON.stringify({ seen: systems, commands, parameters: parameters.size, download: done }), () => process.exit());
