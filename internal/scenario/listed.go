@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"reflect"
@@ -75,7 +76,7 @@ func (r reader) flyLogs(s *Scenario, nodes []int, logs []position.Flight) error 
 	if len(logs) > 0 && !r.Has("origin") && s.Files.home == (geo.Position{}) {
 		s.Origin = logs[0].Home
 	}
-	tracks, bad, err := layLogs(s.Origin, logs)
+	tracks, bad, err := layLogs(cmp.Or(s.Files.home, s.Origin), logs)
 	if err != nil {
 		return r.Errorf(fmt.Sprintf("node.%d.log", nodes[bad]), "%v", err)
 	}

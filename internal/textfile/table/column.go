@@ -42,7 +42,7 @@ func Metres() []Unit {
 
 // match reports whether a heading names q, and the size of its unit, which is 0 if it states none.
 func (q Quantity) match(heading string) (unit float64, ok bool) {
-	squashed := strings.Join(words(heading), "")
+	squashed := squash(heading)
 	for name := range strings.FieldsSeq(q.Names) {
 		if rest, named := strings.CutPrefix(squashed, name); named {
 			if unit = q.unit(rest); unit > 0 || rest == "" {
@@ -75,6 +75,8 @@ func words(heading string) []string {
 	heading = strings.ReplaceAll(heading, "e7", " eseven")
 	return strings.FieldsFunc(heading, func(r rune) bool { return !unicode.IsLetter(r) })
 }
+
+func squash(heading string) string { return strings.Join(words(heading), "") }
 
 // A Column is the cells under one heading. A nil Column has only empty cells.
 type Column struct {
@@ -147,7 +149,7 @@ func (c *Column) Number(row int) (float64, error) {
 	}
 	digits := cell[:strings.LastIndexAny(cell, "0123456789")+1]
 	if v, ok := c.table.Parse(digits); ok {
-		if unit := c.quantity.unit(strings.Join(words(cell[len(digits):]), "")); unit > 0 {
+		if unit := c.quantity.unit(squash(cell[len(digits):])); unit > 0 {
 			return v * unit, nil
 		}
 	}

@@ -57,11 +57,12 @@ func (t *Table) takeUnits() {
 	line, _, _ := bytes.Cut(t.body, []byte("\n"))
 	units := t.split(line)
 	if bytes.ContainsAny(line, "0123456789#") || len(units) > len(t.Header) || slices.Equal(units, t.Header) ||
-		!slices.ContainsFunc(units, func(cell string) bool { return isUnit(strings.Join(words(cell), "")) }) {
+		!slices.ContainsFunc(units, func(cell string) bool { return isUnit(squash(cell)) }) {
 		return
 	}
 	for i, unit := range units {
-		if !Missing(strings.TrimSpace(unit)) {
+		stated := strings.ContainsAny(t.Header[i], "([") || strings.HasSuffix(squash(t.Header[i]), squash(unit))
+		if !stated && !Missing(strings.TrimSpace(unit)) {
 			t.Header[i] += " " + unit
 		}
 	}

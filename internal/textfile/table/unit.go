@@ -20,7 +20,7 @@ const (
 	// A spreadsheet keeps a date as days since 30 December 1899. These are 1970, 1982 and 2100.
 	day1970, firstDay, lastDay = 25569, 30000, 73051
 
-	// MaxSpeed, in metres a second, is more than any vehicle of ours can do.
+	// MaxSpeed is more metres a second than any vehicle of ours can do.
 	MaxSpeed = 350
 
 	// A clock is suspect if its rows are longStep apart, and the vehicle creeps along at less than minSpeed.

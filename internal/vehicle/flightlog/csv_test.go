@@ -117,6 +117,7 @@ func TestUnitsComeFromTheHeaderOrTheCells(t *testing.T) {
 		"Latitude,Longitude,altitude_above_seaLevel(feet),speed(mph),cog_rad\n46.5,-7.5,5000,22.3694,1.5707963": "",
 		"latitudeE7,longitudeE7,alt [km],Speed (km/h),bearing\n465000000,-75000000,1.524,36,90":                 "",
 		"lat,lon,alt,speed,course\ndeg,deg,ft,knots,deg\n46.5,-7.5,5000,19.4384,90":                             "",
+		"lat,lon,alt [m],speed_mps,course\n-,-,m,mps,deg\n46.5,-7.5,1524,10,90":                                 "",
 		"lat,lon,alt,speed,course\n46.5° N,7.5W,5000 ft,36 km/h,90°":                                            "",
 		"lat,lon,alt,speed,course\n４６．５,(7.5),\"1,524\",10,90":                                                  "",
 		"lat.deg;GPS.Lng;alt.m;speed;course\n46,500;-7,500;1.524;10;90":                                         "",

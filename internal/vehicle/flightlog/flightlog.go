@@ -56,12 +56,13 @@ func Open(path string) ([]byte, error) {
 
 // Parse reads text in the format that its content shows.
 func Parse(text []byte) (Log, error) {
-	switch start := bytes.TrimSpace(text); {
+	has := func(s string) bool { return bytes.Contains(text, []byte(s)) }
+	switch {
 	case table.Root(text) == "gpx":
 		return parseGPX(text)
-	case bytes.Contains(start, []byte(`"mission"`)) && bytes.Contains(start, []byte(`"items"`)) && bytes.ContainsRune(start, '{'):
+	case has("{") && (has(`"groundStation"`) || has(`"mission"`) && has(`"items"`)):
 		return parsePlan(text)
-	case isWaypoints(start):
+	case isWaypoints(bytes.TrimSpace(text)):
 		return parseWaypoints(text)
 	}
 	return parseCSV(text)

@@ -41,6 +41,7 @@ func TestWaypointsAreFlownAsAnAutopilotWould(t *testing.T) {
 			"0:0:0 12:0:30 32:100:30 39:100:30 59:0:30 79:0:0", ""},
 		{"begun in the air", waypoints(at("0 16 0 0 0 0", 100, 540)), "0:0:40 10:100:40", "flown at 10 m/s"},
 		{"a camera's target is no waypoint", waypoints(slow, at("3 201 0 0 0 0", 900, 0), at("3 16 0 0 0 0", 100, 30)), "0:0:30 20:100:30", ""},
+		{"heights in the wrong frame", waypoints(at("0 22 0 0 0 0", 0, 470)), "0:0:0 20:0:-30", "below home at 500 m"},
 		{"a steep leg", waypoints(takeoff, slow, at("3 16 0 0 0 0", 10, 80)), "0:0:0 12:0:30 32:10:80", ""},
 		{"repeated", waypoints(slow, at("3 16 0 0 0 0", 0, 9), at("3 16 0 0 0 0", 50, 9), "2 177 2 1 0 0 0 0 0", at("3 21 0 0 0 0", 100, 0)),
 			"0:0:9 10:50:9 20:0:9 30:50:9 40:100:9 46:100:0", ""},
@@ -89,6 +90,7 @@ func TestABadMissionNamesItsFault(t *testing.T) {
 	const far = "3 16 0 0 0 0 46.1 7 9"
 	for text, want := range map[string]string{
 		waypoints():                                       "without a waypoint",
+		`{"groundStation":"QGroundControl"}`:              "without a waypoint",
 		waypoints("3 16 0 0 46 7 9"):                      "f:3: must have an index",
 		waypoints("3 16 0 0 0 0 north 7 9"):               `f:3: "north": must be a number`,
 		waypoints("3 16 0 0 0 0 96 7 9"):                  "item 1: latitude 96",

@@ -93,6 +93,9 @@ func (p *pilot) navigate(it item, to geo.Position) {
 		p.land(to)
 		return
 	case cmdTakeoff, cmdVTOLTakeoff:
+		if to.Alt < p.home.Alt {
+			p.warnf("item %d takes off to %.0f m above sea level, which is below home at %.0f m; check the frame of its heights", it.id, to.Alt, p.home.Alt)
+		}
 		if p.start(p.home); !p.winged {
 			p.flyTo(atHeight(p.here(), to.Alt))
 		}
