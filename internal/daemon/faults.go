@@ -82,16 +82,10 @@ func (n *node) findFaults() (all []control.Fault) {
 		}
 	}
 	for _, s := range n.strangers.List() {
-		f := control.Fault{Kind: string(s.Cause), Node: s.ID}
-		subject := s.ID.String()
-		if s.ID != n.id {
-			f.Name = n.names.Name(s.ID)
+		if s.Cause == strangers.SameID {
+			n.names.HearTwin()
 		}
-		if f.Name != "" {
-			subject += " (" + f.Name + ")"
-		}
-		problem, remedy := s.Explain(n.config)
-		if f.Problem, f.Remedy = subject+" "+problem, remedy; !slices.ContainsFunc(all, sameFault(f)) {
+		if f := n.strangerFault(s); !slices.ContainsFunc(all, sameFault(f)) {
 			all = append(all, f)
 		}
 	}
@@ -100,6 +94,16 @@ func (n *node) findFaults() (all []control.Fault) {
 		all = append(all, namesakeFault(group))
 	}
 	return append(all, n.systemFaults()...)
+}
+
+// strangerFault has the stranger's name only if it was once in the mesh.
+func (n *node) strangerFault(s strangers.Stranger) control.Fault {
+	problem, remedy := s.Explain(n.config)
+	f := control.Fault{Kind: string(s.Cause), Node: s.ID, Problem: fmt.Sprintf("%v %s", s.ID, problem), Remedy: remedy}
+	if name := n.names.Name(s.ID); name != "" && s.ID != n.id {
+		f.Name, f.Problem = name, fmt.Sprintf("%v (%s) %s", s.ID, name, problem)
+	}
+	return f
 }
 
 func (n *node) twinFault(pair [2]names.Run) control.Fault {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/kimononet/kimono/internal/daemon/avahi"
 	"github.com/kimononet/kimono/internal/daemon/config"
+	"github.com/kimononet/kimono/internal/daemon/keyfile"
 	"github.com/kimononet/kimono/internal/daemon/names"
 )
 
@@ -29,7 +30,7 @@ func (e *examination) names() {
 // published reads avahi's configuration, and while the node runs also asks avahi itself.
 func (e *examination) published() (detail string, err error) {
 	host, _ := os.Hostname() // without one, the configuration must give the name
-	node := avahi.Node{Device: e.config.TUNName, Name: e.config.NodeName(), Host: names.OfHost(host)}
+	node := avahi.Node{Device: e.config.TUNName, Name: e.nodeName(), Host: names.OfHost(host)}
 	want := node.Name + ".local"
 	text, err := os.ReadFile(avahi.ConfigPath)
 	if err != nil {
@@ -55,6 +56,16 @@ func (e *examination) published() (detail string, err error) {
 		return "", fmt.Errorf("avahi-daemon publishes %q in place of %s, as when another host has that name; give each its own, and %s", got, want, restartAvahi)
 	}
 	return fmt.Sprintf("publishes %s at %v on %s", want, address, node.Device), nil
+}
+
+// nodeName is the name that the node will take. In a fleet, that is its member's unless the settings give one.
+func (e *examination) nodeName() string {
+	if c := e.config; c.Name == "" && c.StateDir != "" {
+		if member, err := keyfile.ReadState(c.StateDir); err == nil {
+			return names.Clean(member.Name)
+		}
+	}
+	return e.config.NodeName()
 }
 
 // unescape undoes avahi's writing of a byte as \DDD, in decimal.

@@ -153,6 +153,19 @@ func TestEveryNodeSeesTwinsForAsLongAsBothRun(t *testing.T) {
 	}
 }
 
+func TestANodeKeepsSendingOnlyWhileItHearsATwin(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := newMesh(1)
+		for range 20 {
+			m.nodes[0].HearTwin()
+			m.run(time.Second)
+		}
+		if m.run(time.Hour); m.early < 4 || m.early > 5 {
+			t.Errorf("got %d early notes, want one every 5 s for 20 s", m.early)
+		}
+	})
+}
+
 func TestARestartOrANewCardIsNoFault(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m := newMesh(4)

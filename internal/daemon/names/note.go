@@ -30,6 +30,7 @@ type notes struct {
 
 	newcomer time.Time // when a node was met that may not know this one; or zero
 	pairs    []pair
+	nearTwin bool
 }
 
 // A pair is an ID with two runs, which no other node has repeated since.
@@ -82,6 +83,14 @@ func After(note []byte) []byte {
 	return rest
 }
 
+// HearTwin records that a neighbour has this node's ID. The neighbour knows that only for as long as it
+// hears this node, which may otherwise be silent for minutes.
+func (d *Directory) HearTwin() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.notes.nearTwin = true
+}
+
 // Due reports whether this node should send its note now, though no claim is due.
 func (d *Directory) Due() bool {
 	now := d.lock()
@@ -90,7 +99,7 @@ func (d *Directory) Due() bool {
 	wait := time.Duration(n.turn * float64(len(d.nodes)) * float64(turnTime))
 	return !n.newcomer.IsZero() && now.Sub(n.newcomer) >= wait ||
 		len(n.pairs) > 0 && now.Sub(n.pairs[0].since) >= wait ||
-		d.nodes[d.id].hasTwins(now) && now.Sub(n.sent) >= twinGap
+		(n.nearTwin || d.nodes[d.id].hasTwins(now)) && now.Sub(n.sent) >= twinGap
 }
 
 // Note returns the note for a claim that this node sends now.

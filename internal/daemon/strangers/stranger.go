@@ -88,6 +88,10 @@ func (s Stranger) Explain(c *config.Config) (problem, remedy string) {
 	differs := func(flag string, theirs, ours any) (string, string) {
 		return fmt.Sprintf("uses the %s %v, and this node %v", flag, theirs, ours), "give both the same --" + flag
 	}
+	shareKey := "give both the same --key-file"
+	if c.StateDir != "" {
+		shareKey = `one of them is revoked, or was never added to the fleet: see "kimono fleet status"`
+	}
 	switch key := seal.KeyID(s.number); s.Cause {
 	case OtherProtocol:
 		return differs("protocol", protocolOf(byte(s.number)), c.Protocol)
@@ -98,14 +102,11 @@ func (s Stranger) Explain(c *config.Config) (problem, remedy string) {
 	case OtherLink:
 		return differs("link", s.link, c.LinkKind)
 	case OtherKey:
-		if remedy = "give both the same --key-file"; c.StateDir != "" {
-			remedy = `one of them is revoked, or was never added to the fleet: see "kimono fleet status"`
-		}
-		return fmt.Sprintf("uses the key %v, which this node lacks", key), remedy
+		return fmt.Sprintf("uses the key %v, which this node lacks", key), shareKey
 	case NoKey:
-		return "has no key, and this node has one", "give it the mesh's key with --key-file"
+		return "has no key, and this node has one", shareKey
 	case HasKey:
-		return fmt.Sprintf("uses the key %v, and this node has none", key), "give this node the mesh's key with --key-file"
+		return fmt.Sprintf("uses the key %v, and this node has none", key), shareKey
 	}
 	return "is the MAC address of both this node and a neighbour", NewMAC
 }

@@ -53,6 +53,18 @@ func TestNodesWithOneMACAddressSaySo(t *testing.T) {
 	})
 }
 
+func TestANeighbourOnAnotherUDPPortIsNamed(t *testing.T) {
+	t.Parallel()
+	c := placed(t, make([]geo.Vector, 3), "--link", "udp", "--beacon", "500ms")
+	c.NodeFlags = map[int][]string{3: {"--udp-port", "5001"}}
+	m := start(t, c)
+	m.route(1, 2)
+	m.awaitFault(1, fmt.Sprint(lab.ID(3), " uses the udp-port 5001, and this node 5000"))
+	if got := m.status(1).Faults; len(got) != 1 {
+		t.Errorf("got %v, want no other fault", got)
+	}
+}
+
 func TestAMismatchedNeighbourIsNamedUntilItIsCured(t *testing.T) {
 	openAndSealed(t, func(t *testing.T, key []string) {
 		type stranger struct{ flags, seenAs, sees string }

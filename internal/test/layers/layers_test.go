@@ -44,7 +44,7 @@ var mayImport = map[string]string{
 	"internal/daemon/tun":      "proto nic internal/base internal/daemon/config",
 	"internal/daemon/server":   "proto l2 internal/base internal/protocols",
 	"internal/daemon/monitor":  "proto internal/base internal/ui",
-	"internal/daemon/doctor":   "proto nic bpf internal/daemon/avahi internal/daemon/config internal/daemon/firewall internal/daemon/names internal/daemon/poll internal/daemon/radio internal/daemon/strangers internal/vehicle",
+	"internal/daemon/doctor":   "proto nic bpf internal/daemon/avahi internal/daemon/config internal/daemon/firewall internal/daemon/keyfile internal/daemon/names internal/daemon/poll internal/daemon/radio internal/daemon/strangers internal/vehicle",
 	"internal/daemon/firewall": "",
 	"internal/daemon/names":    "proto internal/base",
 	"internal/daemon/poll":     "",

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/kimononet/kimono/internal/test/testenv"
@@ -42,6 +44,17 @@ func (m mesh) cross(t *testing.T, from, to int) {
 	}
 }
 
+// listsAll waits until the last node lists the others, which alternate as below. The released ones have no name.
+func (m mesh) listsAll(t *testing.T) {
+	want := regexp.MustCompile(`\nnode4 .*\nnode2 .*\n- +02:00:00:00:00:01 +10.77.0.1 +3 +47\..*\n- +02:00:00:00:00:03 +10.77.0.3 +1 +47\.`)
+	testenv.Eventually(t, "kimono nodes matches "+want.String(), func() bool {
+		return want.MatchString(today(t).run(t, "lab exec --name "+m.name+" node4 kimono nodes"))
+	})
+	if status := today(t).run(t, "lab exec --name "+m.name+" 3 kimono status"); strings.Contains(status, "bad_") {
+		t.Errorf("a released node has refused something:\n%s", status)
+	}
+}
+
 // The nodes alternate, so that every hop joins the two versions, and each version relays for the other.
 func TestReleasedAndNewNodesCarryEachOthersTraffic(t *testing.T) {
 	testenv.Root(t)
@@ -54,6 +67,8 @@ func TestReleasedAndNewNodesCarryEachOthersTraffic(t *testing.T) {
 				m.cross(t, 4, 1)
 				if *update {
 					pinFrames(t, protocol, mode, m.pcap)
+				} else if protocol == "kimono" {
+					m.listsAll(t)
 				}
 			})
 		}
