@@ -6,7 +6,17 @@ import (
 	"testing"
 
 	"github.com/kimononet/kimono/internal/daemon/avahi"
+	"github.com/kimononet/kimono/internal/test/testenv"
 )
+
+func TestAvahiPublishesAMembersName(t *testing.T) {
+	root, from := newPi(t)
+	from.Key, from.Fleet, from.Member = "", t.TempDir(), "drone7"
+	testenv.Run(t, program(t)+" fleet init "+from.Fleet)
+	write(t, from.Config, asMember(example), 0o644)
+	provision(t, root, from)
+	wantFiles(t, root, map[string]string{avahi.ConfigPath: "[server]\nhost-name=drone7\nallow-point-to-point=yes\n"})
+}
 
 func TestAvahiIsSetUpOrMissed(t *testing.T) {
 	root, from := newPi(t, `country = "DE"`, `name = "drone4"`, `tun = "mesh0"`)

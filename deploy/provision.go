@@ -95,7 +95,7 @@ func (m image) plan(from Sources) ([]file, error) {
 		{path: tunUnitPath, content: tunUnit, mode: 0o644},
 		{path: configPath, content: text, mode: 0o644},
 	}, key...)
-	return slices.Concat(files, m.planRadio(c), m.planSerial(c), m.planAvahi(c), []file{{path: wantsPath, link: unitPath}}), nil
+	return slices.Concat(files, m.planRadio(c), m.planSerial(c), m.planAvahi(c, from.Member), []file{{path: wantsPath, link: unitPath}}), nil
 }
 
 // Warnings says what may still keep the node from working on a root that Provision has prepared, and what to do.

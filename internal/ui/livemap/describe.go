@@ -34,7 +34,9 @@ func (c *node) belief() *web.Belief {
 		b.Facts = append(b.Facts, web.Row{Name: name, Value: fmt.Sprintf(format, args...)})
 	}
 	if c.namesake {
-		fact("Name", "another node has it too")
+		fact("Name", "%s, which another node has too", c.Run.Name)
+	} else if c.Run.Name != "" {
+		fact("Name", "%s", c.Run.Name)
 	}
 	if c.Address.IsValid() {
 		fact("Address", "%v", c.Address)

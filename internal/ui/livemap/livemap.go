@@ -116,9 +116,9 @@ func gather(s *Swarm) (nodes []*node) {
 			c.name = r.Address.String()
 		}
 		if c.namesake = r.Run.Name != "" && uses[names.Fold(r.Run.Name)] > 1; c.namesake {
-			c.name = r.Run.Name + " (" + c.name + ")"
+			c.name = shorten(r.Run.Name) + " (" + c.name + ")"
 		} else {
-			c.name = cmp.Or(r.Run.Name, c.name)
+			c.name = cmp.Or(shorten(r.Run.Name), c.name)
 		}
 		nodes = append(nodes, c)
 	}
@@ -130,6 +130,15 @@ func gather(s *Swarm) (nodes []*node) {
 	}
 	slices.SortFunc(nodes, func(a, b *node) int { return cmp.Compare(rank(a), rank(b)) })
 	return nodes
+}
+
+// shorten keeps both ends of a name that is too long for a label, since a number often comes last.
+func shorten(name string) string {
+	const kept = 10
+	if letters := []rune(name); len(letters) > 2*kept+1 {
+		return string(letters[:kept]) + "…" + string(letters[len(letters)-kept:])
+	}
+	return name
 }
 
 // connect finds the links between nodes that are not silent. A link is as good as its worse direction.

@@ -88,12 +88,12 @@ func TestANodeIsPredictedUntilItIsSilent(t *testing.T) {
 
 func TestANodeIsLabelledByItsNameUnlessThatIsMissingOrShared(t *testing.T) {
 	reports := []survey.Report{flier(1, 0, 0), flier(2, 0, 0), flier(3, 0, 0), flier(4, 0, 0)}
-	reports[0].Run.Name, reports[1].Run.Name, reports[2].Run.Name = "base", "pi", "Pi"
+	reports[0].Run.Name, reports[1].Run.Name, reports[2].Run.Name = "the-ground-station-by-the-hangar-2", "pi", "Pi"
 	var got []string
 	for _, n := range draw(t, mapOf(reports)).Nodes {
 		got = append(got, n.Name)
 	}
-	if want := []string{"base", "pi (00:00:02)", "Pi (00:00:03)", "00:00:04"}; !slices.Equal(got, want) {
+	if want := []string{"the-ground…e-hangar-2", "pi (00:00:02)", "Pi (00:00:03)", "00:00:04"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
