@@ -109,6 +109,8 @@ func (c *Config) Adopt(s *scenario.Scenario, f *scenario.Flight) error {
 		return errors.New("the ns-3 air has no shadowing: add --shadowing 0, or use \"kimono sim run\"")
 	case s.Faults.ClockOffset > 0:
 		return errors.New("the lab's nodes share this computer's clock: add --clock-offset 0s, or use \"kimono sim run\"")
+	case s.Traffic.Broadcast:
+		return errors.New("the lab does not count broadcasts: add --broadcast off, or use \"kimono sim run\"")
 	case len(s.Router.Without) > 0:
 		return errors.New("a daemon cannot switch off its mechanisms: add --without none, or use \"kimono sim run\"")
 	}

@@ -60,6 +60,9 @@ func (s *Scenario) Check() error {
 func (s *Scenario) checkSize() error {
 	t, m, nodes := s.Traffic, s.Mobility, float64(s.Nodes)
 	packets := float64(t.Packets)*float64(t.Flows) + s.MissionPackets()
+	if t.Broadcast { // each counts once for each receiver
+		packets += float64(t.Packets) * nodes * (nodes - 1)
+	}
 	for _, f := range t.listed() {
 		packets += float64(f.Packets)
 	}

@@ -14,14 +14,14 @@ import (
 
 // Load returns a built-in scenario, or reads a TOML file. What a file leaves out is as in Paper.
 func Load(name string) (Scenario, error) {
-	for _, s := range []Scenario{Paper(), KRP(), Mission()} {
+	for _, s := range []Scenario{Paper(), KRP(), Mission(), Swarm()} {
 		if name == s.Name {
 			return s, nil
 		}
 	}
 	s, err := decode(name, filepath.Dir(name), func(v any) (*tomlfile.File, error) { return tomlfile.Read(name, v) })
 	if errors.Is(err, fs.ErrNotExist) {
-		err = fmt.Errorf("%w; give a scenario's TOML file, or the built-in name paper, krp or mission", err)
+		err = fmt.Errorf("%w; give a scenario's TOML file, or the built-in name paper, krp, mission or swarm", err)
 	}
 	return s, err
 }

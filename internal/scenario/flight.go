@@ -49,7 +49,7 @@ func (n *Node) Alive(at time.Duration) bool { return at >= n.Start && at < n.Dea
 // A Packet is one that an application sends. Its source is running when it does.
 type Packet struct {
 	Time     time.Duration
-	From, To int // indices of Nodes
+	From, To int // indices of Nodes; To may be Everyone
 	Size     int // bytes of payload
 	Class    proto.Class
 	Placed   bool // the sender is told the destination's Place
@@ -129,7 +129,9 @@ func (s *Scenario) track(f *Flight, node int) mobility.Track {
 func (s *Scenario) denyFixes(f *Flight) {
 	surveyed := make([]bool, s.Nodes)
 	for _, p := range f.Packets {
-		surveyed[p.To] = p.Placed
+		if p.To != Everyone {
+			surveyed[p.To] = p.Placed
+		}
 	}
 	left := int(math.Round(s.Faults.NoFix * float64(s.Nodes)))
 	for _, i := range f.Rand(Fixes, 0).Perm(s.Nodes) {
@@ -160,6 +162,7 @@ const (
 	Powers
 	Seals
 	Jitter
+	Broadcasts
 )
 
 // Rand starts a stream afresh. Where each node has its own, index is the node's; otherwise it is zero.

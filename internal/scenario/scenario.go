@@ -90,6 +90,7 @@ type Traffic struct {
 	Flows      int // between random pairs of nodes
 	Listed     []Flow
 	Mission    MissionTraffic
+	Broadcast  bool // every node sends Packets to all the others
 	MobileSink bool
 	SinkPlace  bool // senders are told where a destination is, if it never moves
 }
@@ -159,7 +160,7 @@ func (s *Scenario) Duration() time.Duration {
 // span is when the traffic begins, apart from a mission's lead-in, and when it ends.
 func (t Traffic) span() (start, end time.Duration) {
 	flows := t.listed()
-	if t.Flows > 0 || t.ToSink() {
+	if t.Flows > 0 || t.Broadcast || t.ToSink() {
 		flows = append(flows, t.flow())
 	}
 	start = Never
@@ -184,7 +185,9 @@ func (s Scenario) Fingerprint() string {
 }
 
 // ToSink reports whether the traffic is the paper's.
-func (t Traffic) ToSink() bool { return t.Flows == 0 && len(t.Listed) == 0 && !t.Mission.On }
+func (t Traffic) ToSink() bool {
+	return t.Flows == 0 && len(t.Listed) == 0 && !t.Mission.On && !t.Broadcast
+}
 
 // flow has t's settings, and as yet no ends.
 func (t Traffic) flow() Flow {

@@ -54,6 +54,7 @@ func (s *Scenario) settings() []setting {
 		{"length", "DURATION", "mission: how long it sends, after the warm-up", duration{&t.Mission.Length, time.Second, maxDuration}},
 		{"video", "MB/S", "mission: the megabits a second of each camera", number[float64]{&t.Mission.Video, 0, 100, " Mb/s"}},
 		{"cameras", "N", "mission: how many nodes send video", number[int]{&t.Mission.Cameras, 0, maxFlows, ""}},
+		{"broadcast", "on|off", "every node broadcasts its packets to all, in place of traffic to the sink", onOff(&t.Broadcast)},
 		{"sink", "static|mobile", "whether node 0 moves; a mobile sink's place is never known", either(&t.MobileSink, "static", "mobile")},
 		{"sink-place", "known|unknown", "whether senders are told where a destination that never moves is", either(&t.SinkPlace, "unknown", "known")},
 		{"warmup", "DURATION", "the time before the first packet", duration{&t.Warmup, 0, maxDuration}},

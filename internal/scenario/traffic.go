@@ -46,6 +46,7 @@ func (s *Scenario) planFlows(f *Flight) {
 		}
 	}
 	s.planMission(f, len(flows))
+	s.planBroadcasts(f, len(flows)+len(s.missionFlows()))
 	slices.SortStableFunc(f.Packets, func(a, b Packet) int { return cmp.Compare(a.Time, b.Time) })
 	var relays []int
 	for i, end := range isEnd {

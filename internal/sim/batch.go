@@ -177,7 +177,8 @@ func (b *Batch) fly(ctx context.Context, t trial, label report.Label) (report.Ru
 	}
 	run := report.Run{Label: label, Seed: f.Seed, Counts: w.Finish()}
 	best, err := t.ceiling()
-	run.Reachable, run.ReachableHeld = int64(best.AtOnce), int64(best.Held)
+	run.Reachable += int64(best.AtOnce)
+	run.ReachableHeld += int64(best.Held)
 	if err == nil {
 		run.Ground, err = t.ground()
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/kimononet/kimono/internal/scenario"
 	"github.com/kimononet/kimono/internal/sim/report"
+	"github.com/kimononet/kimono/proto"
 )
 
 // A meter measures each kind of traffic, and the airtime, for a ledger.
@@ -31,15 +32,23 @@ func (l *ledger) measureSent(p scenario.Packet) *flowCounts {
 	if p.LeadIn {
 		return nil
 	}
-	key := flowKey{p.KindName(), p.From, p.To, p.Port}
+	flow := l.flowOf(flowKey{p.KindName(), p.From, p.To, p.Port})
+	flow.countSent()
+	return flow
+}
+
+func (l *ledger) flowOf(key flowKey) *flowCounts {
 	flow := l.flows[key]
 	if flow == nil {
 		flow = &flowCounts{kind: l.counts.Kinds.Of(key.kind)}
 		l.flows[key] = flow
 	}
-	flow.sent++
-	flow.kind.Sent++
 	return flow
+}
+
+func (f *flowCounts) countSent() {
+	f.sent++
+	f.kind.Sent++
 }
 
 func (l *ledger) measureDelivered(e *entry, now time.Duration) {
@@ -54,13 +63,15 @@ func (l *ledger) measureDelivered(e *entry, now time.Duration) {
 }
 
 // measureAirtime counts the airtime of a frame that a card has finished with.
-func (l *ledger) measureAirtime(packet int, now, airtime time.Duration) {
+func (l *ledger) measureAirtime(f *proto.Frame, now, airtime time.Duration) {
 	if !l.measures(now) {
 		return
 	}
 	l.counts.Airtime += airtime.Microseconds()
-	if packet != NoPacket && l.packets[packet].flow != nil {
+	if packet := l.number(f.Handle); packet != NoPacket && l.packets[packet].flow != nil {
 		l.packets[packet].flow.kind.Airtime += airtime.Microseconds()
+	} else if kind := l.counts.Kinds[scenario.Broadcast]; kind != nil && f.Data && f.To == proto.Broadcast {
+		kind.Airtime += airtime.Microseconds()
 	}
 }
 

@@ -34,6 +34,7 @@ type entry struct {
 	held      bool         // a copy was still waiting when the run ended
 	lost      proto.Reason // the last loss of a copy
 	inRouter  bool         // a router has taken a copy since, so that loss does not explain its end
+	audience  []standing   // of a broadcast, by node
 }
 
 // name notes the handle that a router has given to a packet.
@@ -82,6 +83,10 @@ func (l *ledger) deliver(packet int, now time.Duration, hops int) {
 		return
 	}
 	e.delivered = true
+	l.countDelivery(e, now, hops)
+}
+
+func (l *ledger) countDelivery(e *entry, now time.Duration, hops int) {
 	l.counts.Delivered++
 	l.counts.Hops += int64(hops)
 	l.counts.Latency.Record(now - e.sent)
@@ -110,6 +115,8 @@ func (l *ledger) close(now time.Duration) report.Counts {
 	c.Drops = map[string]int64{}
 	for _, e := range l.packets {
 		switch {
+		case e.to == scenario.Everyone:
+			l.closeBroadcast(&e, c.Drops)
 		case e.delivered:
 		case e.held:
 			c.Held++

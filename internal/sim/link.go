@@ -85,7 +85,7 @@ func (w cards) Done(node int, done radio.Frame, r radio.Result) {
 	n := w.nodes[node]
 	f := n.sending[done.Class][0]
 	w.ledger.counts.Retries += int64(max(r.Attempts-1, 0))
-	w.ledger.measureAirtime(w.ledger.number(f.Handle), w.Now(), r.Airtime)
+	w.ledger.measureAirtime(f, w.Now(), r.Airtime)
 	if r.Lost != "" {
 		n.loseFrame(f, r.Lost)
 	}

@@ -175,6 +175,9 @@ func (n *node) deliver(p proto.Packet) {
 	w := n.world
 	switch number := w.ledger.number(p.Handle); {
 	case number == NoPacket:
+	case w.ledger.packets[number].to == scenario.Everyone:
+		w.ledger.deliverBroadcast(number, n.index, w.Now(), p.Hops)
+		w.emit(Event{Kind: Delivered, Node: n.index, Packet: number})
 	case w.ledger.packets[number].to != n.index:
 		n.lose(number, misdelivered)
 	default:

@@ -35,6 +35,7 @@ type World struct {
 	indices  map[proto.ID]int
 	backbone backbone
 	ledger   ledger
+	parts    parts
 	err      error // the first breach of the Router contract
 
 	// Scratch space, which all nodes share.
@@ -56,6 +57,7 @@ func New(s *scenario.Scenario, f *scenario.Flight, p Protocol) (*World, error) {
 		}
 	}
 	w.schedule(f.Packets)
+	w.measureBusy()
 	return w, nil
 }
 
@@ -122,9 +124,14 @@ func (w *World) Destroy(node int) { w.nodes[node].stop(destroyed) }
 
 // Send gives a packet to its source now, whatever its Time. Its Size and Class must be ones that a scenario allows.
 func (w *World) Send(p scenario.Packet) {
-	number := w.ledger.open(p, w.Now())
+	number, to := NoPacket, proto.Broadcast
+	if p.To == scenario.Everyone {
+		number = w.ledger.openBroadcast(p, w.Now(), w.connected())
+	} else {
+		number, to = w.ledger.open(p, w.Now()), w.nodes[p.To].id
+	}
 	w.emit(Event{Kind: Sent, Node: p.From, Peer: p.To, Packet: number})
-	packet := proto.Packet{To: proto.Address{ID: w.nodes[p.To].id}, Class: p.Class, Placed: p.Placed, Payload: w.payload[:p.Size]}
+	packet := proto.Packet{To: proto.Address{ID: to}, Class: p.Class, Placed: p.Placed, Payload: w.payload[:p.Size]}
 	packet.Port, packet.SourcePort = p.Port, p.Port
 	if p.Placed {
 		packet.Place = w.flight.Plane.Fix(w.links.At(p.To, w.Now()), geo.Vector{}).Position
@@ -150,7 +157,7 @@ func (w *World) View(node int) View {
 	return v
 }
 
-// Finish stops every node, and accounts for every packet. It leaves the ceilings at zero.
+// Finish stops every node, and accounts for every packet. Its ceilings count only the broadcasts.
 func (w *World) Finish() report.Counts {
 	for _, n := range w.nodes {
 		n.stop(proto.Stopped)

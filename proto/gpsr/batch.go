@@ -1,88 +1,91 @@
 package gpsr
 
 import (
-	"time"
-
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/flood"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
-// batchWait is the longest that a batch waits. A packet crosses a hop much sooner, by whichever relay is due first.
-const batchWait = 100 * time.Millisecond
-
-// A batch is the floods of one class that a node relays together while their load is heavy.
-// The wait lets it hear which of them other nodes have relayed, and lets the rest share frames.
-type batch struct {
-	flood.Queue
-	load flood.Load
+func (f *floods) batchOf(class proto.Class) *flood.Batch {
+	return &f.batches[class-proto.Communication]
 }
 
-// batchFor counts a new flood, and returns the batch that it should wait in. That is nil while the load is light.
-func (r *router) batchFor(d *wire.Data) *batch {
-	b := &r.floods.batches[d.Class-proto.Communication]
-	if (r.use.relays || r.use.bundles) && d.Service != proto.Routing && (b.load.Add(r.now) || b.Deadline() != proto.Never) {
-		return b
-	}
-	return nil
+// batches counts a new flood, and reports whether it belongs in a batch: whether it is small, and one of very many.
+func (r *router) batches(d *wire.Data) bool {
+	return (r.use.relays || r.use.bundles) && d.Bundles() && r.floods.batchOf(d.Class).Takes(r.now)
 }
 
-func (r *router) addToBatch(b *batch, from proto.ID, d *wire.Data) {
-	due := b.Deadline()
-	if due == proto.Never {
-		due = r.now.Add(jitter(r.cfg.Rand, batchWait))
+// addToBatch takes a flood that a neighbour, or this node itself, has sent.
+func (r *router) addToBatch(from proto.ID, d *wire.Data) {
+	b := r.floods.batchOf(d.Class)
+	if from == r.cfg.ID {
+		b.AddSent(r.now, d, r.cfg.Rand)
+	} else {
+		b.Add(r.now, from, d, r.cfg.Rand)
 	}
-	if b.Add(from, d, due); b.Full() {
-		r.relayBatch(b)
+	if b.Full() {
+		r.relayBatch(d.Class)
 	}
 }
 
-// relayBatch sends, in order, the packets that some neighbour may still lack.
-func (r *router) relayBatch(b *batch) {
-	selects, bundles := r.use.relays && r.surveyCover(), r.use.bundles && !r.hasPlainNeighbor(0)
-	var bundle bundle
-	for p := range b.Take(proto.Never) {
-		size := wire.BundledHeader + len(p.Payload)
+// relayBatch is one round: it sends the node's digest, and the packets that some neighbour may lack.
+func (r *router) relayBatch(class proto.Class) {
+	b, bundles := r.floods.batchOf(class), r.use.bundles && !r.hasPlainNeighbor(0)
+	var cover *flood.Cover
+	if r.use.relays && r.surveyCover() {
+		cover = &r.floods.cover
+	}
+	next := bundle{class: class}
+	if bundles && r.use.repair {
+		next.Salt = r.cfg.Rand.Uint32()
+		next.Digest = b.Digest(r.now, next.Salt)
+	}
+	for d := range b.Round(r.now, cover, r.cfg.Rand) {
+		size := wire.BundledHeader + len(d.Payload)
 		switch {
-		case selects && r.floods.cover.Covers(p.Senders, r.learnedRange.Metres()):
-		case !bundles || !p.Bundles():
-			r.sendBundle(&bundle)
-			r.broadcast(&p.Data)
-		case r.withinShare(&p.Data, r.broadcastTime(size)-r.broadcastTime(0)):
-			if len(bundle.payload)+size > proto.MaxPayload {
-				r.sendBundle(&bundle)
+		case !bundles:
+			r.broadcast(&d)
+		case r.withinShare(&d, r.broadcastTime(size)-r.broadcastTime(0)):
+			if next.Size()+size > proto.MaxPayload {
+				r.sendBundle(&next)
 			}
-			p.HopLimit--
-			bundle.class, bundle.payload = p.Class, p.AppendBundled(bundle.payload)
+			d.HopLimit--
+			next.Add(&d)
 		}
 	}
-	r.sendBundle(&bundle)
+	r.sendBundle(&next)
 }
 
-// A bundle is the payload of one frame that carries several floods.
+// A bundle is a frame that is being filled.
 type bundle struct {
-	class   proto.Class
-	payload []byte
+	wire.Bundle
+	class proto.Class
 }
 
-// sendBundle sends b, if it has any packet, and empties it.
+// sendBundle sends b, unless it is empty, and empties it.
 func (r *router) sendBundle(b *bundle) {
-	if len(b.payload) == 0 {
+	if len(b.Digest)+len(b.Packets) == 0 {
 		return
 	}
-	d := r.newData(proto.Bundle, b.payload)
+	d := r.newData(proto.Bundle, b.Append(r.payload[:0]))
 	d.Destination, d.Class, d.HopLimit = proto.Broadcast, b.class, 1 // a node that cannot open it must not relay it
 	r.transmit(proto.Broadcast, &d)
-	b.payload = b.payload[:0]
+	b.Bundle = wire.Bundle{Packets: b.Packets[:0]}
 }
 
-func (r *router) receiveBundle(from proto.ID, bundle *wire.Data) {
+func (r *router) receiveBundle(from proto.ID, frame *wire.Data) {
+	var b wire.Bundle
 	var d wire.Data
-	for len(bundle.Payload) > 0 {
-		if err := d.Unbundle(bundle); err != nil {
-			r.refuse(err)
-			return
+	err := b.Parse(frame.Payload)
+	if err == nil {
+		r.floods.batchOf(frame.Class).NoteDigest(r.now, frame.Source.ID, b.Salt, b.Digest)
+	}
+	for err == nil && len(b.Packets) > 0 {
+		if err = b.Next(frame, &d); err == nil {
+			r.receiveFlood(from, &d)
 		}
-		r.receiveFlood(from, &d)
+	}
+	if err != nil {
+		r.refuse(err)
 	}
 }

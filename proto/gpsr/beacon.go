@@ -136,7 +136,7 @@ func (r *router) addReports(here *ownPosition) {
 		}
 		age := wholeSeconds(r.now.Sub(e.At))
 		node := wire.Node{ID: e.id, Fix: e.Predict(r.now.Add(-age)), Time: timestampBefore(r.beacon.Source.Time, age)}
-		report := wire.Report{Node: node, Interval: e.interval, Beaconed: e.beaconed && e.firstHand, Multicasts: e.multicasts && r.beacon.Multicasts}
+		report := wire.Report{Node: node, Interval: e.interval, Beaconed: e.beaconed && e.firstHand, Plain: e.plain && e.introduced && r.beacon.Multicasts}
 		r.beacon.Reports = append(r.beacon.Reports, report)
 		b.nextReport = first + i + 1
 	}

@@ -27,8 +27,8 @@ const (
 // floods is the broadcasts that wait to be relayed, and the limits on their rate.
 // Notices have their own limits, so that an application's broadcasts cannot starve a look-up.
 type floods struct {
-	prompt  flood.Queue // each waits out its jitter
-	batches [2]batch    // for heavy loads, by class
+	prompt  flood.Queue    // each waits out its jitter
+	batches [2]flood.Batch // for heavy loads, by class
 	cover   flood.Cover
 
 	ownNotices, relayedNotices bounded.Bucket
@@ -44,10 +44,6 @@ func newFloods(s settings) floods {
 		relayedPackets: bounded.Bucket{PerSecond: 400, Burst: 800},
 		share:          share.Limiter{Share: s.share},
 	}
-}
-
-func (f *floods) queues() [3]*flood.Queue {
-	return [...]*flood.Queue{&f.prompt, &f.batches[0].Queue, &f.batches[1].Queue}
 }
 
 func (f *floods) deadline() proto.Time {
@@ -111,22 +107,25 @@ func (r *router) flood(d *wire.Data, area wire.Location) {
 		return
 	}
 	d.Destination, d.Target = proto.Broadcast, area
-	r.broadcast(d)
+	if !r.withinShare(d, r.broadcastTime(len(d.Payload))) {
+		return
+	}
+	sent := *d
+	if r.transmit(proto.Broadcast, &sent); r.batches(d) { // in case the neighbours miss it
+		r.addToBatch(r.cfg.ID, d)
+	}
 }
 
 // receiveFlood takes the first copy of a flood, and passes it on. Further copies are expected, and not counted as drops.
 func (r *router) receiveFlood(from proto.ID, d *wire.Data) {
 	f := &r.floods
 	switch {
-	case d.Source.ID == r.cfg.ID:
-		return
 	case d.Service == proto.Bundle && r.use.bundles:
 		r.receiveBundle(from, d)
 		return
-	case !r.history.isNew(r.now, d):
-		for _, q := range f.queues() {
-			q.NoteCopy(from, d)
-		}
+	case d.Source.ID == r.cfg.ID || !r.history.isNew(r.now, d):
+		f.prompt.NoteCopy(from, d)
+		f.batchOf(d.Class).NoteCopy(r.now, from, d)
 		return
 	}
 	if d.Service != proto.Routing {
@@ -137,11 +136,11 @@ func (r *router) receiveFlood(from proto.ID, d *wire.Data) {
 	if here := r.here(); here.precise && here.Point.Distance(d.Target.Position().Point()) > d.Target.Accuracy {
 		return
 	}
-	switch b := r.batchFor(d); {
-	case b == nil && f.prompt.Full() || !r.withinRate(d):
+	switch heavy := r.batches(d); {
+	case !heavy && f.prompt.Full() || !r.withinRate(d):
 		r.drop(d, proto.RateLimit)
-	case b != nil:
-		r.addToBatch(b, from, d)
+	case heavy:
+		r.addToBatch(from, d)
 	default:
 		f.prompt.Add(from, d, r.now.Add(jitter(r.cfg.Rand, floodJitter)))
 	}
@@ -151,13 +150,13 @@ func (r *router) receiveFlood(from proto.ID, d *wire.Data) {
 func (r *router) relayFloods() {
 	f := &r.floods
 	for p := range f.prompt.Take(r.now) {
-		if !r.use.quiet || len(p.Senders) < enoughCopies || !r.surveyCover() || !f.cover.Covers(p.Senders, safeShare*r.learnedRange.Metres()) {
+		if !r.use.quiet || len(p.Senders) < enoughCopies || !r.surveyCover() || !f.cover.Covers(p.Senders) {
 			r.broadcast(&p.Data)
 		}
 	}
-	for i := range f.batches {
-		if b := &f.batches[i]; r.now >= b.Deadline() {
-			r.relayBatch(b)
+	for class := proto.Communication; class <= proto.Regular; class++ {
+		if r.now >= f.batchOf(class).Deadline() {
+			r.relayBatch(class)
 		}
 	}
 }
@@ -165,7 +164,7 @@ func (r *router) relayFloods() {
 // surveyCover brings r.floods.cover up to date, and reports whether this node's position is good enough to rely on it.
 func (r *router) surveyCover() bool {
 	here, cover := r.here(), &r.floods.cover
-	cover.Reset()
+	cover.Reset(here.Track, r.learnedRange.Metres(), safeShare*r.learnedRange.Metres())
 	for _, n := range r.predictNeighbors(&here) {
 		cover.Add(n.id, n.place, n.Precise())
 	}
@@ -173,9 +172,12 @@ func (r *router) surveyCover() bool {
 }
 
 func (r *router) stopFloods() {
-	for _, q := range r.floods.queues() {
-		for p := range q.Take(proto.Never) {
-			r.drop(&p.Data, proto.Stopped)
+	for p := range r.floods.prompt.Take(proto.Never) {
+		r.drop(&p.Data, proto.Stopped)
+	}
+	for i := range r.floods.batches {
+		for d := range r.floods.batches[i].Round(r.now, nil, r.cfg.Rand) {
+			r.drop(&d, proto.Stopped)
 		}
 	}
 }

@@ -75,7 +75,7 @@ func (r *router) branch(from proto.ID, d *wire.Data) bool {
 	g := &r.groups
 	g.children = slices.DeleteFunc(g.trees.AppendChildren(g.children[:0], r.now, d.Source.ID, groupOf(d)), func(id proto.ID) bool {
 		e := r.table.byID[id]
-		return id == from || e != nil && !e.multicasts
+		return id == from || e != nil && e.plain
 	})
 	d.Destination, d.Target = proto.Broadcast, wire.Location{Accuracy: wire.Anywhere, Time: d.Source.Time}
 	d.Mode, d.Course.Speed = proto.Greedy, 0
@@ -127,7 +127,7 @@ func (r *router) broadcastIsCheaper(here *ownPosition, d *wire.Data) bool {
 func (r *router) hasPlainNeighbor(except proto.ID) bool {
 	here := r.here()
 	return slices.ContainsFunc(r.table.entries, func(e *entry) bool {
-		return !e.multicasts && e.id != except && r.inRange(&here, e.id)
+		return e.plain && e.id != except && r.inRange(&here, e.id)
 	})
 }
 

@@ -69,7 +69,7 @@ func (m *mesh) wantEach(packets int, nodes ...*node) {
 func plain(nodes ...int) func(int, *proto.Config) {
 	return func(i int, cfg *proto.Config) {
 		if slices.Contains(nodes, i) {
-			cfg.Without = []string{"groups", "share", "relays", "bundles"}
+			cfg.Without = []string{"groups", "share", "relays", "bundles", "repair"}
 		}
 	}
 }
@@ -231,5 +231,25 @@ func TestHeavyFloodsShareFramesUnlessAPlainNodeListens(t *testing.T) {
 		if last := m.delivered[len(m.delivered)-1]; last.Hops != 4 || last.Source != nodes[0].id {
 			t.Errorf("got a last packet from %v over %d hops, want it from %v over 4", last.Source, last.Hops, nodes[0].id)
 		}
+	}
+}
+
+func TestDigestsRepairHeavyFloodsOnALossyLine(t *testing.T) {
+	delivered := func(without ...string) int {
+		m := newMesh(t, Kimono)
+		m.configure = func(_ int, cfg *proto.Config) { cfg.Without = without }
+		nodes := m.line(5)
+		m.settle()
+		frames := 0
+		m.blocks = func(_, _ *node, f proto.Frame) bool { frames++; return f.Data && mix(uint64(frames))%10 == 0 }
+		for range 2000 {
+			m.send(nodes[0], datagram(nodes[0], netip.MustParseAddrPort("10.77.255.255:9"), 100))
+			m.run(5 * time.Millisecond)
+		}
+		m.run(time.Second)
+		return m.got(nodes[4])
+	}
+	if with, without := delivered(), delivered("repair"); with < 1960 || without > 1500 {
+		t.Errorf("over four links that lose a tenth, got %d of 2000 with repair and %d without; want 98%% and about 66%%", with, without)
 	}
 }

@@ -42,6 +42,7 @@ type mechanisms struct {
 	share      bool // broadcasts get a share of the airtime, and not a number of packets
 	relays     bool // under a heavy load of floods, a node relays only those that a neighbour may lack
 	bundles    bool // and sends several in one frame
+	repair     bool // with a digest of those that it has, so that a neighbour can send the rest again
 }
 
 // optional names the mechanisms that Config.Without can switch off.
@@ -51,7 +52,7 @@ func (m *mechanisms) optional() map[string]*bool {
 		"feedback": &m.feedback, "hold": &m.hold, "trails": &m.trails, "reach": &m.learnRange,
 		"margin": &m.margin, "updates": &m.updates, "batching": &m.batching, "airtime": &m.airtime,
 		"fairness": &m.fairness, "expedite": &m.expedite, "congestion": &m.congestion,
-		"groups": &m.groups, "share": &m.share, "relays": &m.relays, "bundles": &m.bundles,
+		"groups": &m.groups, "share": &m.share, "relays": &m.relays, "bundles": &m.bundles, "repair": &m.repair,
 	}
 }
 

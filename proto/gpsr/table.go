@@ -43,8 +43,8 @@ type entry struct {
 	specOnly  bool // it sends no trailer, so it will send no Ack
 	impatient bool // its beacon does not say that it waits for batched Acks
 
-	multicasts bool // it is known to join trees and to open bundles
-	plain      bool // its own beacon says that it does not, whatever others report
+	plain      bool // it knows neither trees nor bundles, or may not
+	introduced bool // we have had its own beacon, so plain is certain
 
 	firstHeard, heardAt proto.Time // frames of its own that reached us
 	answeredAt          proto.Time // when we last answered its beacon
@@ -134,7 +134,7 @@ func (r *router) learnBeacon(e *entry, b *wire.Beacon) {
 	e.hear(r.now)
 	e.setPosition(locate.PositionReport{Fix: b.Source.Fix, At: r.now})
 	e.firstHand, e.beaconed, e.specOnly, e.impatient = true, true, !b.HasTrailer, !b.Patient
-	e.multicasts, e.plain = b.Multicasts, !b.Multicasts
+	e.plain, e.introduced = !b.Multicasts, true
 	if e.interval = min(b.Interval, option.MaxBeacon); e.interval == 0 {
 		e.interval = r.intervalAt(b.Source.Speed)
 	}
@@ -144,6 +144,9 @@ func (r *router) learnBeacon(e *entry, b *wire.Beacon) {
 	}
 	for i := range b.Reports {
 		r.learnReport(&b.Reports[i], secondsBetween(b.Reports[i].Time, b.Source.Time))
+		if other := r.table.byID[b.Reports[i].ID]; other != nil && !other.introduced && (b.Reports[i].Plain || e.plain) {
+			other.plain = true // a plain node cannot say which of its neighbours are
+		}
 	}
 }
 
@@ -158,9 +161,6 @@ func (r *router) learnReport(report *wire.Report, age time.Duration) {
 		return
 	}
 	e := r.table.add(r.now, report.ID, false)
-	if e != nil && report.Multicasts && !e.plain {
-		e.multicasts = true
-	}
 	if e == nil || s.At <= e.At {
 		return
 	}

@@ -26,9 +26,9 @@ const (
 	optionHeight, heightSize = 1, 8
 	optionReports, extraSize = 2, 4 // for each report
 
-	extraBeaconed   = 1 << 0
-	extraMulticasts = 1 << 1
-	noAltitude      = math.MinInt16
+	extraBeaconed = 1 << 0
+	extraPlain    = 1 << 1
+	noAltitude    = math.MinInt16
 )
 
 // MaxReports is how many reports fit in a beacon with a trailer, with room to seal it.
@@ -53,9 +53,9 @@ type Beacon struct {
 // is the beacon's time less its own, on one clock.
 type Report struct {
 	Node
-	Interval   time.Duration // the neighbour's, rounded up to seconds; zero if unknown
-	Beaconed   bool          // the news comes from a beacon that the neighbour broadcast at Time
-	Multicasts bool          // as in the neighbour's own beacon
+	Interval time.Duration // the neighbour's, rounded up to seconds; zero if unknown
+	Beaconed bool          // the news comes from a beacon that the neighbour broadcast at Time
+	Plain    bool          // the neighbour's own beacon lacks Multicasts
 }
 
 // Parse fills b from frame, and reuses the storage of b.Reports. On an error b is unspecified.
@@ -115,7 +115,7 @@ func (r *Report) parseExtra(b []byte) error {
 		r.Alt, r.HasAlt = float64(alt), true
 	}
 	r.Interval, r.Beaconed = time.Duration(b[2])*time.Second, b[3]&extraBeaconed != 0
-	r.Multicasts = b[3]&extraMulticasts != 0
+	r.Plain = b[3]&extraPlain != 0
 	if !r.Valid() {
 		return proto.BadPosition
 	}
@@ -128,7 +128,7 @@ func (r *Report) appendExtra(b []byte) []byte {
 		alt = int16(math.Round(r.Alt))
 	}
 	seconds := min((r.Interval+time.Second-1)/time.Second, math.MaxUint8)
-	return append(be.AppendUint16(b, uint16(alt)), byte(seconds), flag(r.Beaconed, extraBeaconed)|flag(r.Multicasts, extraMulticasts))
+	return append(be.AppendUint16(b, uint16(alt)), byte(seconds), flag(r.Beaconed, extraBeaconed)|flag(r.Plain, extraPlain))
 }
 
 // Append writes the beacon after dst. The caller must keep to MaxReports.

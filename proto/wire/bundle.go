@@ -6,9 +6,41 @@ import (
 	"github.com/kimononet/kimono/proto"
 )
 
-// BundledHeader is the bytes that come before each payload in a bundle: a flood of the Bundle
-// service, whose payload is the floods of several sources.
-const BundledHeader = 30
+// A Bundle is the payload of a data frame for the Bundle service, which goes only to the neighbours.
+type Bundle struct {
+	Salt    uint32 // of the Digest
+	Digest  []byte // a Bloom filter of the floods that the sender has lately had; may be empty
+	Packets []byte // floods of the frame's class, for Add and Next
+}
+
+const (
+	bundleHeaderSize = 4 + 2 // the salt, and the digest's length
+
+	// BundledHeader is the bytes that come before each packet's payload in a Bundle.
+	BundledHeader = 30
+)
+
+// Size is the bytes that Append writes.
+func (u *Bundle) Size() int { return bundleHeaderSize + len(u.Digest) + len(u.Packets) }
+
+// Append writes the bundle after b.
+func (u *Bundle) Append(b []byte) []byte {
+	b = be.AppendUint16(be.AppendUint32(b, u.Salt), uint16(len(u.Digest)))
+	return append(append(b, u.Digest...), u.Packets...)
+}
+
+// Parse fills u from payload. Next checks the packets.
+func (u *Bundle) Parse(payload []byte) error {
+	if len(payload) < bundleHeaderSize {
+		return proto.Short
+	}
+	end := bundleHeaderSize + int(be.Uint16(payload[4:]))
+	if end > len(payload) {
+		return proto.Short
+	}
+	*u = Bundle{be.Uint32(payload), payload[bundleHeaderSize:end], payload[end:]}
+	return nil
+}
 
 // The units of a bundled packet's position.
 const (
@@ -24,9 +56,9 @@ func (d *Data) Bundles() bool {
 		d.Service != proto.Routing && d.Service != proto.Trace && len(d.Payload) <= proto.MaxPayload/2-BundledHeader
 }
 
-// AppendBundled writes d after b, the payload of a bundle. It rounds the position of d's source.
-func (d *Data) AppendBundled(b []byte) []byte {
-	s, mac := &d.Source, d.Source.ID.MAC()
+// Add puts d after the bundle's other packets. It rounds the position of d's source.
+func (u *Bundle) Add(d *Data) {
+	b, s, mac := u.Packets, &d.Source, d.Source.ID.MAC()
 	accuracy := byte(min(math.Ceil(s.Accuracy), noPosition-1))
 	if s.Accuracy >= Anywhere {
 		accuracy = noPosition
@@ -36,12 +68,12 @@ func (d *Data) AppendBundled(b []byte) []byte {
 	b = append(be.AppendUint16(b, uint16(math.Round(s.Speed*perSpeed))), byte(int(math.Round(s.Bearing*perRadian))), accuracy)
 	b = be.AppendUint16(b, uint16(d.Service)<<hopLimitBits|uint16(d.HopLimit))
 	b = be.AppendUint32(be.AppendUint16(be.AppendUint16(b, d.Port), d.SourcePort), d.Sequence)
-	return append(be.AppendUint16(b, uint16(len(d.Payload))), d.Payload...)
+	u.Packets = append(be.AppendUint16(b, uint16(len(d.Payload))), d.Payload...)
 }
 
-// Unbundle moves the first packet of the bundle's payload into d. On an error d is unspecified.
-func (d *Data) Unbundle(bundle *Data) error {
-	b := bundle.Payload
+// Next moves the first packet into d, given the frame that the bundle came in. On an error d is unspecified.
+func (u *Bundle) Next(frame, d *Data) error {
+	b := u.Packets
 	if len(b) < BundledHeader {
 		return proto.Short
 	}
@@ -50,9 +82,9 @@ func (d *Data) Unbundle(bundle *Data) error {
 		return proto.Short
 	}
 	*d = Data{
-		Source:      Node{ID: proto.IDFromMAC([6]byte(b)), Time: bundle.Source.Time},
+		Source:      Node{ID: proto.IDFromMAC([6]byte(b)), Time: frame.Source.Time},
 		Destination: proto.Broadcast, Forwarder: proto.Broadcast, Target: Location{Accuracy: Anywhere},
-		Mode: proto.Greedy, Class: bundle.Class, Payload: b[BundledHeader:end:end], HasTrailer: true,
+		Mode: proto.Greedy, Class: frame.Class, Payload: b[BundledHeader:end:end], HasTrailer: true,
 		Service: proto.Service(packed >> hopLimitBits), HopLimit: int(packed & (1<<hopLimitBits - 1)),
 		Port: be.Uint16(b[20:]), SourcePort: be.Uint16(b[22:]), Sequence: be.Uint32(b[24:]),
 	}
@@ -68,6 +100,6 @@ func (d *Data) Unbundle(bundle *Data) error {
 	case !s.Valid():
 		return proto.BadPosition
 	}
-	bundle.Payload = b[end:]
+	u.Packets = b[end:]
 	return nil
 }

@@ -20,13 +20,18 @@ func TestABundleKeepsEachPacketAndRoundsItsPosition(t *testing.T) {
 		{Position: geo.Position{Lat: 90, Lon: 180}, Velocity: geo.Velocity{Speed: 8000, Bearing: -1}},
 		{Accuracy: Anywhere},
 	}
-	var bundle, got Data
+	var frame, got Data
+	sent, bundle := Bundle{Salt: 9, Digest: []byte{1, 2}}, Bundle{}
 	for _, fix := range fixes {
 		d := bundled(fix)
-		bundle.Payload = d.AppendBundled(bundle.Payload)
+		sent.Add(&d)
+	}
+	payload := sent.Append(nil)
+	if err := bundle.Parse(payload); err != nil || bundle.Salt != 9 || !bytes.Equal(bundle.Digest, sent.Digest) || len(payload) != sent.Size() {
+		t.Fatalf("got %+v (%v) from %d bytes, want %+v from %d", bundle, err, len(payload), sent, sent.Size())
 	}
 	for _, fix := range fixes {
-		want, err := bundled(fix), got.Unbundle(&bundle)
+		want, err := bundled(fix), bundle.Next(&frame, &got)
 		s := got.Source
 		if err != nil || s.ID != want.Source.ID || got.Service != want.Service || got.HopLimit != want.HopLimit ||
 			got.Port != 1 || got.SourcePort != 2 || got.Sequence != 3 || !bytes.Equal(got.Payload, want.Payload) {
@@ -37,20 +42,23 @@ func TestABundleKeepsEachPacketAndRoundsItsPosition(t *testing.T) {
 			t.Errorf("got the fix %+v, want about %+v", s.Fix, fix)
 		}
 	}
-	if err := got.Unbundle(&bundle); !errors.Is(err, proto.Short) {
+	if err := bundle.Next(&frame, &got); !errors.Is(err, proto.Short) {
 		t.Errorf("after the last packet got %v, want %v", err, proto.Short)
 	}
 }
 
-func FuzzUnbundle(f *testing.F) {
-	d := bundled(geo.Fix{})
-	f.Add(d.AppendBundled(nil))
-	f.Add(d.AppendBundled(nil)[:BundledHeader+1])
-	d.Service = proto.Bundle
-	f.Add(d.AppendBundled(nil))
+func FuzzBundle(f *testing.F) {
+	for _, service := range []proto.Service{proto.IP, proto.Routing, proto.Bundle} {
+		bundle, d := Bundle{Digest: []byte{1}}, bundled(geo.Fix{})
+		d.Service = service
+		bundle.Add(&d)
+		f.Add(bundle.Append(nil))
+		f.Add(bundle.Append(nil)[:bundle.Size()-1])
+	}
 	f.Fuzz(func(t *testing.T, payload []byte) {
+		var bundle Bundle
 		var d, again Data
-		if len(payload) > proto.MaxPayload || d.Unbundle(&Data{Class: proto.Regular, Payload: payload}) != nil {
+		if len(payload) > proto.MaxPayload || bundle.Parse(payload) != nil || bundle.Next(&Data{Class: proto.Regular}, &d) != nil {
 			return
 		}
 		if err := again.Parse(d.Append(nil)); err != nil || d.Service == proto.Bundle || d.Service == proto.Routing {

@@ -21,7 +21,7 @@ type Counts struct {
 	Held   int // could arrive within the hold time, carried by living nodes; AtOnce is among them
 }
 
-// Count judges every packet of a flight. It fails only when ctx ends.
+// Count judges every packet of a flight but its broadcasts. It fails only when ctx ends.
 func Count(ctx context.Context, s *scenario.Scenario, f *scenario.Flight) (Counts, error) {
 	e := epidemic{nodes: f.Nodes, links: radio.NewPropagation(s.Radio, f), has: make([]bool, len(f.Nodes))}
 	for i, n := range f.Nodes {
@@ -34,6 +34,9 @@ func Count(ctx context.Context, s *scenario.Scenario, f *scenario.Flight) (Count
 	for _, p := range f.Packets {
 		if err := ctx.Err(); err != nil {
 			return c, err
+		}
+		if p.To == scenario.Everyone {
+			continue
 		}
 		if at, ok := e.earliest(p, s.Router.Hold); ok {
 			c.Held++

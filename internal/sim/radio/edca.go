@@ -65,6 +65,7 @@ type mac struct {
 // senseCarrier stops or resumes the back-offs. It follows every change in what the card hears or does.
 func (c *wifiCard) senseCarrier() {
 	busy := c.burst.live || c.holder != nil || c.decoding != nil || c.energy >= busyEnergy
+	c.sensed.set(c.now(), busy)
 	if busy == c.busy {
 		return
 	}

@@ -42,6 +42,7 @@ type wifiCard struct {
 	driver
 	mac
 	receiver
+	sensed stopwatch
 
 	burst   burst     // what it is sending, or last sent
 	means   []arrival // of its signal

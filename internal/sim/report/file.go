@@ -69,7 +69,8 @@ func (r *Run) cells() []cell {
 
 // optionalCells are the columns that a file of the first release lacks.
 func (r *Run) optionalCells() []cell {
-	return append([]cell{numberCell("measured_us", &r.Measured), numberCell("airtime_us", &r.Airtime), groundCell(&r.Ground)}, r.Kinds.cells()...)
+	cells := []cell{numberCell("measured_us", &r.Measured), numberCell("airtime_us", &r.Airtime), numberCell("busiest_us", &r.Busiest), groundCell(&r.Ground)}
+	return append(cells, r.Kinds.cells()...)
 }
 
 // textCell puts an apostrophe before what a spreadsheet would take for a formula.

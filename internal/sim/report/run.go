@@ -37,6 +37,7 @@ type Counts struct {
 	// The first release's files have none of these.
 	Measured int64 `json:"measured_us"` // the time in which the applications sent
 	Airtime  int64 `json:"airtime_us"`  // of all frames in that time, summed over the nodes
+	Busiest  int64 `json:"busiest_us"`  // the longest that one node sensed the channel busy in that time; only on wifi
 	Kinds    Kinds `json:"kinds,omitempty"`
 
 	Ground *Ground `json:"ground,omitempty"` // of the worst run, if the nodes fly missions
@@ -76,6 +77,7 @@ func (c *Counts) counters() []counter {
 func (c *Counts) add(other Counts) {
 	addCounters(c.counters(), other.counters())
 	c.Measured, c.Airtime = c.Measured+other.Measured, c.Airtime+other.Airtime
+	c.Busiest += other.Busiest
 	c.Kinds.Add(other.Kinds)
 	c.Ground = c.Ground.worse(other.Ground)
 	c.Drops, c.Latency = addMap(c.Drops, other.Drops), addMap(c.Latency, other.Latency)

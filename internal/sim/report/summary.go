@@ -24,6 +24,7 @@ type Summary struct {
 	Totals
 
 	Airtime float64       `json:"airtime"` // seconds of transmission in each second, summed over the nodes
+	Busiest float64       `json:"busiest"` // the share of the time that each run's busiest node sensed the channel busy
 	Kinds   []KindSummary `json:"kinds"`
 	Ground  *Ground       `json:"ground,omitempty"`
 }
@@ -92,7 +93,7 @@ func (g *group) summary() Summary {
 		Ceiling: ratio(c.Reachable, c.Sent), CeilingHeld: ratio(c.ReachableHeld, c.Sent),
 		Greedy: ratio(c.GreedyTx, c.DataTx), Hops: ratio(c.Hops, c.Delivered),
 		LatencyP50: c.Latency.quantile(0.5), LatencyP90: c.Latency.quantile(0.9), LatencyP99: c.Latency.quantile(0.99),
-		Airtime: ratio(c.Airtime, c.Measured), Kinds: c.KindSummaries(), Ground: c.Ground,
+		Airtime: ratio(c.Airtime, c.Measured), Busiest: ratio(c.Busiest, c.Measured), Kinds: c.KindSummaries(), Ground: c.Ground,
 	}
 }
 

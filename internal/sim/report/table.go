@@ -59,6 +59,9 @@ func writeKinds(table io.Writer, summaries []Summary) {
 				Percent(k.In100ms), Percent(k.In250ms), Percent(k.In1s), k.LatencyP50, k.LatencyP99, Percent(k.WorstFlow), k.Goodput, 100*k.Airtime)
 		}
 		fmt.Fprintf(table, "%s\tall frames\t\t\t\t\t\t\t\t\t%.1f%%\n", name, 100*s.Airtime)
+		if s.Busiest > 0 {
+			fmt.Fprintf(table, "%s\tbusiest node\t\t\t\t\t\t\t\t\t%.1f%%\n", name, 100*s.Busiest)
+		}
 	}
 }
 

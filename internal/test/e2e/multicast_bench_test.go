@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vishvananda/netlink"
+
 	"github.com/kimononet/kimono/internal/lab"
 	"github.com/kimononet/kimono/internal/test/testenv"
 )
@@ -50,10 +52,17 @@ func BenchmarkMulticast(b *testing.B) {
 	}
 }
 
-// reportAir sums what the nodes have sent and dropped.
+// reportAir sums what the programs have sent, and what the nodes have sent and dropped.
 func reportAir(b *testing.B, m mesh) {
-	var bytes, drops uint64
+	var offered, bytes, drops uint64
 	for _, n := range m.Nodes() {
+		must(b, m.Do(n.Number, func() error {
+			tun, err := netlink.LinkByName("kimono0")
+			if err == nil {
+				offered += tun.Attrs().Statistics.TxBytes
+			}
+			return err
+		}))
 		s := m.status(n.Number)
 		bytes += s.Counters["bytes_sent"]
 		for _, count := range s.Drops {
@@ -61,6 +70,7 @@ func reportAir(b *testing.B, m mesh) {
 		}
 	}
 	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(float64(offered)/1e6, "MB-offered")
 	b.ReportMetric(float64(bytes)/1e6, "MB-on-air")
 	b.ReportMetric(float64(drops), "drops")
 }

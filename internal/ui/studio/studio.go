@@ -107,6 +107,8 @@ func check(s *scenario.Scenario, protocols []string) error {
 		}
 	}
 	switch {
+	case t.Broadcast:
+		return errors.New("the page does not show broadcasts; \"kimono sim run\" takes them")
 	case s.Nodes > maxNodes:
 		return fmt.Errorf("%d nodes are more than the page's limit of %d; \"kimono sim run\" takes more", s.Nodes, maxNodes)
 	case plan > maxPlan:

@@ -12,14 +12,16 @@ const (
 	heavySpan             = time.Second
 )
 
-// A Load tells heavy flooding, in which relays must save airtime, from the occasional broadcast.
-type Load struct{ drainedAt, heavyUntil proto.Time }
+// A load tells heavy flooding, in which relays must save airtime, from the occasional broadcast.
+type load struct{ drainedAt, heavyUntil proto.Time }
 
-// Add counts a new flood, and reports whether the load is heavy.
-func (l *Load) Add(now proto.Time) (heavy bool) {
+// add counts a new flood, and reports whether the load is heavy.
+func (l *load) add(now proto.Time) bool {
 	const gap = time.Second / heavyRate
 	if l.drainedAt = max(l.drainedAt, now).Add(gap); l.drainedAt.Sub(now) > heavyBurst*gap {
 		l.drainedAt, l.heavyUntil = now.Add(heavyBurst*gap), now.Add(heavySpan)
 	}
-	return now < l.heavyUntil
+	return l.heavy(now)
 }
+
+func (l *load) heavy(now proto.Time) bool { return now < l.heavyUntil }
