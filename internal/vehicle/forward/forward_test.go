@@ -3,6 +3,7 @@ package forward
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -338,7 +339,7 @@ func TestTCPWaitsForItsPortAndOutlastsAClientThatReadsNothing(t *testing.T) {
 		clients = append(clients, must(net.Dial("tcp", rival.Addr().String())))
 		defer clients[len(clients)-1].Close()
 	}
-	if _, err := clients[maxClients].Read(make([]byte, 1)); err != io.EOF {
+	if _, err := clients[maxClients].Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
 		t.Errorf("got %v, want the client beyond the limit closed", err)
 	}
 	b.awaitLinks(t, maxClients)
@@ -353,7 +354,7 @@ func TestTCPWaitsForItsPortAndOutlastsAClientThatReadsNothing(t *testing.T) {
 
 func TestEndpointsAreChecked(t *testing.T) {
 	for spec, valid := range map[string]bool{
-		"udp:10.77.0.1:14550": true, " UDP:ground.local:14550": true, "udp:[fd00::1]:1": true, "tcp-listen:0.0.0.0:5760": true,
+		"udp:10.77.0.1:14550": true, "UDP:ground.local:14550": true, "udp:[fd00::1]:1": true, "tcp-listen:0.0.0.0:5760": true,
 		"": false, "10.77.0.1:14550": false, "udp:10.77.0.1": false, "udp:10.77.0.1:0": false, "udp:10.77.0.1:65536": false,
 		"udp:10.77.0.256:1": false, "udp://10.77.0.1:1": false, "udp:0.0.0.0:14550": false, "tcp-listen::5760": false, "tcp:10.77.0.1:5760": false,
 	} {

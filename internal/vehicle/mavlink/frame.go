@@ -35,6 +35,7 @@ type definition struct {
 // A Kind says what a message needs of a link that is too slow for everything.
 type Kind byte
 
+// The kinds, from the least essential.
 const (
 	Other   Kind = iota // we know nothing of its needs
 	Stream              // it is sent again and again, and only its newest value matters

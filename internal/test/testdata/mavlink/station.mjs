@@ -44,7 +44,7 @@ async function download(targetSystem) {
   const began = Date.now();
   let repeated = 0;
   for (; parameters.size < parameterCount; await sleep(100)) {
-    if (Date.now() - lastParameter < 1000) continue;
+    if (Date.now() - lastParameter < (parameters.size === 0 ? 2000 : 500)) continue;
     lastParameter = Date.now();
     if (parameters.size === 0) {
       send(message("PARAM_REQUEST_LIST", { targetSystem, targetComponent: 1 }));
