@@ -44,6 +44,7 @@ type Forwarder struct {
 // A port is an endpoint or the autopilot, with its links and its counters.
 type port struct {
 	control.MAVLinkEndpoint
+	listens            bool // so it is no fault if it has no link
 	links              []*link
 	heard              time.Time
 	sending, receiving meter
@@ -51,15 +52,15 @@ type port struct {
 	localPort          int // of a UDP socket, for when it is opened again
 }
 
-func newPort(name string) *port {
-	return &port{MAVLinkEndpoint: control.MAVLinkEndpoint{Name: name}, sequences: sequences{}}
+func newPort(name string, listens bool) *port {
+	return &port{MAVLinkEndpoint: control.MAVLinkEndpoint{Name: name}, listens: listens, sequences: sequences{}}
 }
 
 // New returns a Forwarder, which opens no socket until it runs.
 func New(c Config) *Forwarder {
-	f := &Forwarder{config: c, autopilot: newPort("autopilot"), seed: maphash.MakeSeed()}
+	f := &Forwarder{config: c, autopilot: newPort("autopilot", false), seed: maphash.MakeSeed()}
 	for _, e := range c.Endpoints {
-		f.endpoints = append(f.endpoints, newPort(e.String()))
+		f.endpoints = append(f.endpoints, newPort(e.String(), e.kind != udpOut))
 	}
 	return f
 }
@@ -142,8 +143,6 @@ func (f *Forwarder) enqueue(in *port, s *mavlink.Splitter, p []byte, from netip.
 			woken = offer(woken, entryOf(frame), f.endpoints...)
 		case !f.filter.admits(now, frame):
 			in.Filtered++
-		case len(f.autopilot.links) == 0:
-			f.autopilot.Dropped++
 		default:
 			woken = offer(woken, entryOf(frame), f.autopilot)
 		}
@@ -154,6 +153,9 @@ func (f *Forwarder) enqueue(in *port, s *mavlink.Splitter, p []byte, from netip.
 
 func offer(woken []*link, e entry, to ...*port) []*link {
 	for _, p := range to {
+		if len(p.links) == 0 && !p.listens {
+			p.Dropped++
+		}
 		for _, l := range p.links {
 			replaced, dropped := l.queue.push(e)
 			p.Replaced, p.Dropped = p.Replaced+replaced, p.Dropped+dropped
