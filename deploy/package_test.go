@@ -34,10 +34,15 @@ func TestTwoBoardsUnderSystemd(t *testing.T) {
 	testenv.Root(t)
 	testenv.Tool(t, "systemctl")
 	testenv.Tool(t, "deb-systemd-helper")
+	testenv.Tool(t, "ddsperf")
 	files := release(t)
 	a := boot(t, files)
 	b := boot(t, files, "/mnt/kimono", "provision", "/", "--config", "/mnt/kimono.toml", "--key-file", "/mnt/mesh.key")
 	const pingA, pingB, pid = "ping -c1 -W1 10.77.1.10", "ping -c1 -W1 10.77.2.11", "systemctl show -P MainPID kimono"
+
+	for _, board := range []board{a, b} { // Cyclone DDS would prefer this to the mesh
+		board.run("ip link add eth0 up type veth; ip link set veth0 up; ip address add 192.168.1.10/24 dev eth0; ip link set lo up")
+	}
 
 	t.Log("installing enables the unit, and starts nothing")
 	a.run("dpkg -i /mnt/kimono_1_*.deb", "/etc/kimono/mesh.key")
@@ -77,6 +82,12 @@ func TestTwoBoardsUnderSystemd(t *testing.T) {
 	const index, gone = "cat /sys/class/net/kimono0/ifindex", "! ip link show kimono0"
 	indices := a.run(index) + " " + b.run(index)
 
+	t.Log("Cyclone DDS uses the mesh, with the package's file")
+	write(t, files+"/cyclonedds.xml", a.run("cat /usr/share/kimono/cyclonedds.xml"), 0o644)
+	b.run("CYCLONEDDS_URI=file:///mnt/cyclonedds.xml setsid --fork ddsperf -D 600 pong > /dev/null 2>&1")
+	const findsB = "CYCLONEDDS_URI=file:///usr/share/kimono/cyclonedds.xml ddsperf -D 0.5 -Qminmatch:1 -Qinitwait:5 -Qroundtrips:1 ping 20Hz size 8kB"
+	a.await(findsB)
+
 	t.Log("an upgrade keeps an edited file and a drop-in, and restarts the node")
 	a.run(`sed -i 's/^range = 150/range = 321\nsocket-group = "pilots"/' /etc/kimono/kimono.toml
 		mkdir /etc/systemd/system/kimono.service.d
@@ -106,6 +117,7 @@ func TestTwoBoardsUnderSystemd(t *testing.T) {
 	if now := a.run(index) + " " + b.run(index); now != indices {
 		t.Errorf("the devices' indices: got %s, want %s", now, indices)
 	}
+	a.await(findsB) // which has run all along
 	a.run("systemctl stop kimono")
 	a.await(gone)
 

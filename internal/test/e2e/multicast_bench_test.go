@@ -4,8 +4,6 @@ import (
 	"flag"
 	"fmt"
 	"net/netip"
-	"regexp"
-	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -84,20 +82,7 @@ func (m mesh) launch(node int, line string) (wait func() (string, error)) {
 
 // ddsSamples has Cyclone DDS send 64 kB ten times a second, at best effort, to two subscribers.
 func ddsSamples(b *testing.B, m mesh) {
-	subscribers := []func() (string, error){m.launch(3, "ddsperf -u -D 10 sub"), m.launch(4, "ddsperf -u -D 10 sub")}
-	_, err := m.launch(1, "ddsperf -u -D 6 -Qminmatch:2 -Qinitwait:3 pub 10Hz size 64kB")()
-	must(b, err)
-	for i, wait := range subscribers {
-		output, err := wait()
-		if err != nil { // ddsperf fails when it sees a loss
-			output = err.Error()
-		}
-		samples := 0
-		for _, total := range regexp.MustCompile(`size \d+ total (\d+)`).FindAllStringSubmatch(output, -1) {
-			samples, _ = strconv.Atoi(total[1])
-		}
-		b.ReportMetric(float64(samples), fmt.Sprintf("of-60-at-%d-hops", i+2))
-	}
+	subscribe(b, m, 60, "ddsperf -u -D 10 sub", "ddsperf -u -D 6 -Qminmatch:2 -Qinitwait:3 pub 10Hz size 64kB")
 }
 
 // ddsDiscovery starts three participants on each node, and counts those that find all the others.
