@@ -22,7 +22,7 @@ func testAutoChoosesACard(t *testing.T) {
 	n.awaitCell()
 	n.await("names its card", func(s *control.Status) bool { return s.Link.Interface == fit.name })
 	for _, name := range []string{"auto", "driver:mac80211_hwsim"} {
-		fit.expect("kimono doctor "+name, 0, fit.name)
+		fit.expect("kimono doctor --listen 0 "+name, 0, fit.name)
 	}
 	for _, name := range []string{"usb", "driver:mt76x2u"} {
 		fit.expect("kimono up "+name+" --position none", 1, "found no Wi-Fi card that matches "+name)
