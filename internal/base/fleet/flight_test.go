@@ -18,10 +18,10 @@ import (
 
 var firstSeed = flag.Uint64("seed", 101, "the first seed of BenchmarkFlight")
 
-// The order comes a second after the traffic has begun, and the operator waits as long as "kimono fleet rekey" does.
+// The order comes a second after the traffic has begun.
 const (
 	inFlight = "channel=wifi fading=2 link-reports=off beacon=auto flows=10 rate=5 packets=50 warmup=14s "
-	patience = 14 * time.Second
+	patience = time.Minute
 )
 
 // A groundStation is a node with an operator, who does what "kimono fleet rekey" does.
@@ -66,9 +66,8 @@ func (g *groundStation) read(now proto.Time, out *proto.Output) {
 // An outcome has times from the operator's order, which are zero for what did not happen within its patience.
 type outcome struct {
 	changed, confirmed time.Duration // every member refuses the old key; the operator knows so
-	unconfirmed        int
-	pieces             int // that were sent
-	sent, delivered    int // of the flows' packets
+	pieces             int           // that were sent
+	sent, delivered    int           // of the flows' packets
 }
 
 // fly revokes the last node of a simulated fleet, unless it is the control.
@@ -119,18 +118,16 @@ func fly(t testing.TB, settings string, seed uint64, control bool) (o outcome) {
 		if o.changed == 0 && changed == len(roster.Members) {
 			o.changed = w.Now() - rekeyAt
 		}
-		if o.confirmed == 0 && ground.call != nil {
-			if o.unconfirmed = len(roster.Members) - ground.call.Count(Current); o.unconfirmed == 0 {
-				o.confirmed = w.Now() - rekeyAt
-			}
+		if o.confirmed == 0 && ground.call != nil && ground.call.Count(Current) == len(roster.Members) {
+			o.confirmed = w.Now() - rekeyAt
 		}
 	}
 	return o
 }
 
 func TestAHundredNodesInFlightChangeWithinTenSeconds(t *testing.T) {
-	if o := fly(t, "nodes=100 area=600x600 flows=1 packets=30 warmup=1s", 101, false); o.changed == 0 || o.changed > 10*time.Second || o.unconfirmed > 0 || o.delivered < o.sent {
-		t.Errorf("got %+v, want every member changed within 10 s and confirmed, and no packet lost", o)
+	if o := fly(t, "nodes=100 area=600x600 flows=1 packets=30 warmup=1s", 101, false); o.changed == 0 || o.changed > 10*time.Second || o.confirmed == 0 || o.confirmed > 14*time.Second || o.delivered < o.sent {
+		t.Errorf("got %+v, want every member changed within 10 s and confirmed within 14 s, and no packet lost", o)
 	}
 }
 
@@ -139,12 +136,13 @@ func BenchmarkFlight(b *testing.B) {
 	for _, size := range [][2]int{{100, 100}, {100, 450}, {100, 600}, {100, 870}, {500, 1300}} {
 		b.Run(fmt.Sprintf("%d-nodes-%dm", size[0], size[1]), func(b *testing.B) {
 			settings := fmt.Sprintf("nodes=%d area=%dx%[2]d", size[0], size[1])
-			var changed []time.Duration
-			var unconfirmed, pieces, lost, lostAnyway int
+			var changed, confirmed []time.Duration
+			var pieces, lost, lostAnyway int
 			for seed := *firstSeed; b.Loop(); seed++ {
 				o := fly(b, settings, seed, false)
 				b.Logf("seed %d: %+v", seed, o)
-				changed, unconfirmed, pieces = append(changed, cmp.Or(o.changed, patience)), unconfirmed+o.unconfirmed, pieces+o.pieces
+				changed, confirmed = append(changed, cmp.Or(o.changed, patience)), append(confirmed, cmp.Or(o.confirmed, patience))
+				pieces += o.pieces
 				if lost += o.sent - o.delivered; o.delivered < o.sent {
 					lostAnyway += o.sent - fly(b, settings, seed, true).delivered
 				}
@@ -153,7 +151,7 @@ func BenchmarkFlight(b *testing.B) {
 			b.ReportMetric(changed[len(changed)/2].Seconds(), "median-s")
 			b.ReportMetric(slices.Max(changed).Seconds(), "slowest-s")
 			b.ReportMetric(float64(pieces)/float64(b.N), "pieces/op")
-			b.ReportMetric(float64(unconfirmed), "unconfirmed")
+			b.ReportMetric(slices.Max(confirmed).Seconds(), "slowest-confirmed-s")
 			b.ReportMetric(float64(lost), "lost")
 			b.ReportMetric(float64(lostAnyway), "lost-with-no-change")
 		})

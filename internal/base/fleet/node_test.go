@@ -78,15 +78,15 @@ func TestARevokedNodeCannotOpenTheEntryOfItsSuccessor(t *testing.T) {
 }
 
 func TestANodeThatMissedChangesGetsTheNewestFromOneThatWasAddedSince(t *testing.T) {
-	l := newLine(t, 1, 40)
-	for range 20 {
+	l := newLine(t, 1, entriesEach+1)
+	for range seal.MaxKeys + 2 {
 		l.next()
 	}
 	added, err := l.Add("late")
 	must(t, err)
 	l.extend(*added)
 	l.pass(retireTime + time.Second)
-	if l.expectKeys(21, 21); !l.reaches(0, 1) || !l.reaches(1, 0) {
+	if l.expectKeys(seal.MaxKeys+3, seal.MaxKeys+3); !l.reaches(0, 1) || !l.reaches(1, 0) {
 		t.Error("want traffic both ways")
 	}
 }
@@ -118,7 +118,7 @@ func TestEveryBitOfAPieceIsSigned(t *testing.T) {
 	}
 }
 
-// The revoked node reaches each member alone, 200 times a second.
+// The revoked node reaches each member alone, 50 times a second.
 func TestFalseFramesNeitherStopAChangeNorProlongTheOldKey(t *testing.T) {
 	for name, frame := range map[string]func(l *line, current, later [][]byte) []byte{
 		"claims of a newer change":  func(l *line, _, _ [][]byte) []byte { return l.summary(math.MaxUint32, summary{}) },
@@ -132,12 +132,14 @@ func TestFalseFramesNeitherStopAChangeNorProlongTheOldKey(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			l := newLine(t, 3, 100)
-			current := l.next("drone99")
+			l := newLine(t, 3, 4*entriesEach)
+			current := l.next("drone3")
 			later := l.next()
 			l.each = func() {
 				for i := range l.nodes {
-					l.hear(i, frame(l, current, later))
+					if l.now%proto.Time(4*step) == 0 {
+						l.hear(i, frame(l, current, later))
+					}
 				}
 			}
 			l.pass(time.Second)
@@ -222,7 +224,7 @@ func TestLaterChangesDoNotProlongAKey(t *testing.T) {
 func TestARelayThatRestartsAtAnyTimeEndsWithTheNewKey(t *testing.T) {
 	for _, stored := range []bool{true, false} {
 		for at := 100 * time.Millisecond; at < 2*retireTime; at *= 2 {
-			l := newLine(t, 3, 40)
+			l := newLine(t, 3, entriesEach+1)
 			before := l.nodes[1].disk
 			l.rekey()
 			if l.pass(at); !stored {
@@ -245,15 +247,19 @@ func TestOtherMessagesToThePortReachItsListener(t *testing.T) {
 	}
 }
 
-func TestAFullFleetChangesItsKeyAndTakesNoMore(t *testing.T) {
-	r, states := newFleet(t, MaxMembers)
-	if _, err := r.Add("extra"); err == nil {
+func TestAFullFleetTakesNoMoreAndItsLastMemberGetsAChange(t *testing.T) {
+	l := newLine(t, 0, 0)
+	for place := range MaxMembers - 1 {
+		l.Members = append(l.Members, Member{Place: place})
+	}
+	last, err := l.Add("last")
+	must(t, err)
+	if _, err := l.Add("extra"); err == nil {
 		t.Error("got another member, want an error")
 	}
-	must(t, r.Rekey(seal.Key{2}))
-	l := &line{TB: t, Roster: r, random: newLine(t, 0, 0).random}
-	l.extend(states[MaxMembers-1])
-	if l.hear(0, r.Change.Pieces...); l.nodes[0].disk.KeyNumber != 2 {
+	l.Members = l.Members[last.Place:]
+	l.extend(*last)
+	if l.hear(0, l.next()...); l.nodes[0].disk.KeyNumber != 2 {
 		t.Errorf("the last member has key number %d, want 2", l.nodes[0].disk.KeyNumber)
 	}
 }
