@@ -83,9 +83,9 @@ func (d *Device) restore() error {
 }
 
 func (d *Device) setFault(fault string) {
-	switch {
-	case fault == d.fault:
-	case fault == "":
+	switch fault {
+	case d.fault:
+	case "":
 		d.log.Info("the TUN device has its addresses and routes again", "tun", d.config.TUNName)
 	default:
 		d.log.Warn("the TUN device has a fault", "fault", fault)

@@ -13,9 +13,10 @@ import (
 )
 
 const (
-	// An error quotes as much of the packet as fits in these sizes (RFC 1812 §4.3.2.3, RFC 4443 §2.4 c).
-	maxSize4 = 576
+	// MaxSize bounds an ICMPv6 error, and maxSize4 an IPv4 one. Each quotes as much of the packet as fits
+	// (RFC 4443 §2.4 c, RFC 1812 §4.3.2.3).
 	MaxSize  = 1280
+	maxSize4 = 576
 
 	headerSize = 8
 	hopLimit   = 64

@@ -20,7 +20,7 @@ const udp, tcp = unix.IPPROTO_UDP, unix.IPPROTO_TCP
 // packet makes one whose body begins with those bytes. An IPv4 one has that fragment field.
 func packet(from, to string, fragment uint16, protocol byte, start ...byte) []byte {
 	source, destination := netip.MustParseAddr(from), netip.MustParseAddr(to)
-	body := append(start, make([]byte, 20)...)
+	body := slices.Concat(start, make([]byte, 20))
 	if source.Is6() {
 		return slices.Concat([]byte{0x60, 6: protocol, 7: 64}, source.AsSlice(), destination.AsSlice(), body)
 	}
