@@ -5,7 +5,7 @@ SUDO    ?= $(if $(filter 0,$(shell id -u)),,sudo)
 VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo devel)
 COMMIT  ?= $(shell git rev-parse --short HEAD 2>/dev/null || echo unknown)
 
-.PHONY: build api test test-radio fuzz soak mavlink bench memory figures check-figures lint generate demo compare compare-vm paper delivery mission aodv kspr keycost protocols krp clean
+.PHONY: build api test test-radio fuzz soak mavlink bench memory figures check-figures lint generate demo compare compare-vm paper delivery mission swarm aodv kspr keycost protocols krp clean
 
 STAMP = -X main.version=$(VERSION) -X main.commit=$(COMMIT)
 TEST_AS_ROOT = $(GO) test -exec '$(SUDO) env "PATH=$(PATH)"'
@@ -76,7 +76,7 @@ bench memory: build
 
 # Each rewrites one page's figures from the simulator, and "figures" rewrites them all. aodv needs Debian's package ns2.
 FIGURES = CGO_ENABLED=0 $(GO) run -trimpath ./cmd/figures
-paper delivery mission keycost protocols krp kspr aodv:
+paper delivery mission swarm keycost protocols krp kspr aodv:
 	$(FIGURES) $@
 
 figures:

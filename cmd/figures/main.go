@@ -15,7 +15,8 @@ import (
 // Each generator has the name of its make target. Those of the simulator always give the same figures for the same code.
 var (
 	simulated = map[string]func(*sheet){
-		"paper": paper, "delivery": delivery, "mission": mission, "keycost": keyCost, "protocols": compareProtocols, "krp": krp, "kspr": kspr, "aodv": besideNS2,
+		"paper": paper, "delivery": delivery, "mission": mission, "swarm": swarm,
+		"keycost": keyCost, "protocols": compareProtocols, "krp": krp, "kspr": kspr, "aodv": besideNS2,
 	}
 	measured = map[string]func(*sheet){"bench": inLab(bench), "memory": inLab(memory)}
 )
