@@ -12,6 +12,7 @@ local types = {
 }
 local services = {
   [0] = "Message", [1] = "IP", [2] = "Echo", [3] = "Trace", [4] = "Reply", [5] = "Routing", [6] = "Reliable", [7] = "Survey",
+  [8] = "Bundle",
 }
 local PERIMETER, SERVICE_IP, ROUTED_DATA, AODV = 2, 1, 16, 17
 

@@ -124,7 +124,8 @@ func (w *World) Destroy(node int) { w.nodes[node].stop(destroyed) }
 
 // Send gives a packet to its source now, whatever its Time. Its Size and Class must be ones that a scenario allows.
 func (w *World) Send(p scenario.Packet) {
-	number, to := NoPacket, proto.Broadcast
+	var number int
+	to := proto.Broadcast
 	if p.To == scenario.Everyone {
 		number = w.ledger.openBroadcast(p, w.Now(), w.connected())
 	} else {

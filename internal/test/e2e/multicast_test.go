@@ -55,8 +55,10 @@ func (m mesh) sender(node int, to netip.AddrPort, size int) (send func()) {
 
 func TestABusyGroupFollowsItsMembersAndAFastBroadcastIsNamed(t *testing.T) {
 	t.Parallel()
-	c := arranged(t, lab.Line, 3, "--route", "ff05::/16")
-	c.Key = true
+	c := arranged(t, lab.Line, 3)
+	key, _ := keygen(t)
+	up := "kimono up {iface} --position nmea:{gps} --address {address}/24 --route ff05::/16 --keep-tun --key-file " + key
+	c.Daemon = "mkfifo {dir}/restart; " + up + " & read _ < {dir}/restart; kill $!; wait; exec " + up
 	m := start(t, c)
 	m.route(1, 3)
 	for _, group := range []string{"239.1.2.3:5004", "[ff05::123]:5006"} {
@@ -72,6 +74,16 @@ func TestABusyGroupFollowsItsMembersAndAFastBroadcastIsNamed(t *testing.T) {
 		awaitPruning()
 		member := m.listen(3, group)
 		sendUntil("a new member gets "+group.String(), func() bool { return member.Load() >= 20 })
+		if group.Addr().Is4() { // the kernel sends no new report for a device that was kept
+			must(t, os.WriteFile(m.Dir(3)+"/restart", []byte("\n"), 0))
+			testenv.Eventually(t, "node 3 has restarted", func() bool {
+				log, _ := os.ReadFile(m.Nodes()[2].Log)
+				return strings.Count(string(log), "node is up") == 2
+			})
+			sendUntil("the old daemon's branch has expired", func() bool { return m.status(3).Uptime > 3 })
+			before := member.Load()
+			sendUntil("the member gets its group after a restart", func() bool { return member.Load() > before+20 })
+		}
 		member.Close()
 		awaitPruning()
 	}
