@@ -245,6 +245,16 @@ func TestLossAndNoiseAndRatesAreCounted(t *testing.T) {
 	})
 }
 
+func TestAnOvertakenFrameIsNotLost(t *testing.T) {
+	b := offline(0)
+	for _, sequence := range []byte{100, 103, 101, 104, 0, 1} { // 102 never comes, and then the sender restarts
+		b.hear(mavlink.Frame{Sequence: sequence, System: 255, Message: mavlink.Heartbeat, Payload: make([]byte, 9)}.AppendTo(nil))
+	}
+	if got := b.Status()[1].Lost; got != 1 {
+		t.Errorf("got %d lost, want 1", got)
+	}
+}
+
 func listen(t *testing.T, address string) *net.UDPConn {
 	conn := must(net.ListenPacket("udp", address)).(*net.UDPConn)
 	t.Cleanup(func() { conn.Close() })

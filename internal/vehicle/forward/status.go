@@ -70,26 +70,31 @@ func explain(err error) string {
 }
 
 func (p *port) count(now time.Time, f mavlink.Frame) {
-	p.Received, p.Lost, p.heard = p.Received+1, p.Lost+p.sequences.missed(f), now
+	p.Received, p.Lost, p.heard = p.Received+1, uint64(max(0, int64(p.Lost)+p.sequences.missed(f))), now
 	p.receiving.add(now, len(f.Raw))
 }
 
 // sequences holds the last sequence number of at most maxSenders, by system and component.
 type sequences map[[2]byte]byte
 
-const maxSenders = 256
+// A frame that is at most maxLate behind its sender's last was overtaken. One further behind shows a restart.
+const maxSenders, maxLate = 256, 32
 
-// missed is how many frames the sender has numbered since its last. A step back is a late frame or a restart.
-func (s sequences) missed(f mavlink.Frame) uint64 {
+// missed is how many frames the sender has numbered since its last, or -1 if f was missed earlier.
+func (s sequences) missed(f mavlink.Frame) int64 {
 	sender := [2]byte{f.System, f.Component}
 	last, known := s[sender]
+	step := int64(int8(f.Sequence - last))
+	if known && step < 0 && step >= -maxLate {
+		return -1
+	}
 	if known || f.Known && len(s) < maxSenders {
 		s[sender] = f.Sequence
 	}
-	if gap := f.Sequence - last - 1; known && gap < 128 {
-		return uint64(gap)
+	if !known {
+		return 0
 	}
-	return 0
+	return max(0, step-1)
 }
 
 // A meter measures bytes a second, over spans of at least meterSpan.
