@@ -210,7 +210,8 @@ func TestEveryLineThatTheExampleSuggestsIsGood(t *testing.T) {
 		t.Fatal("got no suggestions")
 	}
 	for _, s := range suggestions {
-		write(t, path, strings.Replace(example, "\n"+s[2]+" =", "\n#", 1)+s[1], 0o644)
+		replaced := strings.Replace(s[2], "state", "key-file", 1) // as the example says
+		write(t, path, strings.Replace(example, "\n"+replaced+" =", "\n#", 1)+s[1], 0o644)
 		if _, err := config.Load(path); err != nil {
 			t.Errorf("%s: %v", s[1], err)
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/kimononet/kimono/internal/base/ipheader"
 	"github.com/kimononet/kimono/l2/internal/batch"
 	"github.com/kimononet/kimono/l2/internal/offload"
+	"github.com/kimononet/kimono/l2/internal/tcpack"
 	"github.com/kimononet/kimono/proto"
 )
 
@@ -31,6 +32,7 @@ type device struct {
 	send   func(proto.Packet)
 	reader *batch.Reader // nil if the node has no device
 	joiner offload.Joiner
+	acks   tcpack.Thinner
 }
 
 func newDevice(l *loop, c *Config, send func(proto.Packet)) *device {
@@ -46,7 +48,7 @@ func (d *device) read() error {
 	packets := 0
 	send := func(packet []byte) {
 		packets++
-		d.sendIP(packet)
+		d.acks.Take(d.now, packet, d.sendIP)
 	}
 	for packets < deviceBatch {
 		reads, err := d.reader.Read()

@@ -185,7 +185,7 @@ func (e *Engine) Backlog() int { return int(e.backlog.Load()) }
 // sleep waits for a descriptor or the earliest deadline, and then reads the clock.
 func (e *Engine) sleep(fds []unix.PollFd) error {
 	fds[pollLink] = unix.PollFd{Fd: -1}
-	deadline := min(e.router.Deadline(), e.reports.Deadline(), e.services.reliable.Deadline(), e.reading.at, e.stall.retryAt)
+	deadline := min(e.router.Deadline(), e.reports.Deadline(), e.services.reliable.Deadline(), e.reading.at, e.stall.retryAt, e.queue.Resumes(e.now), e.device.acks.Deadline())
 	if e.link != nil {
 		fds[pollLink] = unix.PollFd{Fd: int32(e.link.Fd()), Events: unix.POLLIN}
 	}
@@ -193,7 +193,7 @@ func (e *Engine) sleep(fds []unix.PollFd) error {
 		fds[pollLink].Events = 0
 	}
 	switch {
-	case e.stall.allows(e.queue.First()):
+	case e.stall.allows(e.queue.First(e.now)):
 		deadline = 0
 	case e.stall != noStall && e.stall.retryAt == proto.Never:
 		fds[pollLink].Events |= unix.POLLOUT
@@ -218,6 +218,7 @@ func (e *Engine) tick(backlog bool) {
 		e.router.Tick(e.now, e.out)
 	}
 	e.services.tick(due)
+	e.device.acks.Tick(e.now, e.device.sendIP)
 	e.dispatch()
 }
 

@@ -38,7 +38,7 @@ func (e *Engine) grant(l proto.Lease) {
 func (e *Engine) allowRelays() {
 	switch k := &e.kernel; {
 	case k.link == nil:
-	case e.queue.First() != 0:
+	case e.queue.First(proto.Never) != 0:
 		k.link.Allow(0)
 	default:
 		k.link.Allow(k.router.Credit(e.now))

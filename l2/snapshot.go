@@ -28,6 +28,7 @@ type Counters struct {
 	FramesUnreported  uint64 // taken as failed, because the card gave no report
 	PacketsSent       uint64 // from this node, to the router
 	PacketsDelivered  uint64 // to the device, a listener or the echo service
+	TCPAcksReplaced   uint64 // not sent, because a later one said more
 	PacketsIgnored    uint64 // the kernel's IGMP, MLD and neighbour discovery
 
 	UnreachablesSent    uint64 // ICMP errors, about packets that the router gave up
@@ -48,6 +49,7 @@ func (e *Engine) Snapshot() (s Snapshot, err error) {
 	err = e.calls.call(func() {
 		s = Snapshot{Router: e.router.State(e.now), Counters: e.counters, Drops: maps.Clone(e.drops)}
 		s.Counters.FramesUnreported = e.reports.Unreported
+		s.Counters.TCPAcksReplaced = e.device.acks.Replaced
 		if e.link != nil {
 			s.Link = e.link.Stats()
 		}

@@ -68,7 +68,7 @@ func (s stall) allows(class proto.Class) bool { return class != 0 && class < s.c
 
 // flush hands frames to the link until it takes no more.
 func (e *Engine) flush() {
-	for e.stall.allows(e.queue.First()) {
+	for e.stall.allows(e.queue.First(e.now)) {
 		frames := e.queue.Peek(e.now, e.batch[:])
 		if len(frames) == 0 {
 			return
@@ -76,14 +76,14 @@ func (e *Engine) flush() {
 		switch n, err := e.link.Write(frames); {
 		case err == nil:
 			e.sent(frames[:n])
-			e.queue.Pop(n)
+			e.queue.Pop(e.now, n)
 		case errors.Is(err, link.ErrBusy):
 			e.stall = stall{frames[0].Class, proto.Never}
 		case errors.Is(err, link.ErrCongested):
 			e.stall = stall{frames[0].Class, e.now.Add(congestionWait)}
 		default:
 			e.dropFrame(&frames[0], proto.Reason(err.Error()))
-			e.queue.Pop(1)
+			e.queue.Pop(e.now, 1)
 		}
 	}
 }

@@ -41,6 +41,13 @@ type Frame struct {
 	Flow    uint32
 	Airtime time.Duration
 
+	// Elastic is set if the frame's flow slows down when it loses a packet, so that it may have a longer queue.
+	// Markable is set if the router can tell the flow of congestion without a loss.
+	Elastic, Markable bool
+
+	// Spacing, if not zero, is how long after this frame the host holds back others that have one.
+	Spacing time.Duration
+
 	// Deadline, if not zero, is when the host drops the frame if it is still queued.
 	Deadline Time
 }

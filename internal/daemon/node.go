@@ -89,12 +89,12 @@ func (n *node) makeEngine(l link.Link) (err error) {
 	var seed [32]byte
 	crand.Read(seed[:]) //nolint:errcheck // it never fails
 	router := proto.Config{
-		ID: n.id, Gateway: c.Gateway, Range: c.Range, Beacon: c.Beacon, Hold: c.Hold, Options: c.Options,
+		ID: n.id, Gateway: c.Gateway, Range: c.Range, Beacon: c.Beacon, Hold: c.Hold, Options: c.Options, Without: c.Without,
 		Rand: rand.New(rand.NewChaCha8(seed)), LinkAcks: l.Acks(), Backbone: c.BackboneName != "",
 	}
 	if c.Wire == config.WireJava {
 		// The prototype has no acknowledgement, and no way to say that a beacon leaves its neighbour reports out.
-		router.Without = []string{"feedback", "drift"}
+		router.Without = append([]string{"feedback", "drift"}, c.Without...)
 	}
 	engine := l2.Config{ID: n.id, Link: l, Notify: n.notify, CardDistrusted: n.distrustCard, Urgent: c.CommunicationPorts.Has}
 	for _, p := range c.AddressesOf(n.id) {

@@ -40,6 +40,7 @@ func (n *node) status() (*control.Status, error) {
 			"frames_received": count.FramesReceived, "bytes_received": count.BytesReceived, "kernel_relayed": count.KernelRelayed,
 			"data_frames_sent": count.DataFramesSent, "control_frames_sent": count.ControlFramesSent, "bytes_sent": count.BytesSent,
 			"packets_sent": count.PacketsSent, "packets_delivered": count.PacketsDelivered, "packets_ignored": count.PacketsIgnored,
+			"tcp_acks_replaced": count.TCPAcksReplaced,
 			"unreachables_sent": count.UnreachablesSent, "unreachables_limited": count.UnreachablesLimited,
 		},
 		Drops: s.Drops, Details: map[string]string{},

@@ -35,14 +35,14 @@ func (n *node) enqueue(f *proto.Frame) {
 func (n *node) feedCard() bool {
 	w := n.world
 	var next [1]proto.Frame
-	if class := n.queue.First(); class == 0 || !w.air.HasRoom(n.index, class) {
+	if class := n.queue.First(n.now()); class == 0 || !w.air.HasRoom(n.index, class) {
 		return false
 	}
 	if len(n.queue.Peek(n.now(), next[:])) == 0 || !w.air.HasRoom(n.index, next[0].Class) {
 		return false
 	}
 	f := n.keep(next[0])
-	n.queue.Pop(1)
+	n.queue.Pop(n.now(), 1)
 	w.ledger.transmit(f)
 	w.emit(Event{Kind: Transmitted, Node: n.index, Peer: w.index(f.To), Packet: w.ledger.number(f.Handle), Mode: f.Mode, Frame: f.Bytes, From: n.id, To: f.To})
 	w.air.Send(n.index, radio.Frame{To: w.index(f.To), Size: len(f.Bytes), Class: f.Class})

@@ -146,7 +146,7 @@ func (n *node) settle() {
 	for n.collect(); n.feedCard(); {
 		n.collect()
 	}
-	deadline := n.router.Deadline()
+	deadline := min(n.router.Deadline(), n.queue.Resumes(n.now()))
 	if n.reports != nil {
 		deadline = min(deadline, n.reports.Deadline())
 	}

@@ -24,12 +24,20 @@ const (
 
 	// A link of up to shortShare of the range is expected to have twice the lowest rate, or more.
 	shortShare = 0.7
+
+	// slowByteTime is the nanoseconds of a byte at 8 Mb/s, which is little more than the lowest rate.
+	slowByteTime = 1000
 )
 
 // A relay is a known node that is nearer to the target than this one.
 type relay struct {
 	place      geo.Track
 	rest, cost float64 // metres and airtime from there to the target
+}
+
+// choosesByAirtime reports whether short hops can be fast ones. They cannot on a radio that has one low rate.
+func (r *router) choosesByAirtime() bool {
+	return r.use.airtime && r.speed.LeastByteTime(r.now) < slowByteTime
 }
 
 // usefulRange is the distance at which the lowest rate works well.

@@ -108,7 +108,7 @@ func (r *router) sendBeacon() {
 	r.beacon = wire.Beacon{
 		Source: r.advertisement(), Reports: r.beacon.Reports[:0],
 		HasTrailer: true, Asking: b.asking, Partial: true, Patient: r.use.batching, Interval: r.interval(),
-		Multicasts: r.use.groups || r.use.bundles,
+		Multicasts: r.use.groups || r.use.bundles, Compact: r.sealed,
 	}
 	if r.now >= min(b.recurAt, b.answerAt) {
 		r.addReports(&here)

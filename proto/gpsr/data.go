@@ -1,6 +1,7 @@
 package gpsr
 
 import (
+	"github.com/kimononet/kimono/internal/base/compact"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/hopack"
 	"github.com/kimononet/kimono/proto/internal/locate"
@@ -11,12 +12,13 @@ import (
 // node's own packets, because a packet in perimeter mode may pass through their source.
 func (r *router) receiveData(from proto.ID, frame []byte) error {
 	var d wire.Data
-	if err := d.Parse(frame); err != nil {
+	if err := compact.ParseData(&d, frame, r.cfg.ID); err != nil {
 		return err
 	}
 	if err := r.admit(from, &d, frame); err != nil {
 		return err
 	}
+	r.countTransit(from, &d)
 	if r.endsTreeHop(&d) {
 		r.receiveOnTree(from, &d)
 		return nil
@@ -29,9 +31,12 @@ func (r *router) receiveData(from proto.ID, frame []byte) error {
 		r.learnFrom(from, &d)
 	}
 	if d.Destination == r.cfg.ID {
+		r.notePath(from, 0, &d, true)
 		r.arrive(&d)
 	} else {
+		asked := d.Flags&wire.AckWanted != 0
 		r.forward(&d, from)
+		r.notePath(from, d.Forwarder, &d, asked)
 	}
 	return nil
 }
@@ -53,7 +58,7 @@ func (r *router) admit(from proto.ID, d *wire.Data, frame []byte) error {
 	}
 	if d.Destination != proto.Broadcast && d.Flags&wire.AckWanted != 0 {
 		isResend, sender := r.history.repeats(r.now, d, arrival(d)), r.table.byID[from]
-		if from != 0 && r.pendingAcks.Add(r.now, from, wire.TokenOf(frame), isResend || sender != nil && sender.impatient) {
+		if from != 0 && r.pendingAcks.Add(r.now, from, compact.TokenOf(frame), isResend || sender != nil && sender.impatient) {
 			r.flushAcks()
 		}
 		if isResend { // our acknowledgement was lost, or late
@@ -111,20 +116,28 @@ func (r *router) transmit(to proto.ID, d *wire.Data) {
 		hop := proto.Hop{ID: r.cfg.ID, Mode: modeOf(d), Located: at.Located(), Position: at.Fix.Position}
 		d.Payload = proto.AppendHop(append(r.payload[:0], d.Payload...), hop)
 	}
-	r.emit(d, d.Append(r.frame[:0]))
+	r.mark(d)
+	r.stamp(d)
+	if r.sealed && r.takesCompact(r.table.byID[to]) && compact.Fits(d) {
+		r.token++
+		r.emit(d, compact.AppendData(r.frame[:0], d, r.token))
+	} else {
+		r.emit(d, d.Append(r.frame[:0]))
+	}
 }
 
 // emit hands d, encoded as frame, to the host.
 func (r *router) emit(d *wire.Data, frame []byte) {
 	f := proto.Frame{
-		To:      d.Forwarder,
-		Class:   d.Class,
-		Watch:   r.use.feedback && r.cfg.LinkAcks && d.Forwarder != proto.Broadcast,
-		Bytes:   frame,
-		Data:    d.Service != proto.Routing,
-		Mode:    modeOf(d),
-		Payload: userPayload(d),
-		Handle:  handleOf(d),
+		To:       d.Forwarder,
+		Class:    d.Class,
+		Watch:    r.use.feedback && r.cfg.LinkAcks && d.Forwarder != proto.Broadcast,
+		Bytes:    frame,
+		Data:     d.Service != proto.Routing,
+		Mode:     modeOf(d),
+		Payload:  userPayload(d),
+		Handle:   handleOf(d),
+		Deadline: r.deadlineOf(d),
 	}
 	if d.Flags&wire.AckWanted != 0 {
 		f.Watch, f.AnswerWithin = true, 2*hopack.MaxWait
@@ -133,6 +146,8 @@ func (r *router) emit(d *wire.Data, frame []byte) {
 		r.speed.Sent(r.now)
 	}
 	r.schedule(&f, d)
+	r.pace(&f, d)
+	r.addRider(&f)
 	r.out.Transmit(f)
 }
 

@@ -1,9 +1,11 @@
 package gpsr
 
 import (
+	"github.com/kimononet/kimono/internal/base/ipheader"
 	"slices"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/compact"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/hopack"
 	"github.com/kimononet/kimono/proto/wire"
@@ -11,7 +13,10 @@ import (
 
 const (
 	// A flow is sparse while it sends less than sparseRate bytes of frames a second, in bursts of up to sparseBurst.
-	sparseRate, sparseBurst = 16_000, 2_000
+	// A TCP segment counts as at least minTCPCharge bytes, so that the acknowledgements of a download are not sparse.
+	sparseRate, sparseBurst, minTCPCharge = 16_000, 2_000, 600
+
+	maxToMark = 16
 
 	// On a crowded channel, a sparse flow's packets of up to maxExpedited bytes leave in the communication
 	// class. So commands and telemetry pass a camera's frames in the kernel and the card too.
@@ -27,6 +32,7 @@ type flowMeters struct {
 	drainedAt [256]proto.Time // when each leaky bucket will be empty
 	expedited [64]wire.Token  // of the latest frames that left above their class
 	next      int
+	toMark    []uint32 // flows whose next packet is to be marked as having met congestion
 }
 
 // isSparse charges a flow for a frame.
@@ -40,9 +46,14 @@ func (m *flowMeters) isSparse(now proto.Time, flow uint32, bytes int) bool {
 // schedule tells the host's scheduler the flow, the airtime and the class of f, which carries d.
 func (r *router) schedule(f *proto.Frame, d *wire.Data) {
 	flow, m := flowOf(d), &r.meters
-	small := m.isSparse(r.now, flow, len(f.Bytes)) && len(d.Payload) <= maxExpedited
+	_, protocol, _ := ipheader.Flow(d.Payload)
+	isTCP, charge := d.Service == proto.IP && protocol == ipheader.TCP, len(f.Bytes)
+	if isTCP {
+		charge = max(charge, minTCPCharge)
+	}
+	small := m.isSparse(r.now, flow, charge) && len(d.Payload) <= maxExpedited
 	if r.use.expedite && small && r.now < max(r.congestedUntil, r.lossyUntil) && f.Class == proto.Regular && f.To != proto.Broadcast {
-		f.Class, m.expedited[m.next], m.next = proto.Communication, wire.TokenOf(f.Bytes), (m.next+1)%len(m.expedited)
+		f.Class, m.expedited[m.next], m.next = proto.Communication, compact.TokenOf(f.Bytes), (m.next+1)%len(m.expedited)
 	}
 	if !r.use.fairness {
 		return
@@ -50,6 +61,7 @@ func (r *router) schedule(f *proto.Frame, d *wire.Data) {
 	if f.Flow = flow; d.Waited > 0 { // a released backlog must not keep fresh packets waiting
 		f.Flow = max(^flow, 1)
 	}
+	f.Elastic, f.Markable = isTCP, d.Service == proto.IP && f.Flow == flow && ipheader.TakesMarks(d.Payload)
 	distance := r.usefulRange() // a broadcast has the lowest rate
 	if e := r.table.byID[f.To]; e != nil {
 		distance = e.distance
@@ -58,10 +70,31 @@ func (r *router) schedule(f *proto.Frame, d *wire.Data) {
 	f.Airtime = time.Duration(cost.Hop(distance))
 }
 
+// QueueMarked notes a flow to mark. The frames in the queue may be sealed, so the mark goes on its next packet.
+func (r *router) QueueMarked(flow uint32) {
+	if m := &r.meters; len(m.toMark) == maxToMark {
+		m.toMark = append(m.toMark[:copy(m.toMark, m.toMark[1:])], flow)
+	} else {
+		m.toMark = append(m.toMark, flow)
+	}
+}
+
+// mark sets Congestion Experienced in d if its flow is due that.
+func (r *router) mark(d *wire.Data) {
+	m := &r.meters
+	if len(m.toMark) == 0 || d.Service != proto.IP || !ipheader.TakesMarks(d.Payload) {
+		return
+	}
+	if i := slices.Index(m.toMark, flowOf(d)); i >= 0 {
+		m.toMark, d.Payload = slices.Delete(m.toMark, i, i+1), append(r.payload[:0], d.Payload...)
+		ipheader.Mark(d.Payload)
+	}
+}
+
 // laneOf tells in which class a data frame of ours has left.
 func (r *router) laneOf(frame []byte) hopack.Lane {
-	if wire.ClassOf(frame) == proto.Communication ||
-		len(frame) <= maxExpedited+frameHeaders && slices.Contains(r.meters.expedited[:], wire.TokenOf(frame)) {
+	if compact.ClassOf(frame) == proto.Communication ||
+		len(frame) <= maxExpedited+frameHeaders && slices.Contains(r.meters.expedited[:], compact.TokenOf(frame)) {
 		return hopack.Urgent
 	}
 	return hopack.Regular

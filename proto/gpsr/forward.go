@@ -70,7 +70,7 @@ func (r *router) perimeterHasFailed(d *wire.Data) bool {
 // greedy picks the neighbour that is expected to bring the packet nearest to its target (§6.3.1).
 // Any but the destination must gain more than minGain metres.
 func (r *router) greedy(c *decision, minGain float64) (hop proto.ID, ok bool) {
-	if r.use.airtime && c.aimed && c.here.precise {
+	if r.choosesByAirtime() && c.aimed && c.here.precise {
 		return r.cheapestHop(c, minGain)
 	}
 	left := c.here.Point.Distance(c.target)

@@ -17,15 +17,20 @@ const (
 	handOverShare = 0.1
 )
 
-// holdLimit is how long d may wait in all, on every node that it passes.
-func (r *router) holdLimit(d *wire.Data) time.Duration {
-	switch {
-	case !r.use.hold:
-		return 0
-	case d.Class == proto.Communication:
+// lifetime is how long d may wait in all, on every node that it passes.
+func (r *router) lifetime(d *wire.Data) time.Duration {
+	if d.Class == proto.Communication {
 		return min(urgentHold, r.cfg.Hold)
 	}
 	return r.cfg.Hold
+}
+
+// holdLimit is how much of that it may spend on waiting for a path.
+func (r *router) holdLimit(d *wire.Data) time.Duration {
+	if !r.use.hold {
+		return 0
+	}
+	return r.lifetime(d)
 }
 
 // hold keeps d, and looks for its destination. If it waits in vain, it is dropped for the reason why.

@@ -126,7 +126,7 @@ func (r *router) QueueDropped(now proto.Time, f *proto.Frame) {
 	if f.Watch {
 		r.speed.Dropped()
 	}
-	r.congestedUntil = now.Add(congestionSpan)
+	r.congestedUntil, r.shedUntil = now.Add(congestionSpan), now.Add(shedSpan)
 }
 
 // Credit is zero while an Ack is overdue or the link is congested: then every frame must take its turn in the queue.
@@ -153,6 +153,7 @@ func (r *router) Relayed(now proto.Time, from, to proto.ID, frame []byte, out *p
 	if _, ok := r.cachedHop(&d); !ok {
 		r.renewLease(&d)
 	}
+	r.notePath(from, to, &d, d.Flags&wire.AckWanted != 0)
 	r.unacked.Sent(now, to, frame, hopack.ByHost)
 }
 

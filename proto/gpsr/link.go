@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/compact"
 	"github.com/kimononet/kimono/internal/base/sched"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/hopack"
@@ -22,6 +23,9 @@ const (
 
 	// maxMisses frames in a row may fail in the card before a link that has just worked counts as broken.
 	maxMisses = 3
+
+	// The channel counts as overloaded for shedSpan after the queue has dropped a frame, or the card has given one up to collisions.
+	shedSpan = 2 * time.Second
 )
 
 func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto.Outcome, out *proto.Output) {
@@ -31,35 +35,37 @@ func (r *router) Report(now proto.Time, to proto.ID, frame []byte, outcome proto
 		r.speed.Reported(now, len(frame), outcome == proto.Acked && e != nil && e.Precise() && e.distance < shortShare*r.usefulRange())
 	}
 	var d wire.Data
-	switch {
+	switch frame = r.withoutRider(frame); {
 	case outcome == proto.Failed:
-		r.cardFailed(e, frame)
+		r.cardFailed(e, to, frame)
 	case outcome == proto.Acked && !r.needsAck(e):
 		r.carried.add(now, 1)
-		r.linkWorked(e, 1, 0)
-	case outcome == proto.Sent && !r.cfg.LinkAcks, outcome == proto.Acked && d.Parse(frame) == nil && d.Flags&wire.AckWanted != 0:
+		if r.linkWorked(e, 1, 0); e != nil {
+			e.path.Carried(now, len(frame))
+		}
+	case outcome == proto.Sent && !r.cfg.LinkAcks, outcome == proto.Acked && compact.ParseData(&d, frame, to) == nil && d.Flags&wire.AckWanted != 0:
 		r.unacked.Sent(now, to, frame, r.laneOf(frame))
 	}
 }
 
 // cardFailed takes a frame that the card gave up. On a link that has just worked, a collision is the likelier cause.
-func (r *router) cardFailed(e *entry, frame []byte) {
+func (r *router) cardFailed(e *entry, to proto.ID, frame []byte) {
 	var d wire.Data
 	if !r.use.congestion || e == nil || e.misses == maxMisses || r.now.Sub(e.heardAt) > time.Second {
 		r.linkFailed(e)
 	} else {
 		e.misses, r.lossyUntil = e.misses+1, r.now.Add(lossySpan)
 		e.link.ObserveFrames(r.now, 0, 1)
-		if d.Parse(frame) == nil && r.shed(&d) {
+		if compact.ParseData(&d, frame, to) == nil && r.shed(&d) {
 			return
 		}
 	}
-	r.reroute(frame, 0)
+	r.reroute(to, frame, 0)
 }
 
-// shed drops a large packet that a working link has lost, if the queue is dropping frames too: a resend would only displace another.
+// shed drops a large packet that a working link has lost, if the channel is overloaded: a resend would only displace another.
 func (r *router) shed(d *wire.Data) bool {
-	if !r.use.congestion || r.now >= r.congestedUntil || d.Class != proto.Regular || len(d.Payload) <= maxExpedited {
+	if !r.use.congestion || r.now >= r.shedUntil || d.Class != proto.Regular || len(d.Payload) <= maxExpedited {
 		return false
 	}
 	r.drop(d, sched.Congested)
@@ -88,46 +94,18 @@ func (r *router) asksForAck(to proto.ID) bool {
 	return r.needsAck(e)
 }
 
-func (r *router) flushAcks() {
-	for r.pendingAcks.Next(r.now, &r.ack) {
-		r.ack.Source = r.advertisement()
-		r.out.Transmit(proto.Frame{To: r.ack.To, Class: proto.Control, Bytes: r.ack.Append(r.frame[:0])})
-	}
-}
-
-func (r *router) receiveAck(frame []byte) error {
-	if err := r.ack.Parse(frame); err != nil {
-		return err
-	}
-	from := r.ack.Source.ID
-	if r.ack.To != r.cfg.ID || from == r.cfg.ID {
-		return proto.NotForUs
-	}
-	r.overhear(from, &r.ack.Source, 0)
-	e := r.table.byID[from]
-	if e == nil {
-		return proto.TableFull
-	}
-	if e.link.Failing() {
-		r.held.ReviewSoon()
-	}
-	arrived, lost := r.unacked.Acked(r.now, from, r.ack.Tokens)
-	e.answerBy, e.checkAt = 0, r.now.Add(checkGap)
-	r.carried.add(r.now, arrived)
-	r.linkWorked(e, arrived, len(lost))
-	r.retry(lost)
-	return nil
-}
-
 // retry sends each lost frame again, over the same link or else by another hop.
 func (r *router) retry(lost []hopack.Loss) {
 	for _, l := range lost {
 		r.lossyUntil = r.now.Add(lossySpan)
 		var d wire.Data
-		if !l.Resend || d.Parse(l.Frame) != nil {
+		if !l.Resend || compact.ParseData(&d, l.Frame, l.To) != nil {
 			r.linkFailed(r.table.byID[l.To])
-			r.reroute(l.Frame, l.Waited)
+			r.reroute(l.To, l.Frame, l.Waited)
 		} else if !r.shed(&d) {
+			if d.Waited > 0 { // its deadline may be near
+				d.Waited += l.Waited
+			}
 			r.emit(&d, l.Frame)
 		}
 	}
@@ -138,7 +116,9 @@ func (r *router) linkWorked(e *entry, arrived, lost int) {
 		e.link.ObserveFrames(r.now, arrived, lost)
 		e.hear(r.now)
 		e.link.Succeed()
-		e.misses = 0
+		if e.misses > 0 { // so those were collisions
+			e.misses, r.shedUntil = 0, r.now.Add(shedSpan)
+		}
 		r.observeUse(e, true)
 	}
 }
@@ -153,9 +133,9 @@ func (r *router) linkFailed(e *entry) {
 }
 
 // reroute finds another hop for a frame of ours that did not arrive, and has waited so long to find that out.
-func (r *router) reroute(frame []byte, waited time.Duration) {
+func (r *router) reroute(to proto.ID, frame []byte, waited time.Duration) {
 	var d wire.Data
-	if d.Parse(frame) != nil {
+	if compact.ParseData(&d, frame, to) != nil {
 		r.out.Drop(proto.LinkFailed, nil)
 		return
 	}

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/compact"
 	"github.com/kimononet/kimono/internal/base/routed"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
@@ -16,6 +17,7 @@ import (
 	"github.com/kimononet/kimono/proto/internal/hopack"
 	"github.com/kimononet/kimono/proto/internal/linkcost"
 	"github.com/kimononet/kimono/proto/internal/locate"
+	"github.com/kimononet/kimono/proto/internal/pace"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -43,6 +45,9 @@ type router struct {
 	unacked      hopack.Sender
 	sequence     uint32
 	meters       flowMeters
+	pacers       [8]pace.Pacer // for destinations, by the end of their IDs
+	sealed       bool          // and so free to use compact frames
+	token        uint16        // of the latest compact frame
 
 	// The location service.
 	directory  locate.Directory
@@ -58,15 +63,16 @@ type router struct {
 	carried        rateMeter
 	lossyUntil     proto.Time
 	congestedUntil proto.Time
+	shedUntil      proto.Time
 
 	// Storage that is used again by each call, so that none allocates.
-	near, planar []neighbor
-	relays       []relay
-	beacon       wire.Beacon
-	ack          wire.Ack
-	notice       wire.Notice
-	frame        [proto.MaxFrame]byte
-	payload      [proto.MaxPayload]byte
+	near, planar  []neighbor
+	relays        []relay
+	beacon        wire.Beacon
+	ack           wire.Ack
+	notice        wire.Notice
+	frame, ridden [proto.MaxFrame]byte
+	payload       [proto.MaxPayload]byte
 }
 
 // New returns a node that speaks the protocol p.
@@ -188,6 +194,9 @@ func (r *router) refuse(err error) { r.out.Drop(routed.ReasonOf(err), nil) }
 
 // receive fails, having changed nothing, for a frame that is malformed or is not ours (§6.1.2).
 func (r *router) receive(from proto.ID, frame []byte) error {
+	if r.sealed && from != 0 && (compact.IsAck(frame) || compact.IsData(frame)) {
+		return r.receiveCompact(from, frame)
+	}
 	t, err := wire.TypeOf(frame)
 	switch {
 	case err != nil:
@@ -227,7 +236,7 @@ func (r *router) Stop(now proto.Time, out *proto.Output) {
 		return false
 	})
 	for _, l := range r.unacked.Drain(now) {
-		if d := new(wire.Data); d.Parse(l.Frame) == nil {
+		if d := new(wire.Data); compact.ParseData(d, l.Frame, l.To) == nil {
 			r.drop(d, proto.Stopped)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/kimononet/kimono/proto/internal/linkcost"
 	"github.com/kimononet/kimono/proto/internal/locate"
 	"github.com/kimononet/kimono/proto/internal/option"
+	"github.com/kimononet/kimono/proto/internal/pace"
 	"github.com/kimononet/kimono/proto/wire"
 )
 
@@ -41,16 +42,21 @@ type entry struct {
 	firstHand bool // the position came from the node itself
 	beaconed  bool // the position is from one of its beacons
 	specOnly  bool // it sends no trailer, so it will send no Ack
+	compact   bool // its beacon says that it takes compact frames
 	impatient bool // its beacon does not say that it waits for batched Acks
 
 	plain      bool // it knows neither trees nor bundles, or may not
 	introduced bool // we have had its own beacon, so plain is certain
 
 	firstHeard, heardAt proto.Time // frames of its own that reached us
+	warnedAt            proto.Time // when we last told it of a backlog unasked
 	answeredAt          proto.Time // when we last answered its beacon
 	misses              int        // frames in a row that the card gave up
 	checkAt, answerBy   proto.Time // when a frame next checks the card's word, and when that must be answered; or zero
 	link                linkcost.Link
+	clock               stampClock
+	path                pace.Link
+	onward              proto.ID // where its large packets last went from here
 }
 
 // link is the link to a node, or nil if the node is not in the table.
@@ -134,7 +140,7 @@ func (r *router) learnBeacon(e *entry, b *wire.Beacon) {
 	e.hear(r.now)
 	e.setPosition(locate.PositionReport{Fix: b.Source.Fix, At: r.now})
 	e.firstHand, e.beaconed, e.specOnly, e.impatient = true, true, !b.HasTrailer, !b.Patient
-	e.plain, e.introduced = !b.Multicasts, true
+	e.plain, e.introduced, e.compact = !b.Multicasts, true, b.Compact
 	if e.interval = min(b.Interval, option.MaxBeacon); e.interval == 0 {
 		e.interval = r.intervalAt(b.Source.Speed)
 	}

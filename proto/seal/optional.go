@@ -1,12 +1,20 @@
 package seal
 
 import (
+	"time"
+
 	"net/netip"
 
 	"github.com/kimononet/kimono/internal/base/sched"
 	"github.com/kimononet/kimono/internal/base/txstatus"
 	"github.com/kimononet/kimono/proto"
 )
+
+// A trusting router can leave out of its frames what the seal provides.
+type trusting interface {
+	// Sealed says, before any other call, that each frame which the router receives is intact and is meant for it.
+	Sealed()
+}
 
 // DistrustCard tells the inner router that the card's transmit reports can no longer be believed.
 func (r *Router) DistrustCard() {
@@ -35,4 +43,18 @@ func (r *Router) CutFlows(now proto.Time) []proto.CutFlow {
 		return inner.CutFlows(now)
 	}
 	return nil
+}
+
+// QueueMarked tells the inner router of a flow that the host's queue would have it slow down.
+func (r *Router) QueueMarked(flow uint32) {
+	if inner, ok := r.inner.(sched.Observer); ok {
+		inner.QueueMarked(flow)
+	}
+}
+
+// QueueDelayed tells the inner router of a frame that has waited in the host's queue.
+func (r *Router) QueueDelayed(now proto.Time, to proto.ID, waited time.Duration) {
+	if inner, ok := r.inner.(sched.Observer); ok {
+		inner.QueueDelayed(now, to, waited)
+	}
 }

@@ -84,6 +84,9 @@ func New(inner proto.Router, c Config) (*Router, error) {
 	if err := r.SetKeys(c.Keys); err != nil {
 		return nil, err
 	}
+	if inner, ok := inner.(trusting); ok {
+		inner.Sealed()
+	}
 	return r, nil
 }
 

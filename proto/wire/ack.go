@@ -1,10 +1,17 @@
 package wire
 
-import "github.com/kimononet/kimono/proto"
+import (
+	"math"
+	"time"
+
+	"github.com/kimononet/kimono/proto"
+)
 
 const (
 	ackTo         = commonSize
 	ackCount      = ackTo + idSize
+	ackHeld       = ackCount + 1
+	ackBacklog    = ackHeld + 1
 	ackHeaderSize = ackCount + 4
 	tokenSize     = 4
 )
@@ -17,6 +24,10 @@ type Ack struct {
 	Source Node
 	To     proto.ID
 	Tokens []Token // in order of arrival
+
+	// Held is how long ago the last of those frames arrived, and Backlog how long the large frames
+	// from To wait on the rest of their path. Both are carried as up to 255 whole milliseconds.
+	Held, Backlog time.Duration
 }
 
 // A Token names one data frame on one hop. It is made of the frame's two CRCs, so it costs no
@@ -43,6 +54,7 @@ func (a *Ack) Parse(frame []byte) error {
 		return proto.BadCRC
 	}
 	a.To, a.Tokens = readID(frame[ackTo:]), a.Tokens[:0]
+	a.Held, a.Backlog = time.Duration(frame[ackHeld])*time.Millisecond, time.Duration(frame[ackBacklog])*time.Millisecond
 	if !a.To.IsNode() {
 		return proto.BadField
 	}
@@ -55,9 +67,11 @@ func (a *Ack) Parse(frame []byte) error {
 // Append writes a after b. The caller must keep to MaxTokens.
 func (a *Ack) Append(b []byte) []byte {
 	start := len(b)
-	b = append(appendID(appendCommon(b, TypeAck, &a.Source), a.To), byte(len(a.Tokens)), 0, 0, 0)
+	b = append(appendID(appendCommon(b, TypeAck, &a.Source), a.To), byte(len(a.Tokens)), milliseconds(a.Held), milliseconds(a.Backlog), 0)
 	for _, t := range a.Tokens {
 		b = be.AppendUint32(b, uint32(t))
 	}
 	return appendChecksum(b, start)
 }
+
+func milliseconds(d time.Duration) byte { return byte(min(d/time.Millisecond, math.MaxUint8)) }

@@ -22,6 +22,7 @@ const (
 	flagPartial    = 1 << 1
 	flagPatient    = 1 << 2
 	flagMulticasts = 1 << 3
+	flagCompact    = 1 << 4
 
 	optionHeight, heightSize = 1, 8
 	optionReports, extraSize = 2, 4 // for each report
@@ -46,6 +47,7 @@ type Beacon struct {
 	Partial    bool          // the source knows more neighbours than it reports
 	Patient    bool          // the source waits long enough for batched Acks
 	Multicasts bool          // the source joins multicast trees, and opens bundles
+	Compact    bool          // the source takes compact frames inside a seal
 	Interval   time.Duration // the source's next beacon comes about this much later, or sooner
 }
 
@@ -93,6 +95,7 @@ func (b *Beacon) parseTrailer(frame []byte, at int) error {
 	}
 	b.HasTrailer, b.Asking, b.Partial = true, t.flags&flagAsking != 0, t.flags&flagPartial != 0
 	b.Patient, b.Multicasts = t.flags&flagPatient != 0, t.flags&flagMulticasts != 0
+	b.Compact = t.flags&flagCompact != 0
 	b.Interval = readTicks(t.fields)
 	if v, ok := t.take(optionHeight, heightSize); ok {
 		b.Source.Alt, b.Source.Climb, b.Source.HasAlt = readFloat32(v), readFloat32(v[4:]), true
@@ -145,7 +148,7 @@ func (b *Beacon) Append(dst []byte) []byte {
 
 	at := len(dst)
 	flags := flag(b.Asking, flagAsking) | flag(b.Partial, flagPartial) | flag(b.Patient, flagPatient) | flag(b.Multicasts, flagMulticasts)
-	dst = append(dst, trailerMark|flags, 0)
+	dst = append(dst, trailerMark|flags|flag(b.Compact, flagCompact), 0)
 	dst = appendTicks(dst, b.Interval)
 	if b.Source.HasAlt {
 		dst = appendFloat32(appendFloat32(append(dst, optionHeight, heightSize), b.Source.Alt), b.Source.Climb)

@@ -28,6 +28,7 @@ const (
 	hopLimitBits   = 12
 
 	optionWaited, waitedSize = 1, 2
+	stampSize                = 2 // may follow the time waited
 	optionCourse, courseSize = 2, 8
 )
 
@@ -69,6 +70,8 @@ type Data struct {
 	Port, SourcePort uint16
 	Sequence         uint32        // the source counts its packets, from a random start
 	Waited           time.Duration // in all, since Source was true
+	Stamp            uint16        // with Waited, the previous hop's own clock when it queued the frame, in 10 ms
+	Stamped          bool          // there is one
 	Course           geo.Velocity  // the destination's; left out where it would not fit
 	Unknown          []byte        // the options of later releases, passed on where they fit
 }
@@ -158,7 +161,9 @@ func (d *Data) parseTrailer(frame []byte, at int) error {
 	d.Service, d.HopLimit = proto.Service(packed>>hopLimitBits), int(packed&(1<<hopLimitBits-1))
 	d.Port, d.SourcePort, d.Sequence = be.Uint16(t.fields[2:]), be.Uint16(t.fields[4:]), be.Uint32(t.fields[6:])
 	if v, ok := t.take(optionWaited, waitedSize); ok {
-		d.Waited = readTicks(v)
+		if d.Waited, d.Stamped = readTicks(v), len(v) >= waitedSize+stampSize; d.Stamped {
+			d.Stamp = be.Uint16(v[waitedSize:])
+		}
 	}
 	if v, ok := t.take(optionCourse, courseSize); ok {
 		d.Course = geo.Velocity{Speed: readFloat32(v), Bearing: readFloat32(v[4:])}
@@ -222,7 +227,9 @@ func (d *Data) appendTrailer(b []byte, start int) []byte {
 	b = append(b, trailerMark|byte(d.Flags)&flagBits, 0)
 	b = be.AppendUint16(b, uint16(d.Service)<<hopLimitBits|uint16(d.HopLimit))
 	b = be.AppendUint32(be.AppendUint16(be.AppendUint16(b, d.Port), d.SourcePort), d.Sequence)
-	if d.Waited > 0 {
+	if d.Waited > 0 && d.Stamped && fits(optionHeader+waitedSize+stampSize) {
+		b = be.AppendUint16(appendTicks(append(b, optionWaited, waitedSize+stampSize), d.Waited), d.Stamp)
+	} else if d.Waited > 0 {
 		b = appendTicks(append(b, optionWaited, waitedSize), d.Waited)
 	}
 	if d.Course.Speed > 0 && fits(optionHeader+courseSize) {

@@ -79,7 +79,7 @@ func fullBeacon() *Beacon {
 	return b
 }
 
-func anAck() *Ack { return &Ack{source(), 0x020000000002, []Token{7, 0xdeadbeef}} }
+func anAck() *Ack { return &Ack{Source: source(), To: 0x020000000002, Tokens: []Token{7, 0xdeadbeef}} }
 
 var released = map[string]struct {
 	value frame
@@ -180,7 +180,7 @@ func TestWhatCannotBeTrueIsRefusedThoughItsCRCIsRight(t *testing.T) {
 			beacon(func(b *Beacon) { b.Source.Climb = inf }),
 			beacon(func(b *Beacon) { b.Reports[0].Lon = inf }),
 			beacon(func(b *Beacon) { b.Reports[0].Alt = -30000 }),
-			&Ack{Node{ID: 1, Fix: geo.Fix{Accuracy: -1}}, 2, nil},
+			&Ack{Source: Node{ID: 1, Fix: geo.Fix{Accuracy: -1}}, To: 2},
 		},
 		proto.BadField: {
 			data(func(d *Data) { d.Class = proto.Control }),
@@ -192,7 +192,7 @@ func TestWhatCannotBeTrueIsRefusedThoughItsCRCIsRight(t *testing.T) {
 			data(func(d *Data) { d.Unknown = []byte{9, 200} }),
 			data(func(d *Data) { d.Unknown = []byte{optionWaited, 0} }),
 			beacon(func(b *Beacon) { b.Reports[0].ID = 0 }),
-			&Ack{source(), proto.Broadcast, nil},
+			&Ack{Source: source(), To: proto.Broadcast},
 		},
 		proto.Oversized: {
 			data(func(d *Data) { d.Payload = make([]byte, maxDataLen+1) }),

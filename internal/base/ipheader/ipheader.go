@@ -9,6 +9,12 @@ const (
 	Length6 = 40
 )
 
+// The numbers of the protocols that have ports.
+const (
+	TCP = 6
+	udp = 17
+)
+
 // Addresses returns a packet's two ends. Neither is valid if it has no whole header.
 func Addresses(packet []byte) (source, destination netip.Addr) {
 	switch {
@@ -34,7 +40,6 @@ func DSCP(packet []byte) byte {
 // Flow returns what tells a packet's flow: the bytes of its two addresses, its protocol, and the bytes
 // of its two ports. The ports are nil unless it is TCP or UDP, and no fragment.
 func Flow(packet []byte) (addresses []byte, protocol byte, ports []byte) {
-	const tcp, udp = 6, 17
 	var body []byte
 	switch {
 	case len(packet) >= Length4 && packet[0]>>4 == 4:
@@ -45,7 +50,7 @@ func Flow(packet []byte) (addresses []byte, protocol byte, ports []byte) {
 	case len(packet) >= Length6 && packet[0]>>4 == 6:
 		addresses, protocol, body = packet[8:Length6], packet[6], packet[Length6:]
 	}
-	if (protocol == tcp || protocol == udp) && len(body) >= 4 {
+	if (protocol == TCP || protocol == udp) && len(body) >= 4 {
 		ports = body[:4]
 	}
 	return addresses, protocol, ports

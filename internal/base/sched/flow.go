@@ -22,10 +22,20 @@ const (
 	// interval. The target is high, because a shared channel serves each node in fits and starts.
 	target, interval = 50 * time.Millisecond, 100 * time.Millisecond
 
-	// CoDel is too gentle for a camera, which ignores loss. So a flow's queue holds at most maxSpan
+	// TCP gets a longer queue, because after each loss its receiver acknowledges every segment, which takes much air.
+	elasticTarget = 100 * time.Millisecond
+
+	// A camera's key frame is a burst that a link with room to spare may need several intervals for.
+	// So a flow that is not elastic loses nothing until its frames have waited too long for burstTime.
+	burstTime = 400 * time.Millisecond
+
+	// CoDel is too gentle for a camera, which ignores loss. So from then on the queue holds at most maxSpan
 	// of arrivals: beyond that, each new frame displaces the oldest. A single burst still waits for up to MaxWait.
 	maxSpan = 80 * time.Millisecond
 )
+
+// marked is the verdict on a frame that leaves, but whose flow must be told to slow down.
+const marked proto.Reason = "marked"
 
 // FlowOf names the flow of a packet: an IP packet's by its addresses, protocol, ports and DSCP, and any
 // other's by its source, service and ports. The result is never zero.
@@ -43,6 +53,8 @@ func airtime(f *proto.Frame) time.Duration { return cmp.Or(f.Airtime, quantum) }
 type queue struct {
 	flows  []flow // in the order of service
 	length int    // frames
+
+	resumeAt proto.Time // until then, frames that have a Spacing wait
 }
 
 type flow struct {
@@ -107,11 +119,16 @@ func (q *queue) push(s *slot) {
 	q.length++
 }
 
-// next brings the flow whose turn it is to the front, and returns it. The queue must not be empty.
-func (q *queue) next() *flow {
+// isReady reports whether the queue has a frame that may leave now.
+func (q *queue) isReady(now proto.Time) bool {
+	return q.length > 0 && (now >= q.resumeAt || slices.ContainsFunc(q.flows, func(f flow) bool { return f.length > 0 && f.first.Spacing == 0 }))
+}
+
+// next brings the flow whose turn it is to the front, and returns it. The queue must be ready.
+func (q *queue) next(now proto.Time) *flow {
 	for {
 		f := q.flows[0]
-		if f.length > 0 && f.credit > 0 {
+		if f.length > 0 && f.credit > 0 && (now >= q.resumeAt || f.first.Spacing == 0) {
 			return &q.flows[0]
 		}
 		q.flows = slices.Delete(q.flows, 0, 1)
@@ -128,16 +145,21 @@ func (f *flow) verdict(now proto.Time) proto.Reason {
 	case now > f.first.Deadline:
 		return Timeout
 	case f.id == 0:
-	case f.displaced > 0 && f.last.queuedAt.Sub(f.first.queuedAt) > maxSpan && f.length > 2:
+	case f.displaced > 0 && f.drops > 0 && !f.first.Elastic && f.last.queuedAt.Sub(f.first.queuedAt) > maxSpan && f.length > 2:
 		f.displaced--
 		return Congested
-	case now.Sub(f.first.queuedAt) < target || f.length == 1:
+	case now.Sub(f.first.queuedAt) < target || f.first.Elastic && now.Sub(f.first.queuedAt) < elasticTarget || f.length == 1:
 		f.dropAt, f.drops = 0, 0
-	case f.dropAt == 0:
+	case f.dropAt == 0 && f.first.Elastic:
 		f.dropAt = now.Add(interval)
+	case f.dropAt == 0:
+		f.dropAt = now.Add(burstTime)
 	case now >= f.dropAt && now.Sub(f.last.queuedAt) < interval: // a sender that has stopped needs no signal
 		f.drops++
 		f.dropAt = now.Add(time.Duration(float64(interval) / math.Sqrt(float64(f.drops))))
+		if f.first.Markable {
+			return marked
+		}
 		return Congested
 	}
 	return ""

@@ -12,7 +12,7 @@ import (
 // next sends one frame.
 func (b *bench) next() string {
 	name := string(b.Peek(b.now, make([]proto.Frame, 1))[0].Bytes)
-	b.Pop(1)
+	b.Pop(b.now, 1)
 	return name
 }
 
@@ -62,7 +62,7 @@ func (b *bench) offer(flow uint32, arrivalGap, serviceGap, length time.Duration)
 		}
 		if frames := b.Peek(b.now, make([]proto.Frame, 1)); len(frames) > 0 {
 			longest = max(longest, MaxWait-frames[0].Deadline.Sub(b.now))
-			b.Pop(1)
+			b.Pop(b.now, 1)
 		}
 	}
 	return longest
@@ -92,7 +92,7 @@ func TestCoDelDrainsAStandingQueueButNotABurst(t *testing.T) {
 	for range 200 {
 		b.push("f", proto.Frame{Flow: 1})
 	}
-	if b.offer(1, 0, 5*ms, 2*time.Second); len(b.dropped) > 0 || b.First() != 0 {
+	if b.offer(1, 0, 5*ms, 2*time.Second); len(b.dropped) > 0 || b.First(b.now) != 0 {
 		t.Errorf("dropped %d frames of a burst, want all sent", len(b.dropped))
 	}
 }
@@ -138,5 +138,57 @@ func TestAnIPFlowIsItsAddressesProtocolPortsAndDSCP(t *testing.T) {
 		if got := flowOf(at, 6) != flowOf(1, 0); got != differs {
 			t.Errorf("byte %d changes the flow: %v, want %v", at, got, differs)
 		}
+	}
+}
+
+func TestSpacedFramesWaitAndOthersPassThem(t *testing.T) {
+	const spacing = 8 * time.Millisecond
+	b := newBench()
+	for range 3 {
+		b.push("v", proto.Frame{Flow: 1, Spacing: spacing})
+	}
+	b.push("c", proto.Frame{Flow: 2})
+	b.push("d", proto.Frame{Flow: 2})
+	if got := b.drain(4); got != "v cd" || b.Resumes(b.now) != b.now.Add(spacing) {
+		t.Fatalf("got %q and a pause until %v", got, b.Resumes(b.now))
+	}
+	b.now = b.now.Add(spacing + time.Millisecond)
+	if got := b.drain(4); got != "v" || b.Resumes(b.now) != proto.Time(2*spacing) || len(b.delayed) > 0 {
+		t.Errorf("got %q and a pause until %v, want one frame and no rate lost to the late call", got, b.Resumes(b.now))
+	}
+	if b.Clear(proto.Stopped); len(b.dropped) != 1 || b.Resumes(b.now) != proto.Never {
+		t.Errorf("dropped %q, want the last", b.dropped)
+	}
+}
+
+func TestAStandingQueueMarksAFlowThatTakesMarksAndDropsFromOneThatDoesNot(t *testing.T) {
+	for _, markable := range []bool{true, false} {
+		b := newBench()
+		for i := range 150 {
+			b.push("t", proto.Frame{Flow: 1, Elastic: true, Markable: markable})
+			if b.now = b.now.Add(5 * time.Millisecond); i >= 50 {
+				b.next()
+			}
+		}
+		if signals := b.marks + len(b.dropped); signals < 3 || signals > 20 || b.marks > 0 != markable || len(b.dropped) > 0 == markable || len(b.delayed) != 100 {
+			t.Errorf("markable %v: got %d marks, %d drops and %d delays", markable, b.marks, len(b.dropped), len(b.delayed))
+		}
+	}
+}
+
+func TestACamerasKeyFramesSurviveOnALinkThatHasRoomForThem(t *testing.T) {
+	b := newBench()
+	for tick := range 1000 { // the link sends a frame in each, and the camera a picture in every sixth
+		for range map[bool]int{true: 40, false: 2}[tick%180 == 0] {
+			if tick%6 == 0 {
+				b.push("v", proto.Frame{Flow: 1})
+			}
+		}
+		if b.now = b.now.Add(5 * time.Millisecond); b.First(b.now) != 0 {
+			b.next()
+		}
+	}
+	if len(b.dropped) > 0 || slices.Max(b.delayed) < 2*maxSpan {
+		t.Errorf("got %d drops and waits of up to %v, want long waits and no drop", len(b.dropped), slices.Max(b.delayed))
 	}
 }

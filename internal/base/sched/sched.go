@@ -14,6 +14,9 @@ var Limits = [...]int{256, 256, 512}
 // MaxWait is the longest that a frame waits for the link. By then its next hop may be out of range.
 const MaxWait = 2 * time.Second
 
+// minDelay is the least wait that an Observer hears of.
+const minDelay = 5 * time.Millisecond
+
 // Why the queue drops a frame, besides proto.QueueFull.
 const (
 	Timeout   proto.Reason = "queue_timeout" // it was still queued at its deadline
@@ -24,6 +27,12 @@ const (
 type Observer interface {
 	// QueueDropped takes a frame that the queue had no room or no time for. It must not keep it.
 	QueueDropped(now proto.Time, f *proto.Frame)
+
+	// QueueDelayed takes the receiver of a frame that leaves after minDelay or more, unless it has a Spacing.
+	QueueDelayed(now proto.Time, to proto.ID, waited time.Duration)
+
+	// QueueMarked takes the Flow of a Markable frame that would have been dropped as a signal.
+	QueueMarked(flow uint32)
 }
 
 // A Scheduler holds one queue for each class, and serves them in strict priority. Within a class
@@ -32,6 +41,7 @@ type Observer interface {
 // It stops allocating once it has been as full as it gets.
 type Scheduler struct {
 	queues   [len(Limits)]queue
+	peeked   *queue
 	spare    *slot
 	observer Observer // may be nil
 	dropped  func(*proto.Frame, proto.Reason)
@@ -81,14 +91,25 @@ func (s *Scheduler) Admits(self proto.ID, p *proto.Packet) bool {
 	return q.length < half || q.lengthOf(0)+q.lengthOf(FlowOf(self, p.Service, p.SourcePort, p.Port, p.Payload)) < half
 }
 
-// First is the most urgent class that has a frame, or zero.
-func (s *Scheduler) First() proto.Class {
+// First is the most urgent class that has a frame which may leave now, or zero.
+func (s *Scheduler) First(now proto.Time) proto.Class {
 	for class := proto.Control; class <= proto.Regular; class++ {
-		if s.Len(class) > 0 {
+		if s.queueOf(class).isReady(now) {
 			return class
 		}
 	}
 	return 0
+}
+
+// Resumes is when frames that now wait for their spacing may leave, or Never.
+func (s *Scheduler) Resumes(now proto.Time) proto.Time {
+	at := proto.Never
+	for i := range s.queues {
+		if q := &s.queues[i]; q.length > 0 && q.resumeAt > now {
+			at = min(at, q.resumeAt)
+		}
+	}
+	return at
 }
 
 // Push queues a copy of f, and reports whether there was room. In a full queue it takes the place
@@ -124,15 +145,18 @@ func (s *Scheduler) Push(now proto.Time, f *proto.Frame) bool {
 // the part that it has filled. It first drops those that have waited too long. The frames stay
 // queued until Pop, and their bytes are good until the next Push after that.
 func (s *Scheduler) Peek(now proto.Time, batch []proto.Frame) []proto.Frame {
-	for class := s.First(); class != 0; class = s.First() {
+	for class := s.First(now); class != 0; class = s.First(now) {
 		q := s.queueOf(class)
-		f := q.next()
-		if why := f.verdict(now); why != "" {
+		f := q.next(now)
+		if why := f.verdict(now); why == marked && s.observer != nil {
+			s.observer.QueueMarked(f.first.Flow)
+		} else if why != "" {
 			s.drop(now, s.take(q, f), why)
 			continue
 		}
 		n := 0
-		for at := f.first; at != nil && n < len(batch) && now <= at.Deadline; at = at.next {
+		s.peeked = q
+		for at := f.first; at != nil && n < len(batch) && now <= at.Deadline && (n == 0 || at.Spacing == 0); at = at.next {
 			batch[n] = at.Frame
 			n++
 		}
@@ -142,18 +166,24 @@ func (s *Scheduler) Peek(now proto.Time, batch []proto.Frame) []proto.Frame {
 }
 
 // Pop removes the first n frames that Peek has just returned.
-func (s *Scheduler) Pop(n int) {
-	for q := s.queueOf(s.First()); n > 0; n-- {
+func (s *Scheduler) Pop(now proto.Time, n int) {
+	for q := s.peeked; n > 0; n-- {
 		f := &q.flows[0]
-		f.credit -= airtime(s.take(q, f))
+		waited := now.Sub(f.first.queuedAt)
+		left := s.take(q, f)
+		if f.credit -= airtime(left); left.Spacing > 0 { // a timer that fires a little late costs no rate
+			q.resumeAt = max(q.resumeAt, now.Add(-left.Spacing/4)).Add(left.Spacing)
+		} else if waited >= minDelay && s.observer != nil {
+			s.observer.QueueDelayed(now, left.To, waited)
+		}
 	}
 }
 
 // Clear gives up every frame, for a reason that is no congestion.
 func (s *Scheduler) Clear(why proto.Reason) {
-	for class := s.First(); class != 0; class = s.First() {
+	for class := s.First(proto.Never); class != 0; class = s.First(proto.Never) {
 		q := s.queueOf(class)
-		s.dropped(s.take(q, q.next()), why)
+		s.dropped(s.take(q, q.next(proto.Never)), why)
 	}
 }
 

@@ -16,6 +16,8 @@ type bench struct {
 	*Scheduler
 	now            proto.Time
 	dropped, heard []string
+	delayed        []time.Duration
+	marks          int
 }
 
 func newBench() *bench {
@@ -28,6 +30,12 @@ func newBench() *bench {
 
 func (b *bench) QueueDropped(_ proto.Time, f *proto.Frame) {
 	b.heard = append(b.heard, string(f.Bytes))
+}
+
+func (b *bench) QueueMarked(uint32) { b.marks++ }
+
+func (b *bench) QueueDelayed(_ proto.Time, _ proto.ID, waited time.Duration) {
+	b.delayed = append(b.delayed, waited)
 }
 
 func (b *bench) push(name string, f proto.Frame) bool {
@@ -44,7 +52,7 @@ func (b *bench) drain(size int) string {
 		for _, f := range frames {
 			batch += string(f.Bytes)
 		}
-		b.Pop(len(frames))
+		b.Pop(b.now, len(frames))
 		batches = append(batches, batch)
 	}
 	return strings.Join(batches, " ")
@@ -98,14 +106,14 @@ func TestClearIsNoCongestion(t *testing.T) {
 	b := newBench()
 	b.push("r", proto.Frame{})
 	b.push("c", proto.Frame{Class: proto.Control})
-	if b.Clear(proto.Stopped); !slices.Equal(b.dropped, []string{"c stopped", "r stopped"}) || len(b.heard) > 0 || b.First() != 0 {
+	if b.Clear(proto.Stopped); !slices.Equal(b.dropped, []string{"c stopped", "r stopped"}) || len(b.heard) > 0 || b.First(b.now) != 0 {
 		t.Errorf("dropped %q and told the router of %q, want both frames dropped and the router not told", b.dropped, b.heard)
 	}
 }
 
 func TestItAllocatesNothing(t *testing.T) {
 	s, f, batch := New(nil, nil), &proto.Frame{Bytes: make([]byte, 1400)}, make([]proto.Frame, 4)
-	if got := testing.AllocsPerRun(100, func() { s.Push(0, f); s.Push(0, f); s.Pop(len(s.Peek(0, batch))) }); got != 0 {
+	if got := testing.AllocsPerRun(100, func() { s.Push(0, f); s.Push(0, f); s.Pop(0, len(s.Peek(0, batch))) }); got != 0 {
 		t.Errorf("got %v allocations, want 0", got)
 	}
 }

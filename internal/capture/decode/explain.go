@@ -143,6 +143,7 @@ func (r *Record) beacon(frame []byte) error {
 		r.add("partial", b.Partial)
 		r.add("patient", b.Patient)
 		r.add("multicasts", b.Multicasts)
+		r.add("compact", b.Compact)
 	}
 	reports := []place{}
 	for _, report := range b.Reports {

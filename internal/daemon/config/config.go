@@ -33,6 +33,7 @@ type Config struct {
 	Hold          time.Duration
 	Protocol      string
 	Options       protocols.Options
+	Without       []string
 
 	CommunicationPorts Ports
 	MAVLink            []forward.Endpoint

@@ -61,6 +61,8 @@ func settings() []setting {
 			set: func(c *Config, v string) error { return setChoice(&c.Protocol, v, protocols.Names()...) }},
 		{name: "option", list: true, usage: "a setting of the protocol's own, as `KEY=VALUE` such as local-repair=off",
 			set: func(c *Config, v string) error { return c.Options.Set(v) }},
+		{name: "without", list: true, usage: "a `MECHANISM` of the kimono protocol to switch off, to measure its worth",
+			set: func(c *Config, v string) error { c.Without = append(c.Without, strings.Split(v, ",")...); return nil }},
 		{name: "link", preset: LinkEther, usage: "the `KIND` of link: ether, udp where raw sockets do not work, or hlmp for that protocol's own UDP and TCP",
 			set: func(c *Config, v string) error { return setChoice(&c.LinkKind, v, LinkEther, LinkUDP, LinkHLMP) }},
 		{name: "backbone", usage: "a wired `INTERFACE` to the other gateways, which makes a krp node one of them",

@@ -25,7 +25,8 @@ func newSender(frames int) Sender {
 
 func TestAnAckShowsTheLossOfEarlierFramesOnly(t *testing.T) {
 	s := newSender(3)
-	arrived, lost := s.Acked(1, bob, []wire.Token{wire.TokenOf(frame(1))})
+	got := s.Acked(1, bob, &wire.Ack{Tokens: []wire.Token{wire.TokenOf(frame(1))}})
+	arrived, lost := got.Frames, got.Lost
 	if arrived != 1 || len(lost) != 1 || string(lost[0].Frame) != string(frame(0)) || !lost[0].Resend || s.Unacked() != 1 {
 		t.Errorf("got %d arrived, %d kept and the losses %v; want one of each, and the first frame resent", arrived, s.Unacked(), lost)
 	}
@@ -57,7 +58,7 @@ func TestABurstIsAcknowledgedInAcksThatFitTheFormat(t *testing.T) {
 func TestAnUrgentFrameMayPassARegularOne(t *testing.T) {
 	s := newSender(1)
 	s.Sent(1, bob, frame(1), Urgent)
-	if _, lost := s.Acked(2, bob, []wire.Token{wire.TokenOf(frame(1))}); len(lost) > 0 {
+	if lost := s.Acked(2, bob, &wire.Ack{Tokens: []wire.Token{wire.TokenOf(frame(1))}}).Lost; len(lost) > 0 {
 		t.Errorf("got the losses %v, want none", lost)
 	}
 }

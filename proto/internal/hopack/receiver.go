@@ -16,8 +16,11 @@ const (
 
 	// BatchGap is how long a stream waits for its next Ack, unless batchSize frames come sooner. On a
 	// shared channel each Ack takes air from the data. A lone frame is acknowledged at once.
-	BatchGap  = 50 * time.Millisecond
+	BatchGap  = 75 * time.Millisecond
 	batchSize = 32
+
+	// earlyGap is the least time from an Ack to one that costs no frame of its own.
+	earlyGap = 20 * time.Millisecond
 
 	// An Ack repeats up to maxRepeats tokens of those sent just before it, so that the loss of one
 	// Ack does not have frames sent again which had arrived.
@@ -36,13 +39,16 @@ type sender struct {
 	id             proto.ID
 	tokens         []wire.Token
 	repeats        int        // the first so many tokens have been in an Ack
+	arrivedAt      proto.Time // of the last token
 	ackedAt, dueAt proto.Time // of the last Ack, and of the next if a token is pending
 }
 
 // Add notes a frame to acknowledge, promptly if its sender cannot wait for a batch. If that fills an Ack, the caller must flush with Next at once.
 func (r *Receiver) Add(now proto.Time, from proto.ID, token wire.Token, promptly bool) (full bool) {
 	s := r.sender(now, from)
-	if s.tokens = append(s.tokens, token); promptly || len(s.tokens)-s.repeats == batchSize {
+	s.tokens, s.arrivedAt = append(s.tokens, token), now
+	// The air round the sender is clearest just after its own frame, so an Ack that is nearly due leaves then.
+	if promptly || len(s.tokens)-s.repeats == batchSize || now.Sub(s.ackedAt) >= r.Gap*7/10 {
 		s.dueAt = min(s.dueAt, s.ackedAt.Add(PromptGap))
 	}
 	return len(s.tokens) == wire.MaxTokens
@@ -82,15 +88,30 @@ func (r *Receiver) Deadline() proto.Time {
 	return deadline
 }
 
-// Next fills in the receiver and the tokens of an Ack that is due, and reports whether one was.
+// Next fills in an Ack that is due, and reports whether one was.
 func (r *Receiver) Next(now proto.Time, ack *wire.Ack) bool {
 	for i := range r.senders {
 		if s := &r.senders[i]; s.deadline() <= now {
-			ack.To, ack.Tokens = s.id, append(ack.Tokens[:0], s.tokens...)
-			s.tokens = slices.Delete(s.tokens, 0, max(s.repeats/2, len(s.tokens)-maxRepeats)) // the oldest go
-			s.repeats, s.ackedAt, s.dueAt = len(s.tokens), now, now.Add(r.Gap)
+			r.take(now, s, ack)
 			return true
 		}
 	}
 	return false
+}
+
+// Early fills in the next Ack for a neighbour ahead of its time, and reports whether it did. It does not if the last was very recent.
+func (r *Receiver) Early(now proto.Time, to proto.ID, ack *wire.Ack) bool {
+	for i := range r.senders {
+		if s := &r.senders[i]; s.id == to && len(s.tokens) > s.repeats && now.Sub(s.ackedAt) >= earlyGap {
+			r.take(now, s, ack)
+			return true
+		}
+	}
+	return false
+}
+
+func (r *Receiver) take(now proto.Time, s *sender, ack *wire.Ack) {
+	ack.To, ack.Held, ack.Tokens = s.id, now.Sub(s.arrivedAt), append(ack.Tokens[:0], s.tokens...)
+	s.tokens = slices.Delete(s.tokens, 0, max(s.repeats/2, len(s.tokens)-maxRepeats)) // the oldest go
+	s.repeats, s.ackedAt, s.dueAt = len(s.tokens), now, now.Add(r.Gap)
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kimononet/kimono/internal/base/compact"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/bounded"
 	"github.com/kimononet/kimono/proto/internal/linkcost"
@@ -13,7 +14,7 @@ import (
 // The limits of a Sender.
 const (
 	// The wait for an Ack follows the link's round trip, within these bounds.
-	MinWait = 30 * time.Millisecond
+	MinWait = 40 * time.Millisecond
 	MaxWait = 500 * time.Millisecond
 
 	// MaxUnacked frames are kept, which is 3 MB. Any more are sent only once.
@@ -24,7 +25,8 @@ const (
 	maxTimeouts = 3
 
 	// A link with several frames on their way gets longer, since those may be stuck behind one that collides.
-	streamSilence = 220 * time.Millisecond
+	streamSilence  = 220 * time.Millisecond
+	streamTimeouts = 2 // each of its frames has asked for an Ack already
 
 	maxResends = 8               // of one frame, on a link that carries others well
 	memorySpan = 5 * time.Second // how long resends and timeouts are remembered
@@ -121,7 +123,7 @@ func (s *Sender) Sent(now proto.Time, to proto.ID, frame []byte, lane Lane) {
 	if f.bytes = append(f.bytes, frame...); lane == ByHost {
 		wire.Relay(f.bytes, to)
 	}
-	if f.token = wire.TokenOf(f.bytes); now.Sub(s.resentAt) < memorySpan {
+	if f.token = compact.TokenOf(f.bytes); now.Sub(s.resentAt) < memorySpan {
 		if earlier, ok := s.resends.Get(f.token); ok {
 			f.before = earlier.before
 		}
@@ -136,16 +138,25 @@ func (s *Sender) Sent(now proto.Time, to proto.ID, frame []byte, lane Lane) {
 	s.unacked++
 }
 
+// A Receipt is what one Ack has settled.
+type Receipt struct {
+	Frames, Bytes int // that arrived
+	Lost          []Loss
+
+	// RoundTrip is that of the newest frame, less the time for which its Ack was held. It is Timed unless all that arrived had been resent.
+	RoundTrip time.Duration
+	Timed     bool
+}
+
 // Acked settles the frames that a known neighbour's Ack names. A link keeps order, so any frames
 // that were sent before them are lost. The caller then marks the link as working.
-func (s *Sender) Acked(now proto.Time, from proto.ID, tokens []wire.Token) (arrived int, lost []Loss) {
+func (s *Sender) Acked(now proto.Time, from proto.ID, ack *wire.Ack) (got Receipt) {
 	s.lost = s.lost[:0]
 	o, link, settled := s.outbox(now, from), s.link(from), 0
-	if late := now.Sub(link.FailedAt()); link.Failing() && late < MaxWait { // we gave up too soon
+	if late := now.Sub(link.FailedAt()) - ack.Held; link.Failing() && late >= 0 && late < MaxWait { // we gave up too soon
 		link.ObserveRoundTrip(late + maxSilence)
 	}
-	newest := proto.Never // its round trip has the least of the Ack's own delay
-	for _, token := range tokens {
+	for _, token := range ack.Tokens {
 		i := slices.IndexFunc(o.frames[settled:], func(f sentFrame) bool { return f.token == token })
 		if i < 0 {
 			continue
@@ -158,19 +169,20 @@ func (s *Sender) Acked(now proto.Time, from proto.ID, tokens []wire.Token) (arri
 			return earlier.precedes(&f)
 		})
 		if f.before == bounded.LongAgo { // Karn's rule
-			newest = f.at
+			got.RoundTrip, got.Timed = max(now.Sub(f.at)-ack.Held, 0), true
 		}
 		s.release(f)
-		arrived++
+		got.Frames, got.Bytes = got.Frames+1, got.Bytes+len(f.bytes)
 		settled += i + 1 - len(pending)
 		copy(o.frames[settled:], pending)
 	}
 	o.frames = slices.Delete(o.frames, 0, settled)
-	if newest != proto.Never {
-		link.ObserveRoundTrip(now.Sub(newest))
+	if got.Timed {
+		link.ObserveRoundTrip(got.RoundTrip)
 	}
-	o.timeouts, o.silentSince, o.ackedAt, o.timeoutAt = 0, now, now, now.Add(s.Gap+s.wait(from))
-	return arrived, s.lost
+	o.timeouts, o.silentSince, o.ackedAt, o.timeoutAt = 0, now.Add(-ack.Held), now, now.Add(s.Gap+s.wait(from))
+	got.Lost = s.lost
+	return got
 }
 
 // precedes reports whether an Ack for g, which follows f in an outbox, shows that f was lost.
@@ -194,12 +206,15 @@ func (s *Sender) Expire(now proto.Time) []Loss {
 			continue
 		}
 		o.timeouts++
-		link, wait, last, patience := s.link(o.to), s.wait(o.to), len(o.frames)-1, maxSilence
+		link, wait, last := s.link(o.to), s.wait(o.to), len(o.frames)-1
+		failsAt, timeouts := o.silentSince.Add(maxSilence), maxTimeouts
 		if len(o.frames) > 2 {
-			patience = streamSilence
+			failsAt, timeouts = o.silentSince.Add(streamSilence), streamTimeouts
 		}
-		o.timeoutAt = now.Add(wait)
-		if !link.Usable(now) || o.timeouts >= maxTimeouts && now.Sub(o.silentSince) >= patience {
+		if o.timeoutAt = now.Add(wait); o.timeouts >= timeouts {
+			o.timeoutAt = min(o.timeoutAt, failsAt)
+		}
+		if !link.Usable(now) || o.timeouts >= timeouts && now >= failsAt {
 			s.giveUp(now, o)
 		} else if now.Sub(o.frames[last].at) >= wait { // in a stream, the next frame asks anyway
 			s.lose(now, o.to, o.frames[last], true)
