@@ -67,8 +67,9 @@ type flow struct {
 	displaced int // frames that are to make room for newer ones
 
 	// CoDel's state.
-	dropAt proto.Time // zero while frames wait less than the target
-	drops  int
+	dropAt          proto.Time // zero while frames wait less than the target
+	drops           int
+	overloadedUntil proto.Time // a flow that has lately lost frames gets no burstTime
 }
 
 // queueID is the queue for a Flow. Only zero has the plain one.
@@ -150,12 +151,12 @@ func (f *flow) verdict(now proto.Time) proto.Reason {
 		return Congested
 	case now.Sub(f.first.queuedAt) < target || f.first.Elastic && now.Sub(f.first.queuedAt) < elasticTarget || f.length == 1:
 		f.dropAt, f.drops = 0, 0
-	case f.dropAt == 0 && f.first.Elastic:
+	case f.dropAt == 0 && (f.first.Elastic || now < f.overloadedUntil):
 		f.dropAt = now.Add(interval)
 	case f.dropAt == 0:
 		f.dropAt = now.Add(burstTime)
 	case now >= f.dropAt && now.Sub(f.last.queuedAt) < interval: // a sender that has stopped needs no signal
-		f.drops++
+		f.drops, f.overloadedUntil = f.drops+1, now.Add(MaxWait)
 		f.dropAt = now.Add(time.Duration(float64(interval) / math.Sqrt(float64(f.drops))))
 		if f.first.Markable {
 			return marked

@@ -70,7 +70,11 @@ func (b *bench) offer(flow uint32, arrivalGap, serviceGap, length time.Duration)
 
 func TestAFlowThatIsTooFastStaysFresh(t *testing.T) {
 	const ms = time.Millisecond
-	if got := newBench().offer(1, 3*ms, 10*ms, 5*time.Second); got > maxSpan+3*ms {
+	b := newBench()
+	if got := b.offer(1, 3*ms, 10*ms, time.Second); got > burstTime {
+		t.Errorf("at first a frame waited %v, want %v at most", got, burstTime)
+	}
+	if got := b.offer(1, 3*ms, 10*ms, 5*time.Second); got > maxSpan+3*ms {
 		t.Errorf("a frame waited %v, want about %v at most", got, maxSpan)
 	}
 	if got := newBench().offer(0, 3*ms, 10*ms, 5*time.Second); got < time.Second {
