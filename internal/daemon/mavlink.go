@@ -10,9 +10,6 @@ import (
 	"github.com/kimononet/kimono/proto"
 )
 
-// airBacklog is how many frames of the communication class wait for the radio when the air counts as short.
-const airBacklog = 2
-
 // newForwarder taps the position source, which must not be running yet. It returns nil if the node forwards no MAVLink.
 func (d *daemon) newForwarder() *forward.Forwarder {
 	c := d.config
@@ -36,7 +33,8 @@ func (d *daemon) airFrom(source netip.Addr) (short func() bool) {
 	if !inMesh {
 		return nil
 	}
-	return func() bool { return d.node.Load().engine.Backlog() >= airBacklog }
+	// The scheduler never drops a flow's only frame, but on a slow link it may drop one of two.
+	return func() bool { return d.node.Load().engine.Backlog() > 0 }
 }
 
 func (d *daemon) forwardMAVLink(ctx context.Context) {

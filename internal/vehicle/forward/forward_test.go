@@ -186,8 +186,8 @@ func TestShortAirHoldsBackAllButCommands(t *testing.T) {
 		ack := encode(1, 1, mavlink.CommandAck, []byte{1})
 		b.say(ack)
 		time.Sleep(airPoll + time.Millisecond)
-		if got := air.all(); !bytes.Contains(got, ack) || len(got) > 6*maxDatagram {
-			t.Errorf("got %d bytes, want five datagrams in a second, and the acknowledgement", len(got))
+		if got := air.all(); !bytes.Contains(got, ack) || len(got) > 3*maxDatagram {
+			t.Errorf("got %d bytes, want two datagrams in a second, and the acknowledgement", len(got))
 		}
 		short.Store(false)
 		time.Sleep(time.Second)

@@ -18,7 +18,7 @@ const (
 
 	// While the air is short, a link looks again each airPoll, and sends one datagram each airPatience
 	// whatever it sees, since the backlog may be of other nodes' frames.
-	airPoll, airPatience = 10 * time.Millisecond, 200 * time.Millisecond
+	airPoll, airPatience = 10 * time.Millisecond, 500 * time.Millisecond
 
 	// For airMemory after that, frames other than commands collect for airGap, unless they fill a datagram.
 	// Small datagrams cost the air most, and a fleet that went straight back to them would keep it short.
