@@ -1,9 +1,8 @@
 package seal
 
 import (
-	"time"
-
 	"net/netip"
+	"time"
 
 	"github.com/kimononet/kimono/internal/base/sched"
 	"github.com/kimononet/kimono/internal/base/txstatus"
