@@ -108,10 +108,15 @@ func (r *Roster) Remove(name string) bool {
 func (r *Roster) Revoke(name string) error {
 	if name = strings.ToLower(name); r.Remove(name) {
 		r.Revoked = append(r.Revoked, name)
-	} else if !slices.Contains(r.Revoked, name) {
+	} else if !r.IsRevoked(name) {
 		return fmt.Errorf("the fleet has no member %q: \"kimono fleet status\" lists them", name)
 	}
 	return nil
+}
+
+// IsRevoked reports whether a name has been revoked, and not added again.
+func (r *Roster) IsRevoked(name string) bool {
+	return slices.Contains(r.Revoked, strings.ToLower(name))
 }
 
 // Rekey makes the next change, which gives key to every member.

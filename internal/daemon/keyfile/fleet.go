@@ -61,11 +61,24 @@ func EditRoster(dir string, edit func(*fleet.Roster) error) error {
 // so that no node has the key without being listed, and the member is taken out again if deliver fails.
 func Enrol(dir, name string, deliver func(*fleet.State) error) error {
 	var s *fleet.State
-	if err := EditRoster(dir, func(r *fleet.Roster) (err error) { s, err = r.Add(name); return err }); err != nil {
+	var wasRevoked bool
+	add := func(r *fleet.Roster) (err error) {
+		wasRevoked = r.IsRevoked(name)
+		s, err = r.Add(name)
+		return err
+	}
+	undo := func(r *fleet.Roster) error {
+		if wasRevoked {
+			return r.Revoke(name)
+		}
+		r.Remove(name)
+		return nil
+	}
+	if err := EditRoster(dir, add); err != nil {
 		return err
 	}
 	if err := deliver(s); err != nil {
-		return errors.Join(err, EditRoster(dir, func(r *fleet.Roster) error { r.Remove(name); return nil }))
+		return errors.Join(err, EditRoster(dir, undo))
 	}
 	return nil
 }

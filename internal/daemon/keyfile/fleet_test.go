@@ -101,3 +101,16 @@ func TestADamagedFileIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestAFailedAddLeavesARevokedNameRevoked(t *testing.T) {
+	dir, state := newFleet(t)
+	succeed(t, EditRoster(dir, func(r *fleet.Roster) error { return r.Revoke("first") }))
+	if err := Enrol(dir, "First", func(s *fleet.State) error { return CreateState(state, s) }); err == nil {
+		t.Fatal("got no error, want the old identity kept")
+	}
+	r, err := ReadRoster(dir)
+	succeed(t, err)
+	if len(r.Members) > 0 || fmt.Sprint(r.Revoked) != "[first]" {
+		t.Errorf("got %d members and the revoked names %v, want none and [first]", len(r.Members), r.Revoked)
+	}
+}
