@@ -90,7 +90,7 @@ type operator struct {
 	timeout *time.Duration
 
 	roster *fleet.Roster
-	local  *control.Fleet
+	local  control.Key // of the local node, which is a member
 	conn   *client.Conn
 }
 
@@ -110,7 +110,7 @@ func (o *operator) connect(dir string) (err error) {
 	if err != nil {
 		return err
 	}
-	if o.local = reply.Status.Key.Fleet; o.local == nil || o.local.ID != o.roster.Fleet().String() {
+	if o.local = reply.Status.Key; o.local.Fleet == nil || o.local.Fleet.ID != o.roster.Fleet().String() {
 		return fmt.Errorf("the node at %s is no member of the fleet in %s: add it with \"kimono fleet add\", and start it with --state", *o.socket, dir)
 	}
 	const firstDynamicPort = 49152
@@ -120,19 +120,29 @@ func (o *operator) connect(dir string) (err error) {
 
 // rekey makes the roster's next change.
 func (o *operator) rekey(r *fleet.Roster, revoke []string, fromBackup bool) error {
-	if o.local.Change > r.Change.Number && !fromBackup {
-		return fmt.Errorf("the mesh has key number %d, and this directory only %d, so its roster may be out of date: use the newest copy, "+
-			"or give --from-backup, and --revoke for each node that was revoked since", o.local.Change, r.Change.Number)
+	local := o.local.Fleet
+	if o.hasUnknownKey(r) && !fromBackup {
+		return fmt.Errorf("this directory did not make the mesh's key number %d, so its roster may be out of date: use the newest copy, "+
+			"or give --from-backup, and --revoke for each node that was revoked since", local.Change)
 	}
 	for _, name := range revoke {
-		if strings.EqualFold(name, o.local.Member) {
+		if strings.EqualFold(name, local.Member) {
 			return fmt.Errorf("%s is the local node, and could not hear the answers: revoke it through another", name)
 		} else if err := r.Revoke(name); err != nil {
 			return err
 		}
 	}
-	o.roster, r.Change.Number = r, max(r.Change.Number, o.local.Change)
+	o.roster, r.Change.Number = r, max(r.Change.Number, local.Change)
 	return r.Rekey(keyfile.NewKey())
+}
+
+// hasUnknownKey reports whether the local node's change comes from another copy of the roster.
+// Two copies that have each made a change give it the same number.
+func (o *operator) hasUnknownKey(r *fleet.Roster) bool {
+	if local := o.local.Fleet; local.Change != r.Change.Number || local.KeyNumber != local.Change {
+		return local.Change > r.Change.Number
+	}
+	return !slices.ContainsFunc(o.local.Keys, func(k control.KeyUse) bool { return k.ID == seal.Key(r.Key).ID().String() })
 }
 
 // callRoll hands any pieces to the local node, and asks the members until all are current or the time is up.
