@@ -37,6 +37,7 @@ func newNode(t testing.TB, inner proto.Router, id proto.ID, s State, random *ran
 	be.PutUint64(c.Seal.Seed[:], random.Uint64())
 	n, err := New(inner, c)
 	must(t, err)
+	n.Stored(s.Change.Number)
 	return n
 }
 

@@ -23,7 +23,7 @@ const (
 // Config is what a Node is made of.
 type Config struct {
 	Seal  seal.Config // its Keys are not used
-	State State       // checked, and stored
+	State State       // checked
 	Rand  *rand.Rand
 
 	// Store is given each new State. It must not wait. The host calls Stored once the State is on the disk.
@@ -59,14 +59,16 @@ func New(inner proto.Router, c Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Node{
+	n := &Node{
 		Router: sealed, id: c.Seal.ID, random: c.Rand, store: c.Store,
-		state: c.State, stored: c.State.Change.Number, keys: []timedKey{{Key: key}}, stepAt: proto.Never,
+		state: c.State, keys: []timedKey{{Key: key}}, stepAt: proto.Never,
 		spread: spread{collected: map[uint32]*collection{}, pieceAt: proto.Never}, answer: pendingAnswer{at: proto.Never},
-	}, nil
+	}
+	n.shuffleTurns()
+	return n, nil
 }
 
-// Stored tells the node that the State with a change is on the disk.
+// Stored tells the node that the State with a change is on the disk. It does not assume so even of its first State.
 func (n *Node) Stored(number uint32) { n.stored = number }
 
 // Send takes the operator's messages to this node, and passes all else to the router.

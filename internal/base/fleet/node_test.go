@@ -169,26 +169,33 @@ func TestFalseFramesProvokeOnlyALimitedRateWhichStillServesANeighbor(t *testing.
 	l.expectKeys(2, 2)
 }
 
-// The revoked node has used up the burst. It watches for the request, and then asks for the pieces whose turn comes first.
+// A neighbour lacks only the last piece. The revoked node asks for all the others while that request stands,
+// and for the first as soon as it lapses.
 func TestWellTimedFalseRequestsCannotStarveATrueOne(t *testing.T) {
-	const pieces, last = 16, 1 << 15
-	l := newLine(t, 2, pieces*entriesEach)
-	change, server := l.next(), l.nodes[0]
-	l.hear(0, change...)
-	l.nodes[1].off = true
-	l.pass(retireTime + time.Second)
-	l.restart(1)
-	l.hear(1, change[:pieces-1]...)
-	server.paidUntil, server.turn = l.now.Add(pieceBurst*sustainedGap), pieces-1
-	l.each = func() {
-		want := uint64(last - 1)
-		if server.wantedUntil[pieces-1] < server.pieceAt {
-			want = 1 // to bring the turn back to the start
-		}
-		l.hear(0, l.summary(1, summary{2, ^want}))
-	}
-	if l.pass((pieces + 1) * sustainedGap); l.nodes[1].state.KeyNumber != 2 {
-		t.Error("the neighbour lacks the change after every piece has had its turn")
+	const pieces, last = 32, 1 << 31
+	for name, c := range map[string]struct{ burstUsed, gap time.Duration }{
+		"during the burst": {0, pieceGap},
+		"after the burst":  {pieceBurst * sustainedGap, sustainedGap},
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := newLine(t, 2, 2)
+			l.Members[0].Place = pieces*entriesEach - 1
+			change, server := l.next(), l.nodes[0]
+			l.hear(0, change...)
+			l.hear(1, change[:pieces-1]...)
+			server.paidUntil = l.now.Add(c.burstUsed)
+			slices.Sort(server.turns)
+			l.each = func() {
+				want := uint64(last - 1)
+				if server.wantedUntil[pieces-1] < server.pieceAt {
+					want = 1
+				}
+				l.hear(0, l.summary(1, summary{2, ^want}))
+			}
+			if l.pass(pieces*c.gap + time.Second); l.nodes[1].state.KeyNumber != 2 {
+				t.Error("the neighbour lacks the change after every piece has had its turn")
+			}
+		})
 	}
 }
 

@@ -156,7 +156,8 @@ func (c *RollCall) Round(now proto.Time) []byte {
 	return sign(c.roster.SignKey, question)
 }
 
-// Take reads an answer, and reports whether it is a member's to this roll call. One that was overtaken changes nothing.
+// Take reads an answer, and reports whether it is a member's to this roll call.
+// Only progress counts, so an answer that is replayed or was overtaken changes nothing.
 func (c *RollCall) Take(now proto.Time, payload []byte) bool {
 	var a Answer
 	signed, err := decrypt(c.private, nil, payload)
@@ -167,7 +168,7 @@ func (c *RollCall) Take(now proto.Time, payload []byte) bool {
 	if err != nil || i < 0 || !isSigned(c.roster.Members[i].VerifyKey, slices.Concat(c.call, signed)) {
 		return false
 	}
-	if r, progress := &c.Reports[i], c.progress(a); progress >= r.Progress {
+	if r, progress := &c.Reports[i], c.progress(a); progress > r.Progress {
 		if r.Answer, r.Progress, r.due = a, progress, now; progress == Changing {
 			r.due = now.Add(a.Changing)
 		}

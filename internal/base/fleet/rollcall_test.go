@@ -92,3 +92,31 @@ func TestSilentMembersDoNotKeepOthersFromBeingAsked(t *testing.T) {
 		t.Errorf("five rounds asked %d members, want all %d", len(asked), len(l.Members))
 	}
 }
+
+func TestAReplayedAnswerDoesNotPostponeItsMember(t *testing.T) {
+	l := newLine(t, 2, 2)
+	l.rekey()
+	l.pass(time.Second)
+	c := l.rollCall()
+	answer := l.ask(c.Round(l.now))
+	for range retireTime / RoundTime {
+		c.Take(l.now, answer)
+		l.pass(RoundTime)
+	}
+	if c.Round(l.now); c.Reports[1].Progress != Current {
+		t.Errorf("got %v, want current", c.Reports[1].Progress)
+	}
+}
+
+// A daemon whose MAC address changes makes a new Node from a state that it may not have stored.
+func TestAMemberClaimsToHaveStoredOnlyWhatItsHostHasConfirmed(t *testing.T) {
+	l := newLine(t, 2, 2)
+	var err error
+	l.nodes[1].Node, err = New(relayless{}, Config{Seal: seal.Config{ID: 2, Seed: [32]byte{1}}, State: l.nodes[1].disk, Rand: l.random})
+	must(t, err)
+	l.pass(time.Second)
+	c := l.rollCall()
+	if c.Take(l.now, l.ask(c.Round(l.now))); c.Reports[1].Progress != NotStored {
+		t.Errorf("got %v, want not stored", c.Reports[1].Progress)
+	}
+}

@@ -41,7 +41,7 @@ type spread struct {
 	summaryAt   proto.Time
 
 	wantedUntil [maxPieces]proto.Time
-	turn        int        // the piece that is looked at next
+	turns       []int      // the index of each piece, beginning with the one that was sent longest ago
 	pieceAt     proto.Time // Never while none is wanted
 	paidUntil   proto.Time // when the pieces so far would have been sent at the sustained rate
 }
@@ -106,8 +106,12 @@ func (n *Node) fallBehind(now proto.Time) {
 func (n *Node) beginOffering(now proto.Time) {
 	maps.DeleteFunc(n.collected, func(number uint32, _ *collection) bool { return number <= n.state.Change.Number })
 	n.behindUntil, n.summaryAt = 0, min(n.summaryAt, n.after(now, pieceGap))
-	n.turn, n.paidUntil, n.pieceAt = n.random.IntN(maxPieces), 0, proto.Never // neighbours begin with different pieces
+	n.paidUntil, n.pieceAt = 0, proto.Never
+	n.shuffleTurns()
 }
+
+// shuffleTurns makes neighbours begin with different pieces.
+func (n *Node) shuffleTurns() { n.turns = n.random.Perm(len(n.state.Change.Pieces)) }
 
 func (n *Node) sendSummary(now proto.Time, out *proto.Output) {
 	var s summary
@@ -145,18 +149,19 @@ func (n *Node) planPiece(now proto.Time) {
 	n.pieceAt = max(n.after(now, pieceGap), n.paidUntil.Add(-pieceBurst*sustainedGap))
 }
 
-// sendPiece sends the next piece that is wanted. The pieces take turns, so false requests cannot starve a true one.
+// sendPiece sends the wanted piece that was sent longest ago. A piece keeps its turn while it
+// is not wanted, so false requests cannot starve a true one, however they are timed.
 func (n *Node) sendPiece(now proto.Time, out *proto.Output) {
-	pieces := n.state.Change.Pieces
-	for range pieces {
-		if n.turn = (n.turn + 1) % len(pieces); n.wantedUntil[n.turn] >= n.pieceAt {
-			broadcast(out, pieces[n.turn])
-			n.wantedUntil[n.turn], n.paidUntil = 0, max(n.paidUntil, now).Add(sustainedGap)
-			n.planPiece(now)
-			return
-		}
+	turn := slices.IndexFunc(n.turns, func(i int) bool { return n.wantedUntil[i] >= n.pieceAt })
+	if turn < 0 {
+		n.pieceAt = proto.Never
+		return
 	}
-	n.pieceAt = proto.Never
+	i := n.turns[turn]
+	broadcast(out, n.state.Change.Pieces[i])
+	n.turns = append(slices.Delete(n.turns, turn, turn+1), i)
+	n.wantedUntil[i], n.paidUntil = 0, max(n.paidUntil, now).Add(sustainedGap)
+	n.planPiece(now)
 }
 
 func broadcast(out *proto.Output, frame []byte) {

@@ -99,7 +99,8 @@ func (s summary) frame(h Header) []byte {
 	return append(b, make([]byte, summarySize-len(b))...)
 }
 
-// sign appends a signature to a message. Each kind of message begins differently, so none can pass for another.
+// sign appends a signature to a message. A piece and a question begin differently, so neither can pass for the other.
+// Members sign only answers.
 func sign(seed, message []byte) []byte {
 	return append(message, ed25519.Sign(ed25519.NewKeyFromSeed(seed), message)...)
 }
