@@ -109,3 +109,45 @@ func TestAHeldPacketsTimeInThePreviousHopsQueueCountsAgainstItsDeadline(t *testi
 		m.run(time.Second)
 	}
 }
+
+func TestAShortHoldStillLetsAPacketQueue(t *testing.T) {
+	m := newMesh(t, Kimono)
+	m.configure = func(_ int, cfg *proto.Config) { cfg.Hold = time.Millisecond }
+	pair := m.line(2)
+	m.settle()
+	m.sendPlaced(pair[0], pair[1], proto.Message)
+	if got := m.sent[0].Deadline.Sub(m.now); got != time.Second {
+		t.Errorf("it may queue for %v, want 1s", got)
+	}
+}
+
+func TestAStreamOutlastsARelayThatRestartsWithOrWithoutCompactFrames(t *testing.T) {
+	for _, downgraded := range []bool{false, true} {
+		m, line := sealedLine(t, 3)
+		for i := range byte(200) {
+			if i == 100 {
+				if m.boot(line[1]); !downgraded {
+					line[1].router().Sealed()
+				}
+			}
+			m.send(line[0], proto.Packet{To: line[2].address(), Payload: []byte{i}})
+			m.run(10 * time.Millisecond)
+		}
+		m.run(2 * time.Second)
+		m.wantDelivered(line[2], 200)
+	}
+}
+
+func TestACompactFrameThatTheCardGivesUpIsReroutedWithoutItsRider(t *testing.T) {
+	m, pair := sealedLine(t, 2)
+	m.stream(pair[0], pair[1].address(), 1, 0)
+	m.forget()
+	m.send(pair[0], proto.Packet{To: pair[1].address()})
+	frame := append(compact.AppendAck(nil, &wire.Ack{Tokens: []wire.Token{7}}), m.sent[0].Bytes...)
+	m.sent = nil
+	m.call(pair[0], func(out *proto.Output) { pair[0].Report(m.now, pair[1].id, frame, proto.Failed, out) })
+	var d wire.Data
+	if len(m.sent) != 1 || d.Parse(m.sent[0].Bytes) != nil || string(d.Payload) != "payload" {
+		t.Errorf("got %+v, want the packet again in a full frame", m.sent)
+	}
+}

@@ -23,8 +23,8 @@ func (r *router) deadlineOf(d *wire.Data) proto.Time {
 	if !r.use.deadline {
 		return 0
 	}
-	limit := r.lifetime(d)
-	if d.Waited > limit { // it may have waited for a look-up
+	limit := max(r.lifetime(d), urgentHold) // a short hold must not cost the packets that only queue
+	if d.Waited > limit {                   // it may have waited for a look-up
 		limit = max(limit, lookUpHold)
 	}
 	return max(r.now.Add(limit-d.Waited), 1)

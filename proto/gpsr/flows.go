@@ -1,11 +1,11 @@
 package gpsr
 
 import (
-	"github.com/kimononet/kimono/internal/base/ipheader"
 	"slices"
 	"time"
 
 	"github.com/kimononet/kimono/internal/base/compact"
+	"github.com/kimononet/kimono/internal/base/ipheader"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/internal/hopack"
 	"github.com/kimononet/kimono/proto/wire"
