@@ -52,6 +52,7 @@ func (t *Thinner) Take(now proto.Time, packet []byte, send func([]byte)) {
 	c := &t.connections[int(ports[1]^ports[3])%len(t.connections)]
 	gap, plain := now.Sub(c.at), isPlain(packet)
 	if c.at = now; gap > maxGap {
+		c.flush(send) // Tick may be late
 		c.run, c.size = 0, 0
 	}
 	if !plain || !follows(c.last[:c.size], packet) { // it tells of a loss, has data, or is another connection's

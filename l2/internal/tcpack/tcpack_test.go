@@ -78,3 +78,14 @@ func TestAnythingButAPlainAdvanceLeavesAtOnceAndInOrder(t *testing.T) {
 		}
 	}
 }
+
+func TestAHeldAckOutlastsALateTick(t *testing.T) {
+	var d download
+	d.run(warmUp+1, 6*ms)
+	var sizes []int
+	next := ack(d.number + 1)
+	d.Take(d.now.Add(2*maxGap), next, func(p []byte) { sizes = append(sizes, len(p)) })
+	if want := []int{len(next), len(next)}; !slices.Equal(sizes, want) {
+		t.Errorf("got packets of %v bytes, want %v", sizes, want)
+	}
+}
