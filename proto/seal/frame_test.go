@@ -117,3 +117,14 @@ func FuzzReceive(f *testing.F) {
 		two.expect("still here")
 	})
 }
+
+func TestTheHalvesOfASplitFrameShareItsSpacing(t *testing.T) {
+	n := goldenNode(t)
+	var out proto.Output
+	first := n.enter(n.time(), &out)
+	out.Transmit(proto.Frame{To: 2, Bytes: make([]byte, proto.MaxFrame), Spacing: 10 * time.Millisecond})
+	n.sealFrom(first)
+	if got := out.Frames[0].Spacing + out.Frames[1].Spacing; got != 10*time.Millisecond {
+		t.Errorf("got %v in all, want 10ms", got)
+	}
+}

@@ -57,6 +57,7 @@ func (r *Router) sealFrom(first int) {
 		case len(f.Bytes) <= maxBody:
 			r.transmit(TypeWhole, f)
 		case len(f.Bytes) <= proto.MaxFrame:
+			f.Spacing /= 2
 			head := f
 			head.Bytes, head.Payload, head.Handle, f.Bytes = f.Bytes[:maxBody], nil, proto.Handle{}, f.Bytes[maxBody:]
 			r.transmit(TypeHead, head)
