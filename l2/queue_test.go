@@ -10,11 +10,13 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/kimononet/kimono/internal/base/compact"
 	"github.com/kimononet/kimono/internal/base/sched"
 	"github.com/kimononet/kimono/l2/link"
 	"github.com/kimononet/kimono/proto"
 	"github.com/kimononet/kimono/proto/geo"
 	"github.com/kimononet/kimono/proto/gpsr"
+	"github.com/kimononet/kimono/proto/seal"
 )
 
 // A bench is an engine that the test steps by hand, and is both its link and its router.
@@ -186,9 +188,31 @@ func (w wireEnd) Write(frames []proto.Frame) (int, error) {
 }
 
 func TestAPacketIsSentRelayedAndDeliveredWithNoAllocation(t *testing.T) {
-	peers, devices := map[proto.ID]*Engine{}, map[proto.ID]pipe{}
+	for name, c := range map[string]struct {
+		to    string
+		keyed bool
+	}{
+		"open":                   {carol.Addr().String(), false},
+		"with a key":             {carol.Addr().String(), true},
+		"with a key, to a group": {"ff05::1:3", true},
+	} {
+		t.Run(name, func(t *testing.T) { wantNoAllocation(t, c.to, c.keyed) })
+	}
+}
+
+// wantNoAllocation sends a stream from alice through bob to carol. With a key its frames must be compact.
+func wantNoAllocation(t *testing.T, to string, keyed bool) {
+	peers, devices, compacts := map[proto.ID]*Engine{}, map[proto.ID]pipe{}, 0
+	opened := func(frame []byte) {
+		if compact.IsData(frame) {
+			compacts++
+		}
+	}
 	for id := alice; id <= carol; id++ {
 		router := must(gpsr.New(gpsr.Kimono, proto.Config{ID: id, Range: 150, Rand: rand.New(rand.NewPCG(uint64(id), 0))}))
+		if keyed {
+			router = must(seal.New(router, seal.Config{ID: id, Keys: []seal.Key{{1}}, Seed: [32]byte{1, byte(id)}, Opened: opened}))
+		}
 		devices[id] = newPipe(t)
 		e := must(New(Config{ID: id, Router: router, Link: wireEnd{must(new(link.Air).Join(id)), id, peers}, Device: devices[id]}))
 		e.Move(geo.Fix{Position: geo.Position{Lat: 47 + 0.0009*float64(id-alice), Lon: 8}})
@@ -197,7 +221,7 @@ func TestAPacketIsSentRelayedAndDeliveredWithNoAllocation(t *testing.T) {
 		e.calls.wake()
 		t.Cleanup(e.stop)
 	}
-	packet, got, delivered := ipPacket(carol.Addr().String(), 0, unix.IPPROTO_UDP, make([]byte, 1000)...), make([]byte, 2000), 0
+	packet, got, delivered := ipPacket(to, 0, unix.IPPROTO_UDP, make([]byte, 1000)...), make([]byte, 2000), 0
 	fds := make([]unix.PollFd, 3)
 	turn := func() {
 		must(unix.Write(devices[alice][1], packet))
@@ -214,9 +238,9 @@ func TestAPacketIsSentRelayedAndDeliveredWithNoAllocation(t *testing.T) {
 			}
 		}
 	}
-	for ctx := patient(t); delivered < 1000; turn() { // until the tables and buffers have grown
+	for ctx := patient(t); delivered < 1000 || keyed && compacts < 1000; turn() { // until the tables and buffers have grown
 		if context.Cause(ctx) != nil {
-			t.Fatalf("only %d packets arrived", delivered)
+			t.Fatalf("only %d packets arrived, and %d frames were compact", delivered, compacts)
 		}
 	}
 	delivered = 0
