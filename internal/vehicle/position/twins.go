@@ -58,6 +58,9 @@ func (f *follower) admits(now time.Time, r report, clock uint32) bool {
 	if a.turn != f.turn {
 		a.turns++
 	}
+	if !r.placed() && f.ours != nil && now.Sub(f.ours.heard) >= handover {
+		a.turns = 0 // it speaks in the place of ours, so it is ours without a fix
+	}
 	a.last, a.clock, a.heard, a.turn = r, clock, now, f.turn
 
 	if a != f.ours && r.placed() && (f.ours == nil || a.turns < twinTurns && now.Sub(f.ours.heard) >= handover) {

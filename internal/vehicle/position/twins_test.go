@@ -71,3 +71,15 @@ func TestLoneAircraftIsNoTwinOfItself(t *testing.T) {
 		}
 	}
 }
+
+func TestGPSThatComesAndGoesIsNoTwin(t *testing.T) {
+	b, f := newBench(new(mavlinkDecoder)), newFirmware("ArduPilot").only(map[mavlink.ID]float64{mavlink.GPSRawInt: 2})
+	for range 2 * twinTurns {
+		f.fixType, f.flags = gpsFix3D, 0
+		b.fly(4*time.Second, f).wantTrue(t, 7)
+		f.fixType, f.known = gpsAbsent, geo.Fix{} // as with a loose cable
+		b.fly(4*time.Second, f).wantNone(t)
+		b.wantTrouble(t, "no fix: the autopilot finds no GPS receiver")
+		b.wantRemarks(t, "system 1, component 1")
+	}
+}
