@@ -22,7 +22,7 @@ type Splitter struct {
 func (s *Splitter) Split(p []byte) iter.Seq[Frame] {
 	return func(yield func(Frame) bool) {
 		s.buffer = append(s.buffer[:copy(s.buffer, s.buffer[s.search:])], p...)
-		s.search, s.expected = 0, s.expected-s.search
+		s.search, s.expected = 0, max(-1, s.expected-s.search)
 		for {
 			f, start, ok := s.next(len(p) == 0)
 			if !ok {

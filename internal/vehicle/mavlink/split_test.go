@@ -104,6 +104,16 @@ func TestNoiseCostsOnlyTheFramesThatItHits(t *testing.T) {
 	}
 }
 
+// An offset that followed the noise would overflow a 32-bit int after some hours of a wrong baud rate.
+func TestEndlessNoiseLeavesTheSplitterAsItWas(t *testing.T) {
+	var s Splitter
+	split(&s, make([]byte, 1000), 100)
+	before := s.expected
+	if split(&s, make([]byte, 1000), 100); s.expected != before || s.Noise != 2000 {
+		t.Errorf("got the offset %d and %d bytes of noise, want %d and 2000", s.expected, s.Noise, before)
+	}
+}
+
 func FuzzSplit(f *testing.F) {
 	f.Add(slices.Concat(heartbeat(false), foreign(70000, 1, flagSigned, []byte{1})), uint8(3))
 	f.Fuzz(func(t *testing.T, noise []byte, size uint8) {
