@@ -15,8 +15,8 @@ import (
 	"github.com/kimononet/kimono/internal/textfile"
 )
 
-// maxPreamble is how many lines of titles and comments may stand above the header.
-const maxPreamble = 100
+// So many lines and bytes of titles and comments may stand above the header.
+const maxPreamble, maxPreambleSize = 100, textfile.MaxLine
 
 // A Table keeps the columns that were asked for before its rows were read.
 type Table struct {
@@ -38,7 +38,7 @@ func New(header ...string) *Table { return &Table{Header: header, separator: ','
 // Find looks for the header in CSV text, and with it the separator. It returns nil if isHeader accepts no line.
 func Find(text []byte, isHeader func(*Table) bool) *Table {
 	text = bytes.TrimRight(text, "\x00")
-	for number := 1; number <= maxPreamble && len(text) > 0; number++ {
+	for number, size := 1, len(text); number <= maxPreamble && size-len(text) <= maxPreambleSize && len(text) > 0; number++ {
 		line, rest, _ := bytes.Cut(text, []byte("\n"))
 		for _, separator := range ",;\t|" {
 			t := &Table{HeaderLine: number, separator: separator, body: rest}

@@ -1,6 +1,7 @@
 package flightlog
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -203,5 +204,25 @@ func TestAKnownFormatIsNamedWithItsConversion(t *testing.T) {
 		if err := foreign([]byte(start), "it's mine"); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", start, err, want)
 		}
+	}
+}
+
+func TestTheSearchForAHeaderEndsAfterOneLongLine(t *testing.T) {
+	title, log := strings.Repeat("x", 600_000)+"\n", "lat,lon\n46,7\n"
+	if _, err := Parse([]byte(title + log)); err != nil {
+		t.Errorf("got %v, want the header below one long title found", err)
+	}
+	if _, err := Parse([]byte(title + title + log)); !errors.Is(err, ErrFormat) {
+		t.Errorf("got %v, want %v", err, ErrFormat)
+	}
+}
+
+func TestARowWithoutATimeIsNotSortedToTheStart(t *testing.T) {
+	log, err := Parse([]byte("time,lat,lon\n3,46.0003,7\n,46.0002,7\n1,46.0001,7\n0,46,7\n"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if fixes := log.Flights[0].Fixes; len(fixes) != 3 || fixes[0].Lat != 46 || !strings.HasPrefix(log.Warnings[len(log.Warnings)-1], "skipped 1 rows") {
+		t.Errorf("got %+v, want 3 fixes from latitude 46, and the other counted", log)
 	}
 }

@@ -43,6 +43,9 @@ const (
 
 	// maxMissionSize bounds the text of a mission. MAVLink counts a mission's items in 16 bits.
 	maxMissionSize, maxItems = 32 << 20, 65535
+
+	// maxLegs bounds the work that jumps and loiters can ask for.
+	maxLegs = 2 * maxItems
 )
 
 // A mission is what both formats of mission say.
@@ -79,8 +82,8 @@ func (m *mission) fly() (Log, error) {
 	}
 	for i, steps := 0, 0; i < len(m.items) && !p.ended; i, steps = i+1, steps+1 {
 		it := m.items[i]
-		if steps > MaxFixes || len(p.fixes) > MaxFixes {
-			return Log{}, fmt.Errorf("repeats its items past the limit of %d", MaxFixes)
+		if max(steps, p.legs) > maxLegs {
+			return Log{}, fmt.Errorf("repeats its items past the limit of %d legs", maxLegs)
 		}
 		if it.command != cmdJump {
 			if err := p.obey(it); err != nil {

@@ -87,7 +87,7 @@ func TestPlanIsFlownAtItsVehiclesSpeed(t *testing.T) {
 }
 
 func TestABadMissionNamesItsFault(t *testing.T) {
-	const far = "3 16 0 0 0 0 46.1 7 9"
+	const far, spin = "3 16 0 0 0 0 46.1 7 9", "3 18 1000 0 0.001 0 0 0 0" // the turns take no time
 	for text, want := range map[string]string{
 		waypoints():                                       "without a waypoint",
 		`{"groundStation":"QGroundControl"}`:              "without a waypoint",
@@ -97,6 +97,7 @@ func TestABadMissionNamesItsFault(t *testing.T) {
 		waypoints("1 16 0 0 0 0 5 5 -9"):                  "item 1: frame 1",
 		waypoints(far, "2 177 9 1 0 0 0 0 0"):             "jumps to item 9",
 		waypoints(far, "2 177 2 1e9 0 0 0 0 0"):           "past the limit",
+		waypoints(far, spin, "2 177 2 1e9 0 0 0 0 0"):     "past the limit",
 		`{"mission":{"items":[` + "\n}":                   "f:2: broken JSON",
 		`{"mission":{"items":[{"command":16}]}}`:          "7 params",
 		`{"mission":{"items":[{"complexItemType":"x"}]}}`: `the pattern "x"`,

@@ -13,6 +13,7 @@ import (
 type pilot struct {
 	*mission
 	fixes []Fix
+	legs  int // with those that take no time, and so leave no fix
 
 	cruising       bool    // on its wings
 	speed          float64 // as an item has set it; zero for the mission's own
@@ -136,6 +137,7 @@ func (p *pilot) start(at geo.Position) {
 
 func (p *pilot) arrive(at geo.Position, after float64) {
 	p.start(p.home)
+	p.legs++
 	if step := seconds(after); step >= time.Millisecond {
 		p.fixes = append(p.fixes, Fix{Fix: geo.Fix{Position: at}, At: p.fixes[len(p.fixes)-1].At + step})
 	}

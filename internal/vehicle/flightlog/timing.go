@@ -53,13 +53,22 @@ func (s *sheet) settleTimes(f *Flight) {
 		s.pace(f)
 		return
 	case backward > forward/3 && (backward > 1 || forward == 0 || f.Fixes[0].Dated):
-		slices.SortStableFunc(f.Fixes, func(a, b Fix) int { return cmp.Compare(a.At, b.At) })
-		s.Warnf("its rows are not in order of time, and were sorted")
+		s.sort(f)
 	case backward > 0:
 		s.Warnf("its time runs backward at %d of its rows, which are put a second after the row before", backward)
 	}
 	if shared > len(f.Fixes)/4 {
 		s.Warnf("its times are in steps of %v, which several rows share; those rows are spaced evenly", spread(f.Fixes))
+	}
+}
+
+// sort leaves out the fixes that have no time, since nothing tells where they belong.
+func (s *sheet) sort(f *Flight) {
+	all := len(f.Fixes)
+	f.Fixes = slices.DeleteFunc(f.Fixes, func(fix Fix) bool { return fix.At == table.Unknown })
+	slices.SortStableFunc(f.Fixes, func(a, b Fix) int { return cmp.Compare(a.At, b.At) })
+	if s.Warnf("its rows are not in order of time, and were sorted"); len(f.Fixes) < all {
+		s.Warnf("skipped %d rows that have no time to be sorted by", all-len(f.Fixes))
 	}
 }
 
