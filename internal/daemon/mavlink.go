@@ -23,7 +23,7 @@ func (d *daemon) newForwarder() *forward.Forwarder {
 		d.log.Warn("MAVLink is forwarded and the mesh has no key: anyone in radio range may be able to command the autopilot",
 			"fix", "give every node --key-file")
 	}
-	f := forward.New(forward.Config{Endpoints: c.MAVLink, Log: d.log, Air: d.airFrom})
+	f := forward.New(forward.Config{Endpoints: c.MAVLink, Log: d.log, System: position.NamedSystem(c.Position), Air: d.airFrom})
 	position.Share(c.Position, f)
 	return f
 }

@@ -20,8 +20,9 @@ type filter struct {
 	aboard   [256]time.Time // when each system was last heard on the autopilot's connection
 	vehicles [256]time.Time // when each was last heard as an autopilot at an endpoint
 
-	system byte // the autopilot's
-	heard  time.Time
+	named             byte // the system that the user has chosen, or 0
+	system, component byte // the autopilot's
+	heard             time.Time
 
 	recent [maxRemembered]sighting
 }
@@ -32,32 +33,22 @@ type sighting struct {
 	at             uint32 // milliseconds, which wrap
 }
 
-// Values from MAVLink's common message set.
-const (
-	componentAutopilot = 1 // MAV_COMP_ID_AUTOPILOT1
-	typeGCS            = 6 // MAV_TYPE_GCS
-	autopilotInvalid   = 8 // MAV_AUTOPILOT_INVALID: not a flight controller
-)
-
 func isAutopilotHeartbeat(f mavlink.Frame) bool {
-	if !f.Known || f.Message != mavlink.Heartbeat || f.Component != componentAutopilot {
-		return false
-	}
-	fields := f.Fields()
-	return fields[4] != typeGCS && fields[5] != autopilotInvalid
+	return f.Known && f.Message == mavlink.Heartbeat && mavlink.IsAutopilot(f.Fields())
 }
 
 func (r *filter) hasAutopilot(now time.Time) bool { return now.Sub(r.heard) < presence }
 
 // learn takes a frame from the autopilot's connection, and reports whether it is our autopilot's heartbeat.
-// Behind a router there may be several, and the first stays ours for as long as it is heard.
+// Behind a router there may be several. Unless one is named, the first stays ours for as long as it is heard.
 func (r *filter) learn(now time.Time, f mavlink.Frame) bool {
 	if f.Known {
 		r.aboard[f.System] = now
 	}
-	ours := isAutopilotHeartbeat(f) && (f.System == r.system || !r.hasAutopilot(now))
+	same := f.System == r.system && (f.Component == r.component || f.Component == mavlink.ComponentAutopilot)
+	ours := isAutopilotHeartbeat(f) && (r.named == 0 || f.System == r.named) && (same || !r.hasAutopilot(now))
 	if ours {
-		r.system, r.heard = f.System, now
+		r.system, r.component, r.heard = f.System, f.Component, now
 	}
 	return ours
 }
@@ -65,13 +56,13 @@ func (r *filter) learn(now time.Time, f mavlink.Frame) bool {
 // admits reports whether a frame from an endpoint is the autopilot's business. Ground stations send
 // each frame to every vehicle that they know, and some pass on what the other vehicles say.
 func (r *filter) admits(now time.Time, f mavlink.Frame) bool {
-	if isAutopilotHeartbeat(f) {
+	if f.Component == mavlink.ComponentAutopilot && isAutopilotHeartbeat(f) { // a careless script on the ground may call itself an autopilot
 		r.vehicles[f.System] = now
 	}
 	if target := f.Target(); target != 0 {
 		return now.Sub(r.aboard[target]) < presence || !r.hasAutopilot(now)
 	}
-	isAboard := f.System == r.system && f.Component != componentAutopilot // a program on the board shares the vehicle's ID
+	isAboard := f.System == r.system && f.Component != r.component // a program on the board shares the vehicle's ID
 	return isAboard || now.Sub(r.vehicles[f.System]) >= presence
 }
 

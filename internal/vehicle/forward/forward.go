@@ -14,13 +14,19 @@ import (
 	"github.com/kimononet/kimono/internal/vehicle/mavlink"
 )
 
-// retryInterval is the pause before a socket that failed is opened again.
-const retryInterval = time.Second
+const (
+	// retryInterval is the pause before a socket that failed is opened again.
+	retryInterval = time.Second
+
+	// A failed write to the autopilot is a fault for faultMemory. A line that is too slow fails every few writes.
+	faultMemory = 10 * time.Second
+)
 
 // Config is what a Forwarder is made of.
 type Config struct {
 	Endpoints []Endpoint
 	Log       *slog.Logger
+	System    byte // the autopilot's, if the user has named it
 
 	// Air returns a check of whether frames wait for the radio, if packets from that address go into the mesh, or else nil.
 	Air func(source netip.Addr) (short func() bool)
@@ -59,6 +65,7 @@ func newPort(name string, listens bool) *port {
 // New returns a Forwarder, which opens no socket until it runs.
 func New(c Config) *Forwarder {
 	f := &Forwarder{config: c, autopilot: newPort("autopilot", false), seed: maphash.MakeSeed()}
+	f.filter.named = c.System
 	for _, e := range c.Endpoints {
 		f.endpoints = append(f.endpoints, newPort(e.String(), e.kind != udpOut))
 	}
@@ -94,12 +101,19 @@ func (f *Forwarder) Run(ctx context.Context) {
 // Connect is part of position.Tap. Frames for an autopilot that is not connected are dropped, since a late command does harm.
 func (f *Forwarder) Connect(send func([]byte, netip.AddrPort) error, baud int) (disconnect func()) {
 	f.splitter = mavlink.Splitter{}
+	f.setFault(f.autopilot, nil)
 	const bitsPerByte = 10 // with the start and stop bits
+	var failed time.Time
 	return f.attach(&link{port: f.autopilot, blocks: baud == 0, byteRate: baud / bitsPerByte, write: func(b *batch) error {
 		var to netip.AddrPort
 		f.locked(func() { to = f.peer })
 		err := send(b.data, to)
-		f.setFault(f.autopilot, err)
+		if err != nil {
+			failed = time.Now()
+		}
+		if err != nil || time.Since(failed) > faultMemory {
+			f.setFault(f.autopilot, err)
+		}
 		return err
 	}})
 }

@@ -212,6 +212,19 @@ func TestShortAirHoldsBackAllButCommands(t *testing.T) {
 	})
 }
 
+func TestACommandDoesNotWaitForTheStreamsThatCollect(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := offline(921600)
+		var air recorder
+		b.attach(&link{port: b.endpoints[0], shortAt: time.Now(), allSent: time.Now(), write: func(w *batch) error { return air.send(w.data, netip.AddrPort{}) }})
+		want := slices.Concat(encode(1, 1, attitude, []byte{1}), encode(1, 1, mavlink.CommandAck, []byte{1}))
+		b.say(want)
+		if got := air.all(); !bytes.Equal(got, want) {
+			t.Errorf("got %x, want %x at once", got, want)
+		}
+	})
+}
+
 func TestFramesThatComeTogetherShareADatagram(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := offline(0)

@@ -20,7 +20,7 @@ const (
 	// whatever it sees, since the backlog may be of other nodes' frames.
 	airPoll, airPatience = 10 * time.Millisecond, 500 * time.Millisecond
 
-	// For airMemory after that, frames other than commands collect for airGap, unless they fill a datagram.
+	// For airMemory after that, frames collect for airGap, unless they fill a datagram or a command comes.
 	// Small datagrams cost the air most, and a fleet that went straight back to them would keep it short.
 	airMemory, airGap = 3 * time.Second, 50 * time.Millisecond
 )
@@ -81,7 +81,7 @@ func (f *Forwarder) writeOnce(l *link) (more bool) {
 	}
 	var holding bool
 	f.locked(func() {
-		thrifty := began.Sub(l.shortAt) < airMemory && l.queue.bytes() < size
+		thrifty := began.Sub(l.shortAt) < airMemory && l.queue.bytes() < size && !l.queue.hasCommand()
 		holding = short && began.Sub(l.allSent) < airPatience || thrifty && began.Sub(l.allSent) < airGap
 		l.queue.behind = l.queue.behind || short
 		l.queue.take(b, size, holding)

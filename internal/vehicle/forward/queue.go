@@ -32,6 +32,7 @@ type entry struct {
 	kind    mavlink.Kind
 	stream  stream
 	signed  bool
+	beat    bool // it is an autopilot's heartbeat
 	arrival uint64
 }
 
@@ -42,7 +43,10 @@ type stream struct {
 }
 
 func entryOf(f mavlink.Frame) entry {
-	e := entry{raw: slices.Clone(f.Raw), kind: f.Kind(), signed: f.Signed(), stream: stream{f.Message, f.System, f.Component, f.Target(), f.Instance()}}
+	e := entry{
+		raw: slices.Clone(f.Raw), kind: f.Kind(), signed: f.Signed(), beat: isAutopilotHeartbeat(f),
+		stream: stream{f.Message, f.System, f.Component, f.Target(), f.Instance()},
+	}
 	if e.signed && e.kind == mavlink.Bulk {
 		e.kind = mavlink.Command // the receiver refuses a signed frame that a later one has overtaken
 	}
@@ -55,6 +59,8 @@ func (q *queue) bytes() (n int) {
 	}
 	return n
 }
+
+func (q *queue) hasCommand() bool { return q.lanes[mavlink.Command].bytes > 0 }
 
 // clear empties the queue, and returns how many frames it held.
 func (q *queue) clear() (frames uint64) {
@@ -112,7 +118,7 @@ func (q *queue) take(b *batch, size int, commandsOnly bool) {
 		b.data, b.frames, b.essential = append(b.data, e.raw...), b.frames+1, b.essential || e.signed || e.kind >= mavlink.Bulk
 		if e.kind != mavlink.Command {
 			q.turn = e.kind + 1
-		} else if e.stream.message == mavlink.Heartbeat && e.stream.component == componentAutopilot {
+		} else if e.beat {
 			b.heartbeat = e.raw
 		}
 	}
@@ -120,8 +126,8 @@ func (q *queue) take(b *batch, size int, commandsOnly bool) {
 
 // next is the lane whose first frame should leave next, or nil.
 func (q *queue) next() (next *lane) {
-	if commands := &q.lanes[mavlink.Command]; commands.bytes > 0 {
-		next = commands
+	if q.hasCommand() {
+		next = &q.lanes[mavlink.Command]
 	}
 	for i := range mavlink.Command {
 		l := &q.lanes[(q.turn+i)%mavlink.Command]

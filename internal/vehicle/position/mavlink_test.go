@@ -119,7 +119,7 @@ func TestMAVLinkAtZeroZeroIsNeverAdvertised(t *testing.T) {
 }
 
 func TestOnlyOurOwnVehicleIsFollowed(t *testing.T) {
-	station := frame{false, 0, 255, 190, mavlink.Heartbeat, []byte{4: typeGCS, 5: autopilotInvalid, 8: 3}}
+	station := frame{false, 0, 255, 190, mavlink.Heartbeat, []byte{4: mavlink.TypeGCS, 5: mavlink.AutopilotInvalid, 8: 3}}
 	camera := located(2, 47, 8, 0, 0)
 	camera.component = 100
 	b := newBench(new(mavlinkDecoder))

@@ -11,13 +11,8 @@ import (
 
 // Values from MAVLink's common message set.
 const (
-	typeGCS = 6 // MAV_TYPE
-
 	autopilotArduPilot = 3 // MAV_AUTOPILOT
-	autopilotInvalid   = 8 // not a flight controller
 	autopilotPX4       = 12
-
-	componentAutopilot = 1 // MAV_COMP_ID_AUTOPILOT1
 
 	gpsAbsent, gpsFix2D, gpsFix3D = 0, 2, 3 // GPS_FIX_TYPE
 
@@ -43,9 +38,9 @@ func (r report) placed() bool { return r.Valid() && !r.nearZero() }
 func (f frame) fromAutopilot() bool {
 	switch f.message {
 	case mavlink.Heartbeat:
-		return f.payload[4] != typeGCS && f.payload[5] != autopilotInvalid
+		return mavlink.IsAutopilot(f.payload)
 	case mavlink.GlobalPositionInt, mavlink.GPSRawInt, mavlink.HighLatency2:
-		return f.component == componentAutopilot
+		return f.component == mavlink.ComponentAutopilot
 	}
 	return false
 }

@@ -142,7 +142,7 @@ func (r *requester) wake(now time.Time, system byte) []byte {
 		return nil
 	}
 	r.woken = now
-	return r.encode(false, max(system, 1), mavlink.Heartbeat, []byte{5: autopilotInvalid, 7: stateActive, 8: 3})
+	return r.encode(false, max(system, 1), mavlink.Heartbeat, []byte{5: mavlink.AutopilotInvalid, 7: stateActive, 8: 3})
 }
 
 func (r *requester) encode(v2 bool, system byte, message mavlink.ID, payload []byte) []byte {

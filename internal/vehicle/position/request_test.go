@@ -67,7 +67,7 @@ func TestMutePortIsListenedToAndThenWokenButNotAsByAGroundStation(t *testing.T) 
 		t.Errorf("got %x at once, want silence", b.answer)
 	}
 	b.after(time.Second, nil)
-	if got := frames(b.answer); len(got) != 1 || got[0].message != mavlink.Heartbeat || got[0].payload[4] == typeGCS || got[0].fromAutopilot() {
+	if got := frames(b.answer); len(got) != 1 || got[0].message != mavlink.Heartbeat || got[0].payload[4] == mavlink.TypeGCS || got[0].fromAutopilot() {
 		t.Errorf("got %+v, want only a companion's heartbeat", got)
 	}
 }

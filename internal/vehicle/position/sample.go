@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/kimononet/kimono/internal/textfile/table"
 	"github.com/kimononet/kimono/proto/geo"
 )
 
@@ -11,7 +12,7 @@ const (
 	degree = math.Pi / 180
 
 	// Two fixes that imply more than this, in metres a second, are a jump and give no velocity.
-	maxDerivedSpeed, maxDerivedClimb = 350, 100
+	maxDerivedSpeed, maxDerivedClimb = table.MaxSpeed, 100
 
 	// minCourseSpeed, in metres a second, is the speed below which the step from one fix to the next
 	// is mostly noise. Receivers leave the course out there, and we do not make one up.

@@ -25,6 +25,9 @@ func IsMAVLink(source Source) bool {
 	return ok
 }
 
+// NamedSystem is the system ID that the user has given to a source that IsMAVLink, or 0. Call it before the source runs.
+func NamedSystem(source Source) byte { return source.(*stream).decoder.(*mavlinkDecoder).ours.system }
+
 // Share gives a tap to a source that IsMAVLink, before the source runs.
 func Share(source Source, tap Tap) { source.(*stream).tap = tap }
 

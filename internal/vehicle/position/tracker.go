@@ -11,7 +11,7 @@ const (
 	// A fix is a jump if it lies further from the last than jumpDistance, in metres, and
 	// jumpSpeed, in metres a second, allow. It is believed when jumpFixes in a row agree.
 	jumpDistance = 1000
-	jumpSpeed    = 350
+	jumpSpeed    = maxDerivedSpeed
 	jumpFixes    = 3
 )
 
