@@ -24,6 +24,9 @@ const (
 	// So a mesh of any size carries about one claim in that time.
 	claimSpacing, maxClaimDelay = time.Second, time.Hour
 
+	// One claim counts only so often, or a few nodes that repeat theirs would silence the rest.
+	countedRepeats = 2
+
 	// A clash is over when the other node has been silent for this many of our claims.
 	clashSilence = 4
 
@@ -36,9 +39,10 @@ type claims struct {
 	own []netip.Addr
 
 	sync.Mutex
-	last    time.Time     // of our latest claim
-	gap     time.Duration // from then to the next
-	heard   int           // claims since then
+	last    time.Time             // of our latest claim
+	gap     time.Duration         // from then to the next
+	heard   int                   // claims since then
+	repeats map[control.Clash]int // how often each of those has counted
 	clashes []clash
 }
 
@@ -52,11 +56,17 @@ type clash struct {
 func (c *claims) receive(from proto.ID, address netip.Addr) {
 	c.Lock()
 	defer c.Unlock()
-	c.heard = min(c.heard+1, int(maxClaimDelay/claimSpacing))
+	claim := control.Clash{Address: address, Node: from}
+	if c.repeats == nil {
+		c.repeats = map[control.Clash]int{}
+	}
+	if c.heard < int(maxClaimDelay/claimSpacing) && c.repeats[claim] < countedRepeats {
+		c.heard++
+		c.repeats[claim]++
+	}
 	if !slices.Contains(c.own, address) {
 		return
 	}
-	claim := control.Clash{Address: address, Node: from}
 	if i := slices.IndexFunc(c.clashes, func(old clash) bool { return old.Clash == claim }); i >= 0 {
 		c.clashes[i].silence = 0
 	} else if len(c.clashes) < maxClashes {
@@ -97,6 +107,7 @@ func (c *claims) step(now time.Time, jitter float64) (due bool, begun, ended []c
 			gap = min(gap, clashClaimGap)
 		}
 		c.last, c.gap, c.heard = now, gap-time.Duration(jitter*float64(gap/4)), 0
+		clear(c.repeats)
 	}
 	return due, begun, ended
 }

@@ -74,3 +74,15 @@ func TestAClashShowsOnBothNodesForAsLongAsItLasts(t *testing.T) {
 		t.Errorf("got %v a minute after the other node left, want none", c.nodes[0].clashing())
 	}
 }
+
+// Vehicles with one MAVLink system ID claim twice a second between them, for as long as that lasts.
+func TestNodesThatClaimOftenDoNotSilenceTheOthers(t *testing.T) {
+	quiet, busy, sent := newCrowd(1, func(int) int { return 1 }), netip.MustParseAddr("10.0.0.2"), 0
+	for range 20 * time.Minute / claimPoll {
+		quiet.nodes[0].receive(2, busy)
+		sent += quiet.run(claimPoll)
+	}
+	if sent < 10 {
+		t.Errorf("got %d claims in 20 minutes, want one every two", sent)
+	}
+}
