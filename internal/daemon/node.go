@@ -39,7 +39,7 @@ type node struct {
 
 	id        proto.ID
 	engine    *l2.Engine
-	names     *names.Directory // gives a node's name from its ID or IP address
+	names     *names.Directory
 	strangers *strangers.Table
 	surveyor  *survey.Surveyor
 	events    *server.Events
@@ -104,7 +104,7 @@ func (n *node) makeEngine(l link.Link) (err error) {
 		}
 	}
 	n.claims.own, engine.Addresses, engine.Claimed = router.Addresses, router.Addresses, n.claims.receive
-	n.names = names.New(n.id, c.NodeName(), router.Addresses)
+	n.names = names.New(n.id, c.NodeName())
 	n.log, engine.Noted = n.names.Logger(n.log), n.hearNote
 	n.surveyor, n.strangers = n.newSurveyor(), strangers.NewTable(n.id, c.HasKey())
 	engine.Survey, engine.Heard = n.surveyor.Receive, n.strangers.Heard

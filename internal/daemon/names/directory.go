@@ -40,9 +40,9 @@ type entry struct {
 }
 
 // New returns the directory of a node that starts now.
-func New(id proto.ID, name string, addresses []netip.Addr) *Directory {
+func New(id proto.ID, name string) *Directory {
 	own := Run{ID: id, Token: rand.Uint32(), Name: name, Started: time.Now()}
-	return &Directory{id: id, nodes: map[proto.ID]*entry{id: {latest: own, addresses: addresses}}, notes: notes{turn: rand.Float64()}}
+	return &Directory{id: id, nodes: map[proto.ID]*entry{id: {latest: own}}, notes: notes{turn: rand.Float64()}}
 }
 
 // lock takes the lock, and returns the time, at which this node is evidently running.
@@ -70,7 +70,7 @@ func (d *Directory) Name(id proto.ID) string {
 	return ""
 }
 
-// Addresses returns those that the node with that ID was last heard to have.
+// Addresses returns those that another node was last heard to have.
 func (d *Directory) Addresses(id proto.ID) []netip.Addr {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -78,23 +78,6 @@ func (d *Directory) Addresses(id proto.ID) []netip.Addr {
 		return slices.Clone(e.addresses)
 	}
 	return nil
-}
-
-// At returns the node that was last heard to have that IP address. Its ID is zero if there is none.
-func (d *Directory) At(ip netip.Addr) (id proto.ID, name string) {
-	address := proto.AddressOf(ip)
-	if address.ID != 0 {
-		return address.ID, d.Name(address.ID)
-	}
-	d.lock()
-	defer d.mu.Unlock()
-	var found Run
-	for _, e := range d.nodes {
-		if slices.Contains(e.addresses, address.IP) && e.latest.Heard.After(found.Heard) {
-			found = e.latest
-		}
-	}
-	return found.ID, found.Name
 }
 
 // Present returns the latest run of each node that has been heard lately, in order of ID.

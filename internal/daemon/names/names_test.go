@@ -46,7 +46,7 @@ func FuzzNote(f *testing.F) {
 		f.Add(Run{ID: 2, Name: text}.Append([]byte{1}, time.Time{}))
 	}
 	f.Fuzz(func(t *testing.T, note []byte) {
-		d := New(1, "own", nil)
+		d := New(1, "own")
 		d.Hear(2, netip.Addr{}, note)
 		for _, r := range d.Present() {
 			if r.Name != "" && Check(r.Name) != nil || d.Name(1) != "own" {
@@ -74,7 +74,7 @@ func newMesh(size int) *mesh {
 }
 
 func (m *mesh) start(id proto.ID, name string) *Directory {
-	d := New(id, name, []netip.Addr{address(id)})
+	d := New(id, name)
 	m.nodes = append(m.nodes, d)
 	return d
 }
@@ -124,8 +124,8 @@ func TestANewcomerCostsOneNoteFromEachNodeAndAnIdleMeshNone(t *testing.T) {
 		}
 		late := m.start(99, "late")
 		m.run(25 * time.Second)
-		if id, name := late.At(address(7)); len(late.Present()) != 21 || id != 7 || name != "drone7" || m.nodes[0].Name(99) != "late" {
-			t.Errorf("got %v, and %v %q at node 7's address, want every name", late.Present(), id, name)
+		if at := late.Addresses(7); len(late.Present()) != 21 || !slices.Equal(at, []netip.Addr{address(7)}) || late.Name(7) != "drone7" || m.nodes[0].Name(99) != "late" {
+			t.Errorf("got %v, and node 7 at %v, want every name and address", late.Present(), at)
 		}
 		if m.run(10 * time.Minute); m.early > 2*20 { // the newcomer also answers those that are new to it
 			t.Errorf("got %d early notes, want about 20", m.early)
@@ -199,7 +199,7 @@ func TestNamesakesLastUntilOneIsRenamedOrGone(t *testing.T) {
 }
 
 func TestAFullDirectoryForgetsTheLongestSilent(t *testing.T) {
-	d := New(1, "own", nil)
+	d := New(1, "own")
 	for i := range 2 * maxNodes {
 		d.Learn(Run{ID: proto.ID(i + 2), Name: "other", Heard: time.Now().Add(time.Duration(i-2*maxNodes) * time.Millisecond)})
 	}
@@ -210,7 +210,7 @@ func TestAFullDirectoryForgetsTheLongestSilent(t *testing.T) {
 
 func TestTheLogNamesEachKnownID(t *testing.T) {
 	var text strings.Builder
-	d := New(1, "own", nil)
+	d := New(1, "own")
 	d.Learn(Run{ID: 2, Name: "drone2", Heard: time.Now()})
 	d.Logger(slog.New(slog.NewTextHandler(&text, nil))).With("a", 2).Info("hello", "id", proto.ID(1), "other", proto.ID(2), "third", proto.ID(3))
 	want := "a=2 id=00:00:00:00:00:01 name=own other=00:00:00:00:00:02 other_name=drone2 third=00:00:00:00:00:03\n"

@@ -45,7 +45,7 @@ func newMesh(t *testing.T, size int) *mesh {
 			Report: func() (Report, error) { return example(id), nil },
 			Send:   func(p proto.Packet) { p.Source = id; m.carry(p) },
 			Drop:   func(why proto.Reason) { m.count(func() { m.drops[why]++ }) },
-			Names:  names.New(id, "", nil),
+			Names:  names.New(id, ""),
 		})
 		m.nodes = append(m.nodes, s)
 		go s.Run(t.Context())
