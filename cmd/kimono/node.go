@@ -76,7 +76,7 @@ func nodeArgument(_ *cobra.Command, args []string) error {
 }
 
 // nodeName takes a name as ssh would need it, too.
-func nodeName(argument string) string { return strings.TrimSuffix(argument, ".local") }
+func nodeName(argument string) string { return strings.TrimSuffix(names.Fold(argument), ".local") }
 
 // findNode returns the ID or the IP address that a node argument stands for.
 func findNode(ctx context.Context, socket, argument string) (string, error) {

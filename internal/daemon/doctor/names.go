@@ -30,7 +30,8 @@ func (e *examination) names() {
 // published reads avahi's configuration, and while the node runs also asks avahi itself.
 func (e *examination) published() (detail string, err error) {
 	host, _ := os.Hostname() // without one, the configuration must give the name
-	node := avahi.Node{Device: e.config.TUNName, Name: e.nodeName(), Host: names.OfHost(host)}
+	host, _, _ = strings.Cut(host, ".")
+	node := avahi.Node{Device: e.config.TUNName, Name: e.nodeName(), Host: host}
 	want := node.Name + ".local"
 	text, err := os.ReadFile(avahi.ConfigPath)
 	if err != nil {

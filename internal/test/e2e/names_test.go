@@ -30,7 +30,7 @@ func TestTheSwarmIsListedAndReachedByName(t *testing.T) {
 	c := arranged(t, lab.Line, 4, "--key-file", key)
 	c.NodeFlags = map[int][]string{2: {"--name", "pi"}, 3: {"--name", "Pi"}, 4: {"--name", "drone4", "--address", "fd00::4/64"}}
 	m := start(t, c)
-	m.prints(1, "(drone4)", "kimono", "ping", "DRONE4.local", "-c1")
+	m.prints(1, "(drone4)", "kimono", "ping", "DRONE4.LOCAL", "-c1")
 	m.prints(1, "- drone4 round trip", "kimono", "trace", "drone4")
 	m.run(1, "kimono", "send", "drone4")
 
@@ -66,6 +66,8 @@ func TestAvahiPublishesANameAcrossTheMesh(t *testing.T) {
 	m := start(t, arranged(t, lab.Line, 4, "--key-file", key))
 	doctor := []string{"sh", "-c", "kimono doctor --listen 0; true"} // it finds no Wi-Fi card
 	m.prints(1, "cannot find node1.local: set allow-point-to-point=yes", doctor...)
+	m.run(2, "sh", "-c", "echo 3f2a9c0d1e4b > /proc/sys/kernel/hostname") // a container's, which avahi takes as it is
+	m.prints(2, "host-name=node-3f2a9c0d1e4b", doctor...)
 
 	for node, name := range map[int]string{1: "", 4: "drone4"} {
 		path := filepath.Join(t.TempDir(), "avahi-daemon.conf")
