@@ -48,7 +48,11 @@ func (d *device) read() error {
 	packets := 0
 	send := func(packet []byte) {
 		packets++
-		d.acks.Take(d.now, packet, d.sendIP)
+		if d.config.AllTCPAcks {
+			d.sendIP(packet)
+		} else {
+			d.acks.Take(d.now, packet, d.sendIP)
+		}
 	}
 	for packets < deviceBatch {
 		reads, err := d.reader.Read()

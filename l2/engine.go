@@ -37,6 +37,9 @@ type Config struct {
 	// JoinsUDP is set if Device also takes many datagrams of one flow in a write.
 	JoinsUDP bool
 
+	// AllTCPAcks is set if no acknowledgement of a TCP download may take the place of an earlier one.
+	AllTCPAcks bool
+
 	// Broadcasts are the broadcast addresses of Device's subnets.
 	Broadcasts []netip.Addr
 

@@ -5,6 +5,7 @@ import (
 	crand "crypto/rand"
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -87,16 +88,18 @@ func (d *daemon) newNode(iface nic.Interface) (*node, error) {
 func (n *node) makeEngine(l link.Link) (err error) {
 	c := n.config
 	var seed [32]byte
-	crand.Read(seed[:]) //nolint:errcheck // it never fails
+	crand.Read(seed[:])                                                                                         //nolint:errcheck // it never fails
+	without := slices.DeleteFunc(slices.Clone(c.Without), func(name string) bool { return name == "thinning" }) // which is the engine's
 	router := proto.Config{
-		ID: n.id, Gateway: c.Gateway, Range: c.Range, Beacon: c.Beacon, Hold: c.Hold, Options: c.Options, Without: c.Without,
+		ID: n.id, Gateway: c.Gateway, Range: c.Range, Beacon: c.Beacon, Hold: c.Hold, Options: c.Options, Without: without,
 		Rand: rand.New(rand.NewChaCha8(seed)), LinkAcks: l.Acks(), Backbone: c.BackboneName != "",
 	}
 	if c.Wire == config.WireJava {
 		// The prototype has no acknowledgement, and no way to say that a beacon leaves its neighbour reports out.
-		router.Without = append([]string{"feedback", "drift"}, c.Without...)
+		router.Without = append([]string{"feedback", "drift"}, without...)
 	}
 	engine := l2.Config{ID: n.id, Link: l, Notify: n.notify, CardDistrusted: n.distrustCard, Urgent: c.CommunicationPorts.Has}
+	engine.AllTCPAcks = len(without) < len(c.Without)
 	for _, p := range c.AddressesOf(n.id) {
 		router.Addresses, router.Subnets = append(router.Addresses, p.Addr()), append(router.Subnets, p.Masked())
 		if all, ok := nic.Broadcast(p); ok {

@@ -24,6 +24,10 @@ const (
 	// maxDrift, as a share of the range, is how far a node strays from its last beacon's
 	// prediction before it sends another.
 	maxDrift = 0.1
+
+	// A crowded channel loses corrections, just when a badly chosen hop costs most. So for refreshSpan
+	// after a loss, a moving node sends one each refreshGap.
+	refreshGap, refreshSpan = 500 * time.Millisecond, 2500 * time.Millisecond
 )
 
 // beacons is TMR-BEACON (§5.3.1), and the reasons to send a beacon early.
@@ -77,7 +81,8 @@ func (r *router) reconsiderBeacon() {
 	}
 	strayed := r.use.drift && b.advertisedPrecise &&
 		b.advertised.After(r.now.Sub(b.lastAt)).Distance(r.self.track) > maxDrift*r.learnedRange.Metres()
-	if (strayed || r.self.Precise() && !b.advertisedPrecise) && b.correctAt == proto.Never {
+	due := r.use.refresh && r.self.Fix.Speed > 1 && r.now.Sub(b.lastAt) >= refreshGap && r.now.Sub(r.lostAt) < refreshSpan
+	if (strayed || due || r.self.Precise() && !b.advertisedPrecise) && b.correctAt == proto.Never {
 		b.correctAt = r.unscheduledTime()
 	}
 }

@@ -151,3 +151,35 @@ func TestACompactFrameThatTheCardGivesUpIsReroutedWithoutItsRider(t *testing.T) 
 		t.Errorf("got %+v, want the packet again in a full frame", m.sent)
 	}
 }
+
+func TestAMovingNodeRefreshesItsPositionOnlyWhileItLosesFrames(t *testing.T) {
+	for lossy, want := range map[bool][2]int{false: {0, 1}, true: {6, 10}} {
+		m, pair := sealedLine(t, 2)
+		m.steer(pair[0], xy(0, 2))
+		m.settle()
+		m.blocks = func(_, _ *node, f proto.Frame) bool { return lossy && f.Data && m.count(isData)%5 == 1 }
+		m.stream(pair[0], pair[1].address(), 40, 100*time.Millisecond)
+		if got := m.count(func(f transmission) bool { return f.by == pair[0] && f.To == proto.Broadcast }); got < want[0] || got > want[1] {
+			t.Errorf("lossy %v: got %d beacons in 5 s, want from %d to %d", lossy, got, want[0], want[1])
+		}
+	}
+}
+
+func TestWhatTheCardGivesUpIsShedOnlyWhileFramesQueue(t *testing.T) {
+	for _, busy := range []bool{false, true} {
+		m := newMesh(t, Kimono)
+		pair := m.line(2)
+		m.settle()
+		m.blocks = func(_, _ *node, f proto.Frame) bool { return f.Data && m.count(isData)%10 == 0 }
+		for range 100 {
+			if busy {
+				pair[0].router().QueueDelayed(m.now, pair[1].id, 10*time.Millisecond)
+			}
+			m.send(pair[0], proto.Packet{To: pair[1].address(), Payload: make([]byte, 1000)})
+			m.run(20 * time.Millisecond)
+		}
+		if shed := m.drops[sched.Congested]; shed > 0 != busy || len(m.delivered) != 100-shed {
+			t.Errorf("busy %v: %d packets were shed and %d delivered", busy, shed, len(m.delivered))
+		}
+	}
+}

@@ -62,7 +62,7 @@ func (r *router) admit(from proto.ID, d *wire.Data, frame []byte) error {
 			r.flushAcks()
 		}
 		if isResend { // our acknowledgement was lost, or late
-			r.lossyUntil = r.now.Add(lossySpan)
+			r.lostAt = r.now
 			return proto.Duplicate
 		}
 	}

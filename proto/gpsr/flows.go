@@ -52,7 +52,7 @@ func (r *router) schedule(f *proto.Frame, d *wire.Data) {
 		charge = max(charge, minTCPCharge)
 	}
 	small := m.isSparse(r.now, flow, charge) && len(d.Payload) <= maxExpedited
-	if r.use.expedite && small && r.now < max(r.congestedUntil, r.lossyUntil) && f.Class == proto.Regular && f.To != proto.Broadcast {
+	if r.use.expedite && small && r.now < max(r.congestedUntil, r.lostAt.Add(lossySpan)) && f.Class == proto.Regular && f.To != proto.Broadcast {
 		f.Class, m.expedited[m.next], m.next = proto.Communication, compact.TokenOf(f.Bytes), (m.next+1)%len(m.expedited)
 	}
 	if !r.use.fairness {

@@ -24,7 +24,7 @@ const (
 	// maxMisses frames in a row may fail in the card before a link that has just worked counts as broken.
 	maxMisses = 3
 
-	// The channel counts as overloaded for shedSpan after the queue has dropped a frame, or the card has given one up to collisions.
+	// The channel counts as overloaded for shedSpan after the queue has dropped a frame, or the card has given one up while others queued.
 	shedSpan = 2 * time.Second
 )
 
@@ -54,7 +54,7 @@ func (r *router) cardFailed(e *entry, to proto.ID, frame []byte) {
 	if !r.use.congestion || e == nil || e.misses == maxMisses || r.now.Sub(e.heardAt) > time.Second {
 		r.linkFailed(e)
 	} else {
-		e.misses, r.lossyUntil = e.misses+1, r.now.Add(lossySpan)
+		e.misses, r.lostAt = e.misses+1, r.now
 		e.link.ObserveFrames(r.now, 0, 1)
 		if compact.ParseData(&d, frame, to) == nil && r.shed(&d) {
 			return
@@ -97,7 +97,7 @@ func (r *router) asksForAck(to proto.ID) bool {
 // retry sends each lost frame again, over the same link or else by another hop.
 func (r *router) retry(lost []hopack.Loss) {
 	for _, l := range lost {
-		r.lossyUntil = r.now.Add(lossySpan)
+		r.lostAt = r.now
 		var d wire.Data
 		if !l.Resend || compact.ParseData(&d, l.Frame, l.To) != nil {
 			r.linkFailed(r.table.byID[l.To])
@@ -116,9 +116,10 @@ func (r *router) linkWorked(e *entry, arrived, lost int) {
 		e.link.ObserveFrames(r.now, arrived, lost)
 		e.hear(r.now)
 		e.link.Succeed()
-		if e.misses > 0 { // so those were collisions
-			e.misses, r.shedUntil = 0, r.now.Add(shedSpan)
+		if e.misses > 0 && r.now.Sub(r.delayedAt) < shedSpan { // so those were collisions on a busy channel
+			r.shedUntil = r.now.Add(shedSpan)
 		}
+		e.misses = 0
 		r.observeUse(e, true)
 	}
 }

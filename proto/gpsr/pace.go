@@ -49,6 +49,7 @@ func (r *router) backlogBeyond(e *entry) time.Duration {
 
 // QueueDelayed hears of a frame that has had to wait for the link.
 func (r *router) QueueDelayed(now proto.Time, to proto.ID, waited time.Duration) {
+	r.delayedAt = now
 	if e := r.table.byID[to]; e != nil {
 		e.path.Queued(now, waited)
 	}

@@ -40,6 +40,7 @@ type mechanisms struct {
 	compact    bool // inside a seal, neighbours use compact frames
 	riders     bool // an Ack rides on a compact frame that goes its way
 	deadline   bool // a packet's time in queues counts against its hold time
+	refresh    bool // a moving node corrects its position often while frames are being lost
 	pacing     bool // a source slows its stream while the path has a backlog
 	congestion bool // a loss on a link that works is taken for congestion, and not for a break
 	groups     bool // a busy multicast flow goes only toward the members of its group
@@ -56,7 +57,7 @@ func (m *mechanisms) optional() map[string]*bool {
 		"feedback": &m.feedback, "hold": &m.hold, "trails": &m.trails, "reach": &m.learnRange,
 		"margin": &m.margin, "updates": &m.updates, "batching": &m.batching, "airtime": &m.airtime,
 		"fairness": &m.fairness, "expedite": &m.expedite, "congestion": &m.congestion,
-		"compact": &m.compact, "riders": &m.riders, "pacing": &m.pacing, "deadline": &m.deadline,
+		"compact": &m.compact, "riders": &m.riders, "pacing": &m.pacing, "refresh": &m.refresh, "deadline": &m.deadline,
 		"groups": &m.groups, "share": &m.share, "relays": &m.relays, "bundles": &m.bundles, "repair": &m.repair,
 	}
 }

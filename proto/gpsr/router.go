@@ -58,12 +58,13 @@ type router struct {
 	announceAt proto.Time
 
 	// Cached next hops, and those of them that the host may use.
-	hops           hopCache
-	leases         []*cachedHop
-	carried        rateMeter
-	lossyUntil     proto.Time
-	congestedUntil proto.Time
-	shedUntil      proto.Time
+	hops    hopCache
+	leases  []*cachedHop
+	carried rateMeter
+
+	// Signs of a crowded channel.
+	lostAt, delayedAt         proto.Time // when a frame or an Ack was last lost, and when a frame last had to queue
+	congestedUntil, shedUntil proto.Time
 
 	// Storage that is used again by each call, so that none allocates.
 	near, planar  []neighbor
@@ -100,6 +101,8 @@ func New(p Protocol, cfg proto.Config) (proto.Router, error) {
 		updatedAt:    bounded.NewMemory[proto.ID, proto.Time](maxUpdated, updateGap),
 		hops:         hopCache{byFlow: map[flow]*cachedHop{}},
 		sequence:     cfg.Rand.Uint32(),
+		lostAt:       longAgo,
+		delayedAt:    longAgo,
 	}
 	if r.pendingAcks.Gap = hopack.PromptGap; use.batching {
 		r.pendingAcks.Gap = hopack.BatchGap

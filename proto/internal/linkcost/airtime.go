@@ -17,6 +17,9 @@ const (
 	rateScale, edgeSNR, pathExponent = 10, 0.5, 2.7
 	topRate                          = 54
 
+	// Beyond the range there is no lower rate, so retries multiply: a tenth further takes over twice the air.
+	edgePenalty = 12
+
 	// The curve is kept as a table with stepsPerRange values for each range, out to twice the range.
 	stepsPerRange = 64
 )
@@ -25,7 +28,7 @@ const (
 var byteTimes = func() (times [2 * stepsPerRange]float64) {
 	for i := range times {
 		share := (float64(i) + 0.5) / stepsPerRange
-		times[i] = 8000 / min(rateScale*math.Log2(1+edgeSNR*math.Pow(share, -pathExponent)), topRate)
+		times[i] = 8000 / min(rateScale*math.Log2(1+edgeSNR*math.Pow(share, -pathExponent)), topRate) * (1 + edgePenalty*max(float64(i)/stepsPerRange-1, 0))
 	}
 	return times
 }()

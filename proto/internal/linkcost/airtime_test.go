@@ -10,7 +10,7 @@ import (
 
 func TestTheRateFollowsThatOf80211a(t *testing.T) {
 	c := NewCost(1400, 150, 0)
-	for metres, want := range map[float64]float64{5: 54, 30: 54, 48: 36, 65: 24, 85: 18, 112: 12, 145: 6} {
+	for metres, want := range map[float64]float64{5: 54, 30: 54, 48: 36, 65: 24, 85: 18, 112: 12, 145: 6, 165: 2.1} {
 		if got := c.Rate(metres); math.Abs(got/want-1) > 0.15 {
 			t.Errorf("at %v m: got %.1f Mb/s, want about %v", metres, got, want)
 		}
