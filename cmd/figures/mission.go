@@ -10,8 +10,8 @@ func mission(s *sheet) {
 	const overload = "video=3 cameras=2"
 	table := header("flags | without | commands | telemetry | video | video Mb/s | airtime")
 	for _, t := range []struct{ settings, without string }{
-		{"", ""}, {"", "batching"}, {"", "airtime"}, {"", "fairness"}, {"link-reports=on", ""}, {"link-reports=on", "congestion"},
-		{"fading=2", ""}, {overload, ""}, {overload, "expedite"},
+		{"", ""}, {"", "batching"}, {"", "airtime"}, {"", "fairness"}, {"", "compact"}, {"", "refresh"}, {"link-reports=on", ""},
+		{"fading=2", ""}, {overload, ""}, {overload, "expedite"}, {overload, "pacing"},
 	} {
 		flight, without := with(scenario.Mission(), t.settings), ""
 		if t.without != "" {
