@@ -95,10 +95,12 @@ type Engine struct {
 	kernel  kernelPath
 	reading reading
 
-	queue   *sched.Scheduler
-	backlog atomic.Int32
-	stall   stall
-	batch   [link.Batch]proto.Frame
+	queue *sched.Scheduler
+	gauge sched.Gauge // nil if the router is none
+
+	backlogged, crowded atomic.Bool
+	stall               stall
+	batch               [link.Batch]proto.Frame
 }
 
 // A loop is what the parts of an engine share: the clock, the counters and the way onto its goroutine.
@@ -119,6 +121,7 @@ func New(c Config) (*Engine, error) {
 	e.device = newDevice(&e.loop, &c, func(p proto.Packet) { e.services.post(p); e.dispatch() })
 	e.unreachables = newUnreachables(e.device, e.services.post)
 	e.queue, e.reports = sched.New(c.Router, e.dropFrame), txstatus.New(c.Router, c.CardDistrusted)
+	e.gauge, _ = c.Router.(sched.Gauge)
 	e.setLink(c.Link)
 	c.Link = nil // e.link is the one that counts
 
@@ -178,12 +181,14 @@ func (e *Engine) Run(ctx context.Context) error {
 		e.dispatch()
 		e.device.flush()
 		e.allowRelays()
-		e.backlog.Store(int32(e.queue.Len(proto.Communication)))
+		e.backlogged.Store(e.queue.Len(proto.Communication) > 0)
+		e.crowded.Store(e.gauge != nil && e.gauge.Crowded(e.now))
 	}
 }
 
-// Backlog is how many frames of the communication class wait for the link. It does not wait for Run.
-func (e *Engine) Backlog() int { return int(e.backlog.Load()) }
+// Air reports whether frames of the communication class wait for the link, and whether the router finds
+// the channel crowded. It does not wait for Run.
+func (e *Engine) Air() (short, crowded bool) { return e.backlogged.Load(), e.crowded.Load() }
 
 // sleep waits for a descriptor or the earliest deadline, and then reads the clock.
 func (e *Engine) sleep(fds []unix.PollFd) error {

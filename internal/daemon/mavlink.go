@@ -28,13 +28,13 @@ func (d *daemon) newForwarder() *forward.Forwarder {
 	return f
 }
 
-func (d *daemon) airFrom(source netip.Addr) (short func() bool) {
+func (d *daemon) airFrom(source netip.Addr) func() (short, crowded bool) {
 	inMesh := proto.Subnet().Contains(source) || slices.ContainsFunc(d.node.Load().tun.Addresses(), func(p netip.Prefix) bool { return p.Addr() == source })
 	if !inMesh {
 		return nil
 	}
 	// The scheduler never drops a flow's only frame, but on a slow link it may drop one of two.
-	return func() bool { return d.node.Load().engine.Backlog() > 0 }
+	return func() (short, crowded bool) { return d.node.Load().engine.Air() }
 }
 
 func (d *daemon) forwardMAVLink(ctx context.Context) {

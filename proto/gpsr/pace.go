@@ -54,3 +54,6 @@ func (r *router) QueueDelayed(now proto.Time, to proto.ID, waited time.Duration)
 		e.path.Queued(now, waited)
 	}
 }
+
+// Crowded reports whether a frame has just been lost, or has had to queue.
+func (r *router) Crowded(now proto.Time) bool { return now.Sub(max(r.lostAt, r.delayedAt)) < lossySpan }

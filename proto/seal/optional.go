@@ -57,3 +57,9 @@ func (r *Router) QueueDelayed(now proto.Time, to proto.ID, waited time.Duration)
 		inner.QueueDelayed(now, to, waited)
 	}
 }
+
+// Crowded reports whether the inner router finds the channel crowded.
+func (r *Router) Crowded(now proto.Time) bool {
+	inner, ok := r.inner.(sched.Gauge)
+	return ok && inner.Crowded(now)
+}

@@ -35,6 +35,11 @@ type Observer interface {
 	QueueMarked(flow uint32)
 }
 
+// A Gauge is a Router that can tell when the channel is crowded, though the node's own queue may be empty.
+type Gauge interface {
+	Crowded(now proto.Time) bool
+}
+
 // A Scheduler holds one queue for each class, and serves them in strict priority. Within a class
 // it shares the air fairly between flows, and keeps each flow's queue short. Frames without a Flow
 // share one plain queue.

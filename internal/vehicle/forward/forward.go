@@ -28,8 +28,9 @@ type Config struct {
 	Log       *slog.Logger
 	System    byte // the autopilot's, if the user has named it
 
-	// Air returns a check of whether frames wait for the radio, if packets from that address go into the mesh, or else nil.
-	Air func(source netip.Addr) (short func() bool)
+	// Air returns a check of whether frames wait for the radio and whether the channel is crowded, if packets
+	// from that address go into the mesh, or else nil.
+	Air func(source netip.Addr) func() (short, crowded bool)
 }
 
 // A Forwarder is the position.Tap of a source that reads an autopilot.

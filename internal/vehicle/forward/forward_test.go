@@ -69,7 +69,7 @@ type bench struct {
 }
 
 func newBench(baud int, specs ...string) *bench {
-	c := Config{Log: slog.New(slog.DiscardHandler), Air: func(netip.Addr) func() bool { return nil }}
+	c := Config{Log: slog.New(slog.DiscardHandler), Air: func(netip.Addr) func() (bool, bool) { return nil }}
 	for _, spec := range specs {
 		c.Endpoints = append(c.Endpoints, must(ParseOut(spec)))
 	}
@@ -172,8 +172,8 @@ func TestShortAirHoldsBackAllButCommands(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := offline(921600)
 		var air recorder
-		var short atomic.Bool
-		b.attach(&link{port: b.endpoints[0], airShort: short.Load, write: func(w *batch) error { return air.send(w.data, netip.AddrPort{}) }})
+		var short, crowded atomic.Bool
+		b.attach(&link{port: b.endpoints[0], air: func() (bool, bool) { return short.Load(), crowded.Load() }, write: func(w *batch) error { return air.send(w.data, netip.AddrPort{}) }})
 		short.Store(true)
 		var newest []byte
 		var parameters [][]byte
@@ -196,7 +196,8 @@ func TestShortAirHoldsBackAllButCommands(t *testing.T) {
 			t.Errorf("got %+v, want every parameter and the newest attitude sent, and the older ones replaced", b.Status()[1])
 		}
 
-		for _, want := range []int{20, 50} { // datagrams a second, soon after the shortage and long after it
+		for i, want := range []int{10, 50, 10} { // datagrams a second: soon after the shortage, long after it, and in a crowd
+			crowded.Store(i == 2)
 			synctest.Wait()
 			air.writes = nil
 			for range 50 {

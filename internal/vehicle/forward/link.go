@@ -20,18 +20,18 @@ const (
 	// whatever it sees, since the backlog may be of other nodes' frames.
 	airPoll, airPatience = 10 * time.Millisecond, 500 * time.Millisecond
 
-	// For airMemory after that, frames collect for airGap, unless they fill a datagram or a command comes.
+	// For airMemory after that, or after the channel was crowded, frames collect for airGap, unless they fill a datagram or a command comes.
 	// Small datagrams cost the air most, and a fleet that went straight back to them would keep it short.
-	airMemory, airGap = 3 * time.Second, 50 * time.Millisecond
+	airMemory, airGap = 3 * time.Second, 100 * time.Millisecond
 )
 
 // A link is one way out: the autopilot's connection, a UDP socket or a TCP client.
 type link struct {
 	port     *port
 	write    func(*batch) error
-	blocks   bool        // write may wait, so it needs a goroutine of its own
-	byteRate int         // of a serial line, or 0
-	airShort func() bool // nil unless the link leads into the mesh
+	blocks   bool                         // write may wait, so it needs a goroutine of its own
+	byteRate int                          // of a serial line, or 0
+	air      func() (short, crowded bool) // nil unless the link leads into the mesh
 
 	queue   queue
 	pumping bool // a call of pump is running or due, and it alone uses the rest
@@ -39,7 +39,7 @@ type link struct {
 	batch   batch
 	free    time.Time // when the next write may be
 	allSent time.Time // when frames other than commands last had their turn
-	shortAt time.Time // when the air was last short
+	shortAt time.Time // when the air was last short or crowded
 }
 
 // attach gives l the frames that are offered to its port, until detach is called.
@@ -75,8 +75,11 @@ func (f *Forwarder) writeOnce(l *link) (more bool) {
 	if l.byteRate > 0 {
 		size = min(size, l.byteRate/100)
 	}
-	short := l.airShort != nil && l.airShort()
-	if short {
+	var short, crowded bool
+	if l.air != nil {
+		short, crowded = l.air()
+	}
+	if short || crowded {
 		l.shortAt = began
 	}
 	var holding bool
@@ -113,7 +116,7 @@ func (f *Forwarder) writeOnce(l *link) (more bool) {
 		l.free = l.free.Add(time.Duration(len(b.data)) * time.Second / time.Duration(l.byteRate))
 	case short || holding:
 		l.free = began.Add(airPoll)
-	case !b.full || l.queue.behind && l.airShort != nil: // a backlog must not reach the mesh in one burst
+	case !b.full || l.queue.behind && l.air != nil: // a backlog must not reach the mesh in one burst
 		l.free = began.Add(writeGap)
 	}
 	return l.pumping

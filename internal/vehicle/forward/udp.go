@@ -51,7 +51,7 @@ func (f *Forwarder) serveUDP(ctx context.Context, e Endpoint, p *port) error {
 	p.localPort = int(local.Port())
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	defer f.attach(&link{port: p, airShort: f.config.Air(local.Addr()), write: func(b *batch) error {
+	defer f.attach(&link{port: p, air: f.config.Air(local.Addr()), write: func(b *batch) error {
 		err := s.write(b)
 		if err == nil {
 			f.setFault(p, nil)
