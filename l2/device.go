@@ -86,7 +86,7 @@ func (d *device) sendIP(packet []byte) {
 		return
 	}
 	p := proto.Packet{To: proto.AddressOf(to), Class: proto.Regular, Service: proto.IP, Payload: packet}
-	if dscp >= minUrgentDSCP || d.hasUrgentPort(packet) {
+	if dscp >= minUrgentDSCP || dscp == 0 && d.hasUrgentPort(packet) {
 		p.Class = proto.Communication
 	}
 	if to.IsMulticast() || to == netip.AddrFrom4([4]byte{255, 255, 255, 255}) || slices.Contains(d.config.Broadcasts, to) {

@@ -146,6 +146,7 @@ func TestAnIPPacketsHeaderPicksItsDestinationAndClass(t *testing.T) {
 		{ipPacket(bob.Addr().String(), ef, udp), bob.String(), proto.Communication},
 		{ipPacket("10.77.0.2", 0, udp, 1, 7, 0, 9), "10.77.0.2", proto.Communication},
 		{ipPacket(bob.Addr().String(), 0, udp, 0, 9, 1, 7), bob.String(), proto.Communication},
+		{ipPacket("10.77.0.2", cs4/2, udp, 1, 7, 0, 9), "10.77.0.2", proto.Regular},
 		{ipPacket("10.77.0.2", 0, udp, 7, 1, 7, 1), "10.77.0.2", proto.Regular},
 		{ipPacket("10.77.0.2", 0, unix.IPPROTO_TCP, 1, 7, 1, 7), "10.77.0.2", proto.Regular},
 		{ipPacket("10.77.0.255", 0, udp), everyone, proto.Regular},

@@ -24,8 +24,8 @@ func TestHLMPConformsOverItsOwnTransport(t *testing.T) {
 	c := exam{&labField{mesh: m}, t}
 	c.line()
 	c.void()
-	if sockets := m.run(3, "cat", "/proc/net/packet"); strings.Count(sockets, "\n") != 1 {
-		t.Errorf("the node has packet sockets, want none:\n%s", sockets)
+	if sockets := m.run(3, "cat", "/proc/net/packet"); strings.Count(sockets, "\n") != 2 || !strings.Contains(sockets, " 0003 ") {
+		t.Errorf("want no packet socket but the one that listens for nodes on other links:\n%s", sockets)
 	}
 	m.transfer(1, 7, lab.Address(7), noise(1e6))
 	c.deadRelay()

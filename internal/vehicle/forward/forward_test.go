@@ -61,6 +61,12 @@ func (r *recorder) all() []byte {
 	return slices.Concat(r.writes...)
 }
 
+func (r *recorder) count() int {
+	r.Lock()
+	defer r.Unlock()
+	return len(r.writes)
+}
+
 // A bench is a Forwarder whose autopilot, system 1, has sent a heartbeat.
 type bench struct {
 	*Forwarder
@@ -198,14 +204,13 @@ func TestShortAirHoldsBackAllButCommands(t *testing.T) {
 
 		for i, want := range []int{10, 50, 10} { // datagrams a second: soon after the shortage, long after it, and in a crowd
 			crowded.Store(i == 2)
-			synctest.Wait()
-			air.writes = nil
+			before := air.count()
 			for range 50 {
 				b.say(newest)
 				time.Sleep(20 * time.Millisecond)
 			}
 			synctest.Wait()
-			if got := len(air.writes); got < want*8/10 || got > want+1 {
+			if got := air.count() - before; got < want*8/10 || got > want+1 {
 				t.Errorf("got %d datagrams in a second, want about %d", got, want)
 			}
 			time.Sleep(airMemory)
@@ -317,7 +322,7 @@ func TestOnlyDatagramsOfStreamsAreUnmarked(t *testing.T) {
 		frame := encode(1, 1, id, []byte{1})
 		b.say(frame)
 		_, control := expect(t, station, frame)
-		if got, want := must(syscall.ParseSocketControlMessage(control))[0].Data[0], byte(i%2*essentialTOS); got != want {
+		if got, want := must(syscall.ParseSocketControlMessage(control))[0].Data[0], []byte{streamTOS, essentialTOS}[i%2]; got != want {
 			t.Errorf("message %d: got the TOS %#x, want %#x", id, got, want)
 		}
 	}

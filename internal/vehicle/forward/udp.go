@@ -25,6 +25,10 @@ const (
 
 	// essentialTOS is the DSCP CS5. The mesh queues such datagrams apart from the socket's others, in the communication class.
 	essentialTOS = 40 << 2
+
+	// streamTOS is AF21, which keeps the streams in the regular class whatever their port. A fleet's streams
+	// are too many for the communication class, whose senders hardly back off.
+	streamTOS = 18 << 2
 )
 
 // A udpSocket sends to one address, always from the same port: ground stations answer to every port
@@ -182,7 +186,7 @@ func (s *udpSocket) sendTo(p []byte, to netip.AddrPort) error {
 
 // mark sets the DSCP of the next datagram. If that fails, the datagram still goes.
 func (s *udpSocket) mark(essential bool) {
-	level, option, tos := syscall.IPPROTO_IP, syscall.IP_TOS, 0
+	level, option, tos := syscall.IPPROTO_IP, syscall.IP_TOS, streamTOS
 	if s.to.Addr().Is6() {
 		level, option = syscall.IPPROTO_IPV6, syscall.IPV6_TCLASS
 	}
