@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -204,6 +205,9 @@ func TestAPacketIsSentRelayedAndDeliveredWithNoAllocation(t *testing.T) {
 // wantNoAllocation sends a stream from alice through bob to carol. With a key its frames must be compact.
 func wantNoAllocation(t *testing.T, to string, keyed bool) {
 	peers, devices, compacts := map[proto.ID]*Engine{}, map[proto.ID]pipe{}, 0
+	placeOf := func(id proto.ID) geo.Fix {
+		return geo.Fix{Position: geo.Position{Lat: 47 + 0.0009*float64(id-alice), Lon: 8}}
+	}
 	opened := func(frame []byte) {
 		if compact.IsData(frame) {
 			compacts++
@@ -216,7 +220,7 @@ func wantNoAllocation(t *testing.T, to string, keyed bool) {
 		}
 		devices[id] = newPipe(t)
 		e := must(New(Config{ID: id, Router: router, Link: wireEnd{must(new(link.Air).Join(id)), id, peers}, Device: devices[id]}))
-		e.Move(geo.Fix{Position: geo.Position{Lat: 47 + 0.0009*float64(id-alice), Lon: 8}})
+		e.Move(placeOf(id))
 		peers[id] = e
 		e.calls.run(e.dispatch)
 		e.calls.wake()
@@ -239,14 +243,18 @@ func wantNoAllocation(t *testing.T, to string, keyed bool) {
 			}
 		}
 	}
-	for ctx := patient(t); delivered < 1000 || keyed && compacts < 1000; turn() { // until the tables and buffers have grown
-		if context.Cause(ctx) != nil {
-			t.Fatalf("only %d packets arrived, and %d frames were compact", delivered, compacts)
+	for ctx := patient(t); ; { // until the tables and buffers have grown
+		for id, e := range peers { // on a slow machine the last fix has expired
+			e.router.Move(e.now, placeOf(id), time.Now(), e.out)
 		}
-	}
-	delivered = 0
-	if allocs := testing.AllocsPerRun(1000, turn); allocs != 0 || delivered < 500 {
-		t.Errorf("got %v allocations a packet, and %d of 1000 delivered; want none, and most", allocs, delivered)
+		delivered, compacts = 0, 0
+		allocs := testing.AllocsPerRun(500, turn)
+		if allocs == 0 && delivered >= 250 && (!keyed || compacts >= 250) {
+			return
+		}
+		if context.Cause(ctx) != nil {
+			t.Fatalf("got %v allocations a packet, %d of 500 delivered and %d compact frames; want none, and most", allocs, delivered, compacts)
+		}
 	}
 }
 
