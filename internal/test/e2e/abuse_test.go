@@ -61,8 +61,8 @@ func siege(t testing.TB, key bool, junk, invented int) mesh {
 	return m
 }
 
+// This test fills a core, so it does not run beside the others.
 func TestARelayOutlastsAMillionBadFramesAndInventedNodes(t *testing.T) {
-	t.Parallel()
 	siege(t, false, 1_000_000, 100_000)
 }
 
