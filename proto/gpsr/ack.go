@@ -35,11 +35,10 @@ func (r *router) sendAck() {
 
 // addRider puts before f, a data frame, the Ack that its receiver will soon be due. It does not if f may have to queue.
 func (r *router) addRider(f *proto.Frame) {
-	e := r.table.byID[f.To]
 	if !r.use.riders || !compact.IsData(f.Bytes) || f.Spacing > 0 || r.now < r.congestedUntil || !r.pendingAcks.Early(r.now, f.To, &r.ack) {
 		return
 	}
-	r.ack.Backlog = r.backlogBeyond(e)
+	r.ack.Backlog = r.backlogBeyond(r.table.byID[f.To])
 	if rider := compact.AppendAck(r.ridden[:0], &r.ack); len(rider) <= maxRider {
 		f.Bytes = append(rider, f.Bytes...)
 	} else {

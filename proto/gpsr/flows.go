@@ -72,11 +72,11 @@ func (r *router) schedule(f *proto.Frame, d *wire.Data) {
 
 // QueueMarked notes a flow to mark. The frames in the queue may be sealed, so the mark goes on its next packet.
 func (r *router) QueueMarked(flow uint32) {
-	if m := &r.meters; len(m.toMark) == maxToMark {
-		m.toMark = append(m.toMark[:copy(m.toMark, m.toMark[1:])], flow)
-	} else {
-		m.toMark = append(m.toMark, flow)
+	m := &r.meters
+	if len(m.toMark) == maxToMark {
+		m.toMark = slices.Delete(m.toMark, 0, 1)
 	}
+	m.toMark = append(m.toMark, flow)
 }
 
 // mark sets Congestion Experienced in d if its flow is due that.
